@@ -1,0 +1,1 @@
+"""Individualized treatment rules, fused toward the rules of secondary outcomes."""

@@ -1,0 +1,1 @@
+"""Compiled kernels: Gram matrices, losses with their gradients, and solvers."""

@@ -1,0 +1,31 @@
+"""The errors and warnings that fitr raises."""
+
+import difflib
+import inspect
+import os
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The data, an argument or a file cannot be used. The message gives the cause and the fix."""
+
+
+class FitrWarning(UserWarning):
+    """The result stands, but something about it needs the analyst's attention."""
+
+
+def warn(message: str) -> None:
+    """Issue a `FitrWarning` that points at the user's own line."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FitrWarning, stacklevel=level)
+
+
+def suggestion(name: object, choices: Iterable[object]) -> str:
+    """Return " Did you mean 'x'?" for the choice nearest to `name`, or "" if none is near."""
+    by_folded = {str(choice).casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""

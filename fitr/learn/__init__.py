@@ -1,0 +1,1 @@
+"""From arrays to a decision function. Nothing here knows pandas or labels."""

@@ -1,0 +1,50 @@
+"""What the learner returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fitr.arrays import Floats
+from fitr.learn.sample import Sample
+from fitr.learn.scores import Score, recommend
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The choices that cross-validation made: enough to refit without it."""
+
+    kernel: str
+    penalty: str
+    lam: float
+    mu: float = 0.0
+    kappa: float | None = None  # FITR-Ramp only
+    width: float = 1.0  # the Gaussian bandwidth as a multiple of the median distance
+    secondary: tuple[Tuning | None, ...] = ()  # for each secondary rule that is learned here
+
+
+@dataclass(frozen=True)
+class Learned:
+    """A fitted decision function, and how it came about."""
+
+    score: Score  # cost and budget are already part of it
+    sepl: Score  # the same without fusion
+    secondary: tuple[Score | None, ...]  # None where the rule was given
+    omega: tuple[float, ...]  # as used; the mean where it varies by patient
+    tuning: Tuning
+    objective: float
+    converged: bool
+    low_rank: int | None = None  # the rank, if the Gram matrix was approximated
+    # One row per candidate: stage ("lam" or "mu"), kernel, penalty, width, lam, mu, kappa,
+    # criterion (its name), score (higher is better), agreement (the least), chosen.
+    cv_results: tuple[dict[str, object], ...] = ()
+    notes: tuple[str, ...] = ()  # sentences for the summary
+    warnings: tuple[str, ...] = ()  # sentences for the summary that are also warned
+
+    def secondary_arms(self, sample: Sample) -> list[Floats]:
+        """Return what each secondary rule recommends to the patients of `sample`."""
+        arms = []
+        for secondary, score in zip(sample.secondary, self.secondary, strict=True):
+            given = secondary.given if score is None else recommend(score(sample.x))
+            assert given is not None
+            arms.append(given)
+        return arms
