@@ -1,0 +1,123 @@
+"""Other ways to learn a treatment rule. Each sees the trial's primary outcome only."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.dummy import DummyClassifier
+from sklearn.linear_model import LassoCV
+from sklearn.model_selection import KFold
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+
+from fitr.arrays import Floats
+from fitr.simulation import Trial
+
+Decide = Callable[[pd.DataFrame], Floats]
+_MOST_COLUMNS_FOR_PRODUCTS = 21
+
+
+def q_ols(trial: Trial) -> Decide:
+    """Least squares on the covariates, the treatment and their products."""
+    encode, x, treated, y = _arrays(trial)
+    z = np.column_stack([np.ones(len(x)), x])
+    coef = np.linalg.lstsq(np.hstack([z, (treated - 0.5)[:, None] * z]), y, rcond=None)[0]
+    effect = coef[z.shape[1] :]
+    return lambda new: effect[0] + encode(new) @ effect[1:]
+
+
+def q_lasso(trial: Trial) -> Decide:
+    """A lasso on quadratic terms and their products with the centred treatment.
+
+    The intercept and the average effect are not penalised: they are projected out first.
+    """
+    encode, x, treated, y = _arrays(trial)
+    scaler = StandardScaler().fit(_quadratic(x))
+    z = scaler.transform(_quadratic(x))
+    arm = (treated - treated.mean()) / treated.std()
+    free, terms = np.column_stack([np.ones(len(x)), arm]), np.hstack([z, arm[:, None] * z])
+    projection = np.linalg.pinv(free)
+    lasso = _lasso(trial.seed).fit(terms - free @ (projection @ terms), y - free @ (projection @ y))
+    average = (projection @ (y - terms @ lasso.coef_))[1]
+    modifiers = lasso.coef_[z.shape[1] :]
+    return lambda new: average + scaler.transform(_quadratic(encode(new))) @ modifiers
+
+
+def linear_dml(trial: Trial) -> Decide:
+    from econml.dml import LinearDML
+
+    return _dml(LinearDML, trial)
+
+
+def causal_forest(trial: Trial) -> Decide:
+    from econml.dml import CausalForestDML
+
+    return _dml(CausalForestDML, trial, n_jobs=1)
+
+
+def policy_forest(trial: Trial) -> Decide:
+    from econml.policy import DRPolicyForest
+
+    encode, x, treated, y = _arrays(trial)
+    forest = DRPolicyForest(
+        model_regression=_outcome_model(trial.seed),
+        model_propensity=DummyClassifier(),
+        n_jobs=1,
+        random_state=trial.seed,
+    )
+    forest.fit(y, treated, X=x)
+    return lambda new: forest.predict(encode(new))
+
+
+def _dml(estimator: Any, trial: Trial, **options: Any) -> Decide:
+    encode, x, treated, y = _arrays(trial)
+    model = estimator(
+        model_y=_outcome_model(trial.seed),
+        model_t=DummyClassifier(),  # the trials are randomized
+        discrete_treatment=True,
+        random_state=trial.seed,
+        **options,
+    )
+    model.fit(y, treated, X=x)
+    return lambda new: model.effect(encode(new))
+
+
+def _arrays(trial: Trial) -> tuple[Decide, Floats, Floats, Floats]:
+    """Return the encoder of covariates (dummies, standardised), x, the 0/1 arm and the outcome."""
+
+    def dummies(frame: pd.DataFrame) -> Floats:
+        return pd.get_dummies(frame[trial.covariates], drop_first=True).to_numpy(float)
+
+    scaler = StandardScaler().fit(dummies(trial.data))
+
+    def encode(frame: pd.DataFrame) -> Floats:
+        return scaler.transform(dummies(frame))
+
+    treated = (trial.data["A"] > 0).to_numpy(int)
+    return encode, encode(trial.data), treated, trial.data[trial.outcomes[0]].to_numpy()
+
+
+def _quadratic(x: Floats) -> Floats:
+    """Add squares, and all pairwise products unless they would swamp the sample."""
+    count = x.shape[1]
+    few = count <= _MOST_COLUMNS_FOR_PRODUCTS
+    left, right = np.triu_indices(count) if few else np.diag_indices(count)
+    return np.hstack([x, x[:, left] * x[:, right]])
+
+
+def _lasso(seed: int) -> LassoCV:
+    folds = KFold(5, shuffle=True, random_state=seed)
+    return LassoCV(alphas=30, eps=0.01, cv=folds, tol=1e-3, max_iter=5000)
+
+
+def _outcome_model(seed: int) -> Pipeline:
+    return make_pipeline(FunctionTransformer(_quadratic), StandardScaler(), _lasso(seed))
+
+
+Q_LEARNING = {"Q OLS": q_ols, "Q lasso": q_lasso}
+ECONML = {
+    "LinearDML": linear_dml,
+    "CausalForestDML": causal_forest,
+    "DRPolicyForest": policy_forest,
+}
