@@ -1,0 +1,86 @@
+"""The Gaussian kernel exp(-|x - y|^2 / bandwidth^2), from exact differences."""
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from fitr.arrays import Floats
+from fitr.core.elementary import exp_minus
+from fitr.core.jit import as_input, kernel
+
+_MEDIAN_ROWS = 2000  # two million pairs
+_PANEL = 512  # columns of the Gram matrix whose points stay in the cache together
+_SCORE_ROWS = 256
+
+
+def gaussian_gram(x: Floats, y: Floats, bandwidth: float) -> Floats:
+    """Return the (n, m) kernel matrix between the rows of `x` and the rows of `y`."""
+    _check_columns(x, y)
+    gram = np.empty((len(x), len(y)))
+    _fill_gram(as_input(x), as_input(y.T), 1.0 / bandwidth**2, gram)
+    return gram
+
+
+def gaussian_scores(x: Floats, landmarks: Floats, alpha: Floats, bandwidth: float) -> Floats:
+    """Return `gaussian_gram(x, landmarks, bandwidth) @ alpha`, a block of rows at a time.
+
+    A row's score has the same bits whichever rows come with it.
+    """
+    _check_columns(x, landmarks)
+    x, columns = as_input(x), as_input(landmarks.T)
+    scores = np.empty(len(x))
+    block = np.empty((min(len(x), _SCORE_ROWS), len(landmarks)))
+    for start in range(0, len(x), _SCORE_ROWS):
+        rows = x[start : start + _SCORE_ROWS]
+        gram = block[: len(rows)]
+        _fill_gram(rows, columns, 1.0 / bandwidth**2, gram)
+        gram *= alpha
+        # Unlike BLAS, NumPy adds up each row in an order that depends on its length alone.
+        gram.sum(axis=1, out=scores[start : start + _SCORE_ROWS])
+    return scores
+
+
+def median_distance(x: Floats) -> float:
+    """Return the median distance between rows, from a fixed subsample above 2,000 rows.
+
+    If most pairs coincide it is the median over the others, and 1 if all rows are equal.
+    """
+    rows = x
+    if len(x) > _MEDIAN_ROWS:
+        rows = x[np.random.default_rng(0).choice(len(x), _MEDIAN_ROWS, replace=False)]
+    distances = pdist(rows)
+    if not distances.any():  # the subsample can miss a few unusual rows
+        distances = np.linalg.norm(x[(x != rows[:1]).any(axis=1)] - rows[:1], axis=1)
+    if not distances.any():
+        return 1.0
+    return float(np.median(distances) or np.median(distances[distances > 0]))
+
+
+def _check_columns(x: Floats, y: Floats) -> None:
+    if x.shape[1] != y.shape[1]:  # the kernel checks no bounds
+        raise ValueError(f"Points with {x.shape[1]} and {y.shape[1]} coordinates have no distance.")
+
+
+@kernel
+def _fill_gram(x: Floats, columns: Floats, precision: float, gram: Floats) -> None:
+    d, m = columns.shape
+    whole = d - d % 4
+    squares = np.empty(_PANEL)
+    for start in range(0, m, _PANEL):
+        size = min(_PANEL, m - start)
+        for i in range(len(x)):
+            for j in range(size):
+                squares[j] = 0.0
+            for k in range(0, whole, 4):  # four coordinates for each load and store of a sum
+                x0, x1, x2, x3 = x[i, k], x[i, k + 1], x[i, k + 2], x[i, k + 3]
+                for j in range(size):
+                    at = np.uintp(start + j)  # unsigned: no test for a negative index
+                    a, b = x0 - columns[k, at], x1 - columns[k + 1, at]
+                    c, e = x2 - columns[k + 2, at], x3 - columns[k + 3, at]
+                    squares[j] += a * a + b * b + c * c + e * e
+            for k in range(whole, d):
+                x0 = x[i, k]
+                for j in range(size):
+                    a = x0 - columns[k, np.uintp(start + j)]
+                    squares[j] += a * a
+            for j in range(size):
+                gram[i, np.uintp(start + j)] = exp_minus(squares[j] * precision)

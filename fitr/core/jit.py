@@ -1,0 +1,86 @@
+"""How every kernel is compiled and cached."""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import ArrayLike
+
+from fitr.arrays import Floats
+
+_DIGESTS: dict[str, str] = {}
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile `function` on first use, without the GIL, and keep the result on disk."""
+    # Numba notices edits to a kernel's own file only, but names the cache after this.
+    function.__qualname__ += "_" + _module_digest(function.__module__)
+    defaults = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "contract", "nsz"},  # sums vectorise; NaN and inf keep meaning
+        "no_cfunc_wrapper": True,
+    }
+    compiled = numba.njit(**defaults | options)(function)
+    with contextlib.suppress(RuntimeError):  # nowhere to write: compile in each process
+        compiled.enable_caching()
+    return compiled
+
+
+# For kernels that only other kernels call. They cannot allocate, and so count no references.
+inner_kernel = functools.partial(kernel, no_cpython_wrapper=True, _nrt=False)
+# For functions of numbers, which must melt into their caller's loop with their rounding intact.
+scalar_kernel = functools.partial(inner_kernel, forceinline=True, fastmath={"contract"})
+
+
+def as_input(values: ArrayLike) -> Floats:
+    """Return a read-only, C-ordered float view, so that a kernel is compiled for one type."""
+    view = np.ascontiguousarray(values, np.float64).view()
+    view.setflags(False)
+    return view
+
+
+def _module_digest(name: str) -> str:
+    """Fingerprint a module and the modules of this package that it draws on."""
+    if name not in _DIGESTS:
+        module = sys.modules[name]
+        digest = hashlib.sha256()
+        with contextlib.suppress(OSError, TypeError):  # installed without its source
+            digest.update(inspect.getsource(module).encode())
+        homes = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
+        for home in sorted(homes - {name}):
+            if home.startswith("fitr.core."):
+                digest.update(_module_digest(home).encode())
+        _DIGESTS[name] = digest.hexdigest()[:8]
+    return _DIGESTS[name]
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause, once, when a kernel is not in the cache."""
+
+    given = False
+
+    def on_start(self, compilation: Any) -> None:
+        if self.given or compilation.data["dispatcher"].py_func.__module__ not in _DIGESTS:
+            return
+        self.given = True
+        cached = compilation.data["dispatcher"].stats.cache_path is not None
+        outlook = (
+            "Later runs reuse them."
+            if cached
+            else "Set NUMBA_CACHE_DIR to a writable folder to keep them for later runs."
+        )
+        print(f"fitr: compiling its numerical kernels (some seconds). {outlook}", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
