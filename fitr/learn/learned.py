@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fitr.arrays import Floats
@@ -42,9 +43,14 @@ class Learned:
 
     def secondary_arms(self, sample: Sample) -> list[Floats]:
         """Return what each secondary rule recommends to the patients of `sample`."""
-        arms = []
-        for secondary, score in zip(sample.secondary, self.secondary, strict=True):
-            given = secondary.given if score is None else recommend(score(sample.x))
-            assert given is not None
-            arms.append(given)
-        return arms
+        return secondary_arms(sample, self.secondary)
+
+
+def secondary_arms(sample: Sample, scores: Sequence[Score | None]) -> list[Floats]:
+    """Return what each secondary rule recommends: the learned one, or else the given one."""
+    arms = []
+    for secondary, score in zip(sample.secondary, scores, strict=True):
+        arm = secondary.given if score is None else recommend(score(sample.x))
+        assert arm is not None
+        arms.append(arm)
+    return arms

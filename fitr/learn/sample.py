@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,8 +16,9 @@ class Secondary:
 
     name: str
     outcome: Floats | None = None  # NaN where it is missing
-    given: Floats | None = None  # recommendations, +1 or -1; None: learn them from `outcome`
+    given: Floats | None = None  # +1, -1, or 0 for no recommendation; None: learn the rule
     omega: Floats | None = None  # the user's weight for each patient; None: estimate it
+    baseline: Floats | None = None  # its E(R|X), where that is already known
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,19 @@ class Sample:
         secondary = tuple(_take_arrays(one, rows) for one in self.secondary)
         return replace(_take_arrays(self, rows), secondary=secondary)
 
+    def for_secondary(self, k: int) -> Sample:
+        """Return the patients who have secondary outcome `k`, with it as their only outcome."""
+        one = self.secondary[k]
+        assert one.outcome is not None
+        sample = replace(self, outcome=one.outcome, baseline=one.baseline, secondary=())
+        missing = np.isnan(one.outcome)
+        return sample.take(np.flatnonzero(~missing)) if missing.any() else sample
+
 
 _Record = TypeVar("_Record", Secondary, Sample)
 
 
 def _take_arrays(record: _Record, rows: Ints) -> _Record:
     values = {field.name: getattr(record, field.name) for field in fields(record)}
-    return replace(
-        record, **{name: v[rows] for name, v in values.items() if isinstance(v, np.ndarray)}
-    )
+    taken: dict[str, Any] = {k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)}
+    return replace(record, **taken)

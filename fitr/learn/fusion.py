@@ -1,0 +1,166 @@
+"""FITR-Ramp and FITR-IntL on one set of training rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.stats import rankdata
+
+from fitr.arrays import Floats
+from fitr.core.problem import Problem, Solution
+from fitr.learn.features import Space
+from fitr.learn.learned import Tuning
+from fitr.learn.nuisance import LinearMean, fit_arm_means
+from fitr.learn.sample import Sample
+from fitr.learn.scores import Score
+from fitr.learn.separate import Separate
+from fitr.learn.settings import Settings
+
+_BORROWED = 0.1
+
+
+class Training:
+    """SepL for the primary outcome and for each secondary one, on the same patients."""
+
+    def __init__(self, sample: Sample, settings: Settings, rough: bool) -> None:
+        self.sample, self.settings = sample, settings
+        self.primary = Separate(sample, settings, rough)
+        self.secondary = [
+            None if one.outcome is None else Separate(sample.for_secondary(k), settings, rough)
+            for k, one in enumerate(sample.secondary)
+        ]
+
+    def secondary_scores(self, tuning: Tuning) -> tuple[Score | None, ...]:
+        """Return the SepL rule of each secondary outcome, or None where the rule is given."""
+        return tuple(
+            None if one is None or separate is None else separate.score(one)
+            for separate, one in zip(self.secondary, tuning.secondary, strict=True)
+        )
+
+    @property
+    def converged(self) -> bool:
+        """Whether every SepL solve so far has converged."""
+        return all(one.converged for one in (self.primary, *self.secondary) if one)
+
+    @cached_property
+    def correlations(self) -> list[float | None]:
+        """The correlation of residuals for each secondary outcome whose omega is estimated."""
+        correlations: list[float | None] = []
+        for one, separate in zip(self.sample.secondary, self.secondary, strict=True):
+            if one.omega is not None or one.outcome is None or separate is None:
+                correlations.append(None)
+                continue
+            pair = np.array([self.primary.residual[~np.isnan(one.outcome)], separate.residual])
+            if self.settings.omega == "spearman":
+                pair = rankdata(pair, axis=1)
+            correlations.append(_correlation(pair, separate.share))
+        return correlations
+
+    @cached_property
+    def omegas(self) -> list[Floats | float]:
+        """The weight of each secondary rule. A negative one reverses the rule."""
+        omegas: list[Floats | float] = []
+        for one, correlation in zip(self.sample.secondary, self.correlations, strict=True):
+            if correlation is None:
+                omegas.append(1.0 if one.omega is None else one.omega)
+            elif self.settings.defaults.flip_negative_omega:
+                omegas.append(correlation)
+            else:
+                omegas.append(max(correlation, 0.0))
+        return omegas
+
+
+def _correlation(pair: Floats, share: Floats) -> float:
+    centered = pair - (pair @ share)[:, None]
+    moments = (centered * share) @ centered.T
+    spreads = np.sqrt(np.diag(moments)).prod()
+    return float(moments[0, 1] / spreads) if spreads > 0 else 0.0
+
+
+@dataclass(frozen=True)
+class Fused:
+    """A solution, with the space that its coordinates are in."""
+
+    space: Space
+    solution: Solution
+
+    def fitted_scores(self) -> Floats:
+        """Return the scores of the training rows."""
+        return self.solution.coef @ self.space.features
+
+
+class Fusion:
+    """The primary outcome's objective, pulled toward fixed secondary recommendations."""
+
+    def __init__(self, training: Training, arms: Sequence[Floats]) -> None:
+        self.primary, self.sample = training.primary, training.sample
+        self.method = training.settings.method
+        self.toward_treated, self.toward_control = np.zeros((2, len(self.sample)))
+        for omega, arm in zip(training.omegas, arms, strict=True):
+            self.toward_treated += np.maximum(omega * arm, 0)
+            self.toward_control += np.maximum(-omega * arm, 0)
+        self._space: Space | None = None
+
+    def is_idle(self, tuning: Tuning) -> bool:
+        """Whether the fusion term vanishes, which leaves exactly SepL."""
+        return tuning.mu == 0 or not (self.toward_treated.any() or self.toward_control.any())
+
+    def space(self, tuning: Tuning) -> Space:
+        """Return the feature space. Covariates that the secondary rules use gain relevance."""
+        if tuning.penalty != "auto":
+            return self.primary.space(tuning)
+        if self._space is None:
+            vote = self.toward_treated - self.toward_control
+            # As a pure treatment effect, the vote is explained by the effect modifiers.
+            borrowed = fit_arm_means(
+                self.sample, self.sample.arm * vote, rule_modifiers=True, rough=True
+            )
+            relevance = self.primary.arm_means.relevance + _BORROWED * borrowed.relevance
+            self._space = self.primary.new_space(tuning, relevance)
+        return self._space
+
+    @cached_property
+    def _pseudo_benefit(self) -> Floats:
+        """What each unit of mu adds to the benefit under FITR-IntL."""
+        sample, probability = self.sample, self.sample.received_probability
+        bonus = pseudo_outcome_bonus(sample, self.toward_treated - self.toward_control)
+        if self.primary.is_linear:
+            bonus = bonus - LinearMean.fit(sample, bonus, self.primary.rough).baseline(sample)
+        # Otherwise the baseline of least variance applies, and for the bonus that is zero.
+        return self.primary.share * sample.arm * bonus / probability
+
+    def problem(self, tuning: Tuning) -> Problem:
+        """Return the fused objective."""
+        problem = self.primary.problem(self.space(tuning), tuning)
+        if self.method == "intl":
+            return problem._replace(benefit=problem.benefit + tuning.mu * self._pseudo_benefit)
+        assert tuning.kappa is not None
+        weight = tuning.mu * self.primary.share
+        return problem._replace(
+            pull_treated=weight * self.toward_treated,
+            pull_control=weight * self.toward_control,
+            kappa=tuning.kappa,
+        )
+
+    def solve(self, tuning: Tuning) -> Fused:
+        """Minimise the fused objective, starting from SepL."""
+        if self.is_idle(tuning):
+            return Fused(self.primary.space(tuning), self.primary.solution(tuning))
+        space = self.space(tuning)
+        start = self._start(replace(tuning, mu=0.0, kappa=None))
+        return Fused(space, self.primary.minimize(self.problem(tuning), start))
+
+    def _start(self, tuning: Tuning) -> Solution:
+        if self._space is None:
+            return self.primary.solution(tuning)
+        if not hasattr(self, "_unfused"):
+            self._unfused = self.primary.minimize(self.primary.problem(self._space, tuning))
+        return self._unfused
+
+
+def pseudo_outcome_bonus(sample: Sample, vote: Floats) -> Floats:
+    """Return what FITR-IntL adds to the outcome for mu = 1. `vote` is sum_k omega_k d_k."""
+    return sample.received_probability * sample.arm * vote

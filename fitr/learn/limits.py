@@ -1,0 +1,40 @@
+"""Refusing at once what cannot fit in memory."""
+
+import os
+from pathlib import Path
+
+from fitr.errors import InputError
+from fitr.learn.sample import Sample
+from fitr.learn.settings import DEFAULT_RANK, Settings
+
+_SURELY_FITS = 2**28
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def check_memory(sample: Sample, settings: Settings) -> None:
+    """Raise `InputError` if the feature matrix and its Hessians exceed the machine's memory."""
+    rows, width = sample.x.shape
+    features = width if settings.penalty == "l1" else min(width, rows)
+    fix = "Use fewer covariates, or penalty='l2', which works in the span of the patients."
+    if settings.kernel != "linear":
+        features = min(settings.rank, rows)
+        fix = f"Use rank={min(DEFAULT_RANK, features // 2)} or less, or kernel='linear'."
+    needed = 8 * (2 * rows * (features + width) + 3 * features**2)
+    if needed > _SURELY_FITS and needed > (available := total_memory()):
+        raise InputError(
+            f"A rule with {features:,} features on {rows:,} patients needs about "
+            f"{needed / 1e9:,.0f} GB of memory, and this machine has {available / 1e9:,.0f} GB. "
+            + fix
+        )
+
+
+def total_memory() -> float:
+    """Return the bytes of memory of the machine or its container, and a guess where unknown."""
+    try:
+        sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    except (AttributeError, ValueError, OSError):  # Windows
+        return 128e9
+    for path in map(Path, _CONTAINER_LIMITS):
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            sizes.append(int(text))
+    return float(min(sizes))

@@ -1,0 +1,47 @@
+"""Sentences that tell the user what the learner decided on their behalf."""
+
+from collections.abc import Iterator, Sequence
+
+from fitr.learn.fusion import Training
+from fitr.learn.nuisance import linear_design
+from fitr.learn.separate import wants_least_squares
+
+
+def omega_sentences(training: Training) -> Iterator[str]:
+    """Explain each estimated omega that came out below zero."""
+    for one, correlation in zip(training.sample.secondary, training.correlations, strict=True):
+        if correlation is None or correlation >= 0 or training.settings.method == "sepl":
+            continue
+        if training.settings.defaults.flip_negative_omega:
+            consequence = "recipe='paper' reverses its rule, so fusion works against that outcome"
+        else:
+            consequence = "It gets weight 0, so the rule is not fused toward it"
+        yield (
+            f"Omega for {one.name!r} is negative ({correlation:.2f}): its residuals run against "
+            f"the primary outcome's. {consequence}. Check minimize=, or set "
+            f"omega={{{one.name!r}: 1}} to fuse toward its rule anyway."
+        )
+
+
+def saturation_sentences(training: Training) -> Iterator[str]:
+    """Warn if least squares had to give way, on all rows or in a fold."""
+    sample, settings = training.sample, training.settings
+    columns = linear_design(sample).shape[1] + 1
+    rows = min(len(one.sample) for one in (training.primary, *training.secondary) if one)
+    if wants_least_squares(sample, settings) and columns >= rows - -(-rows // settings.cv):
+        yield (
+            f"Least squares for E(R|X) has {columns} columns for {rows} patients. Wherever it "
+            "would leave no residual, outcome_model='auto' took its place."
+        )
+
+
+def agreement_sentences(table: Sequence[dict[str, object]], wanted: float | None) -> Iterator[str]:
+    """Warn if no candidate reached `min_agreement`."""
+    for row in table:
+        reached = row["agreement"]
+        if wanted is not None and row["chosen"] and isinstance(reached, float) and reached < wanted:
+            yield (
+                f"No mu reached min_agreement={wanted:g}. The nearest, mu={row['mu']:g}, has a "
+                f"held-out agreement of {reached:.3f} and was taken. Lower min_agreement, or "
+                "raise mu or omega. Secondary rules that disagree cannot all be followed."
+            )

@@ -1,0 +1,61 @@
+"""The two sets of defaults."""
+
+from dataclasses import dataclass
+
+Grid = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Defaults for the fitting arguments, and the choices that have no argument."""
+
+    rescale: bool  # put covariates and outcomes on unit-free scales
+    outcome_model: str
+    penalty: str
+    lams: dict[tuple[str, str], Grid]  # by kernel and penalty
+    widths: Grid
+    mus: Grid
+    kappas: Grid
+    tune_by_value: bool  # the held-out IPW value, rather than held-out losses
+    flip_negative_omega: bool
+
+
+_PAPER_LINEAR = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
+_PAPER_GAUSSIAN = (0.0001, 0.001, 0.01, 0.1, 0.2)
+
+RECIPES = {
+    "paper": Recipe(
+        rescale=False,
+        outcome_model="ols",
+        penalty="l2",
+        lams={
+            **{("linear", penalty): _PAPER_LINEAR for penalty in ("l2", "l1", "auto")},
+            **{("gaussian", penalty): _PAPER_GAUSSIAN for penalty in ("l2", "auto")},
+        },
+        widths=(1.0,),
+        mus=(0.1, 0.2, 0.5, 1.0, 2.0),
+        kappas=(0.05, 0.1, 0.2, 0.5, 1.0),
+        tune_by_value=True,
+        flip_negative_omega=True,
+    ),
+    "auto": Recipe(
+        rescale=True,
+        outcome_model="auto",
+        penalty="auto",
+        lams={
+            ("linear", "auto"): (0.03, 0.1, 0.3),
+            ("linear", "l2"): (0.0001, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 10.0),
+            ("linear", "l1"): (0.0003, 0.001, 0.003, 0.01, 0.02, 0.04, 0.08, 0.16, 0.5),
+            ("gaussian", "auto"): (0.001, 0.003, 0.01, 0.03, 0.1),
+            ("gaussian", "l2"): (1e-5, 0.0001, 0.0003, 0.001, 0.003, 0.01, 0.1),
+        },
+        widths=(1.0, 2.0),
+        mus=(0.0, 0.1, 0.3, 1.0, 3.0),
+        kappas=(1.0,),
+        tune_by_value=False,
+        flip_negative_omega=False,
+    ),
+}
+
+# With `min_agreement`, the grid has to run from no fusion to near-complete agreement.
+AGREEMENT_MUS = (0.0, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0)

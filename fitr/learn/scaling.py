@@ -1,0 +1,21 @@
+"""Unit-free scales for covariates."""
+
+import numpy as np
+
+from fitr.arrays import Floats
+
+
+def standardizer(x: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return each column's centre, and the multiplier that brings it to unit spread.
+
+    A two-valued column is scaled by half its range rather than its standard deviation, or
+    a rare level would get the largest values of all. A constant column gets multiplier 0.
+    """
+    share = weights / weights.sum()
+    low, high = x.min(axis=0), x.max(axis=0)
+    center = share @ x
+    deviations = x - center
+    spread = np.sqrt(share @ np.square(deviations, out=deviations))
+    two_valued = ((x == low) | (x == high)).all(axis=0)
+    spread = np.where(two_valued, (high - low) / 2, spread)
+    return center, np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)

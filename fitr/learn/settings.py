@@ -1,0 +1,239 @@
+"""The fitting arguments, checked and completed from the recipe."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from fitr.errors import InputError, suggestion
+from fitr.learn.recipes import AGREEMENT_MUS, RECIPES, Grid, Recipe
+
+DEFAULT_RANK = 500
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to learn a rule. `lam`, `mu` and `kappa` are the user's grids, or None."""
+
+    method: str
+    kernel: str
+    bandwidth: float | None
+    rank: int
+    recipe: str
+    lam: Grid | None
+    mu: Grid | None
+    kappa: Grid | None
+    penalty: str
+    omega: str
+    outcome_model: Any  # "ols", "auto" or a scikit-learn regressor
+    solver: str
+    cost: float
+    budget: float | None
+    min_agreement: float | None
+    cv: int
+    seed: int
+    n_jobs: int | None
+    progress: bool | None
+
+    @property
+    def defaults(self) -> Recipe:
+        """The recipe itself."""
+        return RECIPES[self.recipe]
+
+    @property
+    def mus(self) -> Grid:
+        """The candidates for mu, ascending."""
+        return self.mu or (self.defaults.mus if self.min_agreement is None else AGREEMENT_MUS)
+
+    @property
+    def kappas(self) -> tuple[float | None, ...]:
+        """The candidates for kappa, ascending."""
+        return (self.kappa or self.defaults.kappas) if self.method == "ramp" else (None,)
+
+    @property
+    def path_mus(self) -> Grid:
+        """The values of mu that a fusion path shows."""
+        user_grid = self.mu is not None and len(self.mu) > 1
+        return tuple(sorted({0.0, *self.mus, *(() if user_grid else AGREEMENT_MUS[:-2])}))
+
+
+def make_settings(
+    *,
+    has_secondary: bool,
+    method: str | None = None,
+    kernel: str = "linear",
+    bandwidth: float | None = None,
+    rank: int | None = None,
+    recipe: str = "auto",
+    lam: float | Sequence[float] | None = None,
+    mu: float | Sequence[float] | None = None,
+    kappa: float | Sequence[float] | None = None,
+    penalty: str | None = None,
+    omega: str = "pearson",
+    outcome_model: Any = None,
+    solver: str = "auto",
+    cost: float | None = 0.0,
+    budget: float | None = None,
+    min_agreement: float | None = None,
+    cv: int = 4,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Settings:
+    """Check each argument, then how they go together."""
+    defaults = RECIPES[_option("recipe", recipe, tuple(RECIPES))]
+    if method is None:
+        method = "ramp" if has_secondary else "sepl"
+    if penalty is None:
+        penalty = defaults.penalty
+    if progress is not None and not isinstance(progress, bool | np.bool_):
+        raise InputError(f"progress must be True, False or None, not {progress!r}.")
+    settings = Settings(
+        method=_option("method", method, ("sepl", "ramp", "intl")),
+        kernel=_option("kernel", kernel, ("linear", "gaussian", "auto")),
+        bandwidth=None if bandwidth is None else _positive("bandwidth", bandwidth),
+        rank=DEFAULT_RANK if rank is None else _whole("rank", rank, least=1),
+        recipe=recipe,
+        lam=_grid("lam", lam, zero_allowed=True),
+        mu=_grid("mu", mu, zero_allowed=True),
+        kappa=_grid("kappa", kappa, zero_allowed=False),
+        penalty=_option("penalty", penalty, ("auto", "l2", "l1")),
+        omega=_option("omega", omega, ("pearson", "spearman")),
+        outcome_model=_outcome_model(outcome_model, defaults),
+        solver=_option("solver", solver, ("auto", "bfgs", "powell", "dca")),
+        cost=0.0 if cost is None else _number("cost", cost),
+        budget=_share("budget", budget),
+        min_agreement=_share("min_agreement", min_agreement),
+        cv=_whole("cv", cv, least=2),
+        seed=_whole("seed", seed, least=0),
+        n_jobs=_workers(n_jobs),
+        progress=None if progress is None else bool(progress),
+    )
+    _check_fusion(settings, has_secondary)
+    _check_solvable(settings)
+    return settings
+
+
+def _check_fusion(settings: Settings, has_secondary: bool) -> None:
+    if settings.method != "sepl" and not has_secondary:
+        raise InputError(
+            f"method={settings.method!r} fuses toward secondary rules, but there are none. "
+            "Pass secondary= or secondary_rules=, or use method='sepl'."
+        )
+    if settings.method == "sepl" and settings.min_agreement is not None:
+        raise InputError(
+            "min_agreement needs a fused rule, but the method is 'sepl'. Pass secondary= or "
+            "secondary_rules= with method='ramp' or 'intl', or leave min_agreement out."
+        )
+    if not has_secondary and settings.mu is not None and max(settings.mu) > 0:
+        raise InputError(
+            "mu is the strength of fusion, but there is no secondary rule to fuse toward. "
+            "Pass secondary= or secondary_rules=, or leave mu out."
+        )
+
+
+def _check_solvable(settings: Settings) -> None:
+    if settings.kernel == "gaussian" and settings.penalty == "l1":
+        raise InputError(
+            "penalty='l1' selects coefficients, and a Gaussian rule has none. Use "
+            "kernel='linear', or penalty='auto' to weight the covariates by their relevance."
+        )
+    if settings.kernel == "linear" and settings.bandwidth is not None:
+        raise InputError(
+            "bandwidth belongs to the Gaussian kernel, but the kernel is 'linear'. "
+            "Pass kernel='gaussian', or leave bandwidth out."
+        )
+    if settings.kernel != "linear" and settings.lam is not None and min(settings.lam) == 0:
+        raise InputError("lam=0 leaves a Gaussian rule without a minimum. Use a positive lam.")
+    if settings.solver == "bfgs" and (settings.method == "ramp" or settings.penalty == "l1"):
+        cause = "method='ramp'" if settings.method == "ramp" else "penalty='l1'"
+        raise InputError(
+            f"solver='bfgs' needs a smooth objective, and {cause} has kinks. "
+            "Use solver='auto', 'powell' or 'dca'."
+        )
+
+
+def _option(name: str, value: object, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise InputError(
+            f"{name} must be one of {listed}, not {value!r}.{suggestion(value, choices)}"
+        )
+    return value
+
+
+def _number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def _positive(name: str, value: object, zero_allowed: bool = False) -> float:
+    number = _number(name, value)
+    if number < 0 or (number == 0 and not zero_allowed):
+        bound = "zero or more" if zero_allowed else "above zero"
+        raise InputError(f"{name} must be {bound}, not {number:g}.")
+    return number
+
+
+def _share(name: str, value: object) -> float | None:
+    if value is None:
+        return None
+    share = _number(name, value)
+    if not 0 <= share <= 1:
+        raise InputError(
+            f"{name} is a share of patients and must lie between 0 and 1, not {share:g}. "
+            "Write 30% as 0.3."
+        )
+    return share
+
+
+def _whole(name: str, value: object, least: float) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        bound = f" of at least {least}" if math.isfinite(least) else ""
+        raise InputError(f"{name} must be a whole number{bound}, not {value!r}.")
+    return int(value)
+
+
+def _workers(n_jobs: object) -> int | None:
+    if n_jobs is None:
+        return None
+    count = _whole("n_jobs", n_jobs, least=-math.inf)
+    if count == 0:
+        raise InputError("n_jobs cannot be 0. Give a number of workers, or -1 for every core.")
+    return count
+
+
+def _grid(name: str, value: Any, zero_allowed: bool) -> Grid | None:
+    if value is None:
+        return None
+    values = np.asarray(value, dtype=object).ravel()
+    if len(values) == 0:
+        raise InputError(f"{name} is an empty list. Give a number, a list of numbers, or None.")
+    return tuple(sorted({_positive(name, one, zero_allowed) for one in values}))
+
+
+def _outcome_model(model: Any, defaults: Recipe) -> Any:
+    if model is None:
+        return defaults.outcome_model
+    if isinstance(model, str):
+        if model in ("ols", "auto"):
+            return model
+    elif hasattr(model, "fit") and hasattr(model, "predict") and not isinstance(model, type):
+        if hasattr(model, "predict_proba"):
+            raise InputError(
+                "outcome_model is a classifier, which predicts labels and not E(R|X). "
+                "Pass a regressor, also for a binary outcome."
+            )
+        return model
+    raise InputError(
+        "outcome_model must be 'ols', 'auto', a formula such as '~ age + sex', an array or an "
+        f"instance of a scikit-learn regressor, not {model!r}.{suggestion(model, ('ols', 'auto'))}"
+    )

@@ -1,0 +1,212 @@
+"""The terms of the automatic outcome model, and the search for those that matter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitr.arrays import Bools, Floats, Ints
+from fitr.core.selection import SLABS, select_terms
+from fitr.learn.scaling import standardizer
+
+_CURVE_RANGE = 2.5  # curves and products level off here, so that outliers cannot steer them
+_MOST_PAIRED = 100
+_PAIRS_TRIED = 12
+_LINEAR, _SQUARE, _CUBE, _PAIR = range(4)
+# Before seeing data: the share of terms that matter, by kind, for prognostic terms and then
+# for effect modifiers. The data overrule a guess that is worth `_PRIOR_TERMS` terms.
+_PRIOR_SHARE = np.array([0.5, 0.15, 0.05, 0.05, 0.3, 0.08, 0.02, 0.02])
+_PRIOR_TERMS = np.array([3.0, 5.0, 10.0, 10.0, 3.0, 10.0, 10.0, 20.0])
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Building blocks: a one, then each covariate as a line, a square, a cube and a bounded line.
+
+    Squares and cubes are orthogonal to the lower powers, so a line keeps all of a linear trend.
+    """
+
+    center: Floats
+    multiplier: Floats
+    projections: tuple[Floats, ...]
+
+    @classmethod
+    def fit(cls, x: Floats, weights: Floats) -> tuple[Basis, Floats]:
+        """Return the basis of `x`, and its blocks as rows."""
+        center, multiplier = standardizer(x, weights)
+        blocks, (line, square, cube) = _powers(x, center, multiplier)
+        share = weights / weights.sum()
+        projections = []
+        for power, lower in _orthogonal_steps(blocks[0], line, square, cube):
+            length = np.maximum(np.square(lower) @ share, 1e-12)
+            projections.append(((power * lower) @ share / length)[:, None])
+            power -= projections[-1] * lower
+        return cls(center, multiplier, tuple(projections)), blocks
+
+    def blocks(self, x: Floats) -> Floats:
+        """Return the blocks of new patients."""
+        blocks, powers = _powers(x, self.center, self.multiplier)
+        steps = _orthogonal_steps(blocks[0], *powers)
+        for (power, lower), projection in zip(steps, self.projections, strict=True):
+            power -= projection * lower
+        return blocks
+
+
+def _powers(x: Floats, center: Floats, multiplier: Floats) -> tuple[Floats, Floats]:
+    rows, width = x.shape
+    blocks = np.empty((1 + 4 * width, rows))
+    blocks[0] = 1
+    line, square, cube, bounded = views = blocks[1:].reshape(4, width, rows)
+    line[:] = ((x - center) * multiplier).T
+    np.clip(line, -_CURVE_RANGE, _CURVE_RANGE, out=bounded)
+    np.multiply(bounded, bounded, out=square)
+    np.multiply(square, bounded, out=cube)
+    return blocks, views[:3]
+
+
+def _orthogonal_steps(
+    one: Floats, line: Floats, square: Floats, cube: Floats
+) -> list[tuple[Floats, Floats]]:
+    return [(square, one), (square, line), (cube, one), (cube, line), (cube, square)]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Each term is a product of two blocks, times the arm if it modifies the effect."""
+
+    left: Ints
+    right: Ints
+    modifies: Bools
+
+    def take(self, chosen: Bools) -> Terms:
+        """Return some of the terms."""
+        return Terms(self.left[chosen], self.right[chosen], self.modifies[chosen])
+
+    def columns(self, blocks: Floats, contrast: Floats | float = 1.0) -> Floats:
+        """Return one row for each term."""
+        columns = blocks[self.left] * blocks[self.right]
+        columns[self.modifies] *= contrast
+        return columns
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The posterior shrinkage of each term: 0 for a useless term, 1 for a certain one."""
+
+    terms: Terms
+    shrinkage: Floats
+
+    def relevance(self, width: int) -> Floats:
+        """Return each covariate's signal-to-noise ratio as an effect modifier.
+
+        Row 0 counts the covariate's straight line, and row 1 its curves and products.
+        """
+        modifiers = self.terms.modifies & (self.terms.left > 0)
+        left, right = self.terms.left[modifiers] - 1, self.terms.right[modifiers] - 1
+        shrinkage = self.shrinkage[modifiers]
+        ratio = shrinkage / np.maximum(1 - shrinkage, 1e-6)
+        relevance = np.zeros((2, width))
+        np.add.at(relevance, ((left >= width).astype(int), left % width), ratio)
+        np.add.at(relevance[1], right[right >= 0] % width, ratio[right >= 0])
+        return relevance
+
+
+def select(
+    blocks: Floats, contrast: Floats, outcome: Floats, weights: Floats, modifiers: int
+) -> Selection:
+    """Weigh lines and curves first, then add the most promising products and weigh again.
+
+    Only the first `modifiers` covariates may modify the effect.
+    """
+    width = (len(blocks) - 1) // 4
+    search = _Search(blocks, contrast, outcome, weights)
+    singles = np.arange(1, 1 + 3 * width)
+    modifying = singles[(singles - 1) % width < modifiers]
+    left = np.concatenate([[0, 0], singles, modifying])
+    modifies = np.repeat([False, True, False, True], [1, 1, len(singles), len(modifying)])
+    family = np.where(left > 0, (left - 1) // width + 4 * modifies, -1)
+    search.add(Terms(left, np.zeros_like(left), modifies), family, np.ones(len(left)))
+    search.run()
+
+    # Heredity: a covariate that matters in one way is likelier to matter in another.
+    owner, side = (search.terms.left[2:] - 1) % width, search.terms.modifies[2:].astype(int)
+    activity = np.zeros((2, width))
+    np.maximum.at(activity, (side, owner), search.shrinkage[2:])
+    promise = 0.15 + np.array([activity.max(axis=0), 0.25 * activity[0] + 0.75 * activity[1]])
+    promise /= promise.mean(axis=1, keepdims=True)
+    curved = search.family[2:] % 4 != _LINEAR
+    search.odds[2:] = np.where(curved, promise[side, owner], 1.0)
+    search.add_pairs([promise[0], promise[1, :modifiers]], first_block=1 + 3 * width)
+    search.run()
+    return Selection(search.terms, search.shrinkage)
+
+
+class _Search:
+    """The growing list of candidate terms, with the state of their joint regression."""
+
+    def __init__(self, blocks: Floats, contrast: Floats, outcome: Floats, weights: Floats) -> None:
+        self.blocks, self.contrast = blocks, contrast
+        self.share = weights / weights.sum()
+        self.size = float(1 / (self.share @ self.share))
+        self.root = np.sqrt(self.share * self.size)
+        centered = outcome - self.share @ outcome
+        spread = np.sqrt(self.share @ np.square(centered)) if np.ptp(outcome) > 0 else np.inf
+        self.residual = self.root * centered / spread
+        self.family: Ints = np.empty(0, dtype=np.intp)
+        self.terms = Terms(self.family, self.family, np.empty(0, dtype=bool))
+        self.columns = np.empty((0, len(outcome)))
+        self.odds = self.coef = self.shrinkage = np.empty(0)
+        shares = np.column_stack([1 - _PRIOR_SHARE, *[_PRIOR_SHARE / SLABS] * SLABS])
+        self.prior_counts = shares * _PRIOR_TERMS[:, None]
+
+    def add(self, terms: Terms, family: Ints, odds: Floats) -> None:
+        columns = terms.columns(self.blocks, self.contrast)
+        columns -= ((columns @ self.share) * (family >= 0))[:, None]
+        spread = np.sqrt(np.square(columns) @ self.share)
+        # The square of a two-valued covariate, for one, is nothing new.
+        real = (spread > 1e-6) | (family < 0)
+        columns = columns[real] * (self.root / np.maximum(spread[real], 1e-6)[:, None])
+        terms = terms.take(real)
+        self.terms = Terms(
+            np.concatenate([self.terms.left, terms.left]),
+            np.concatenate([self.terms.right, terms.right]),
+            np.concatenate([self.terms.modifies, terms.modifies]),
+        )
+        self.columns = np.concatenate([self.columns, columns])
+        self.family = np.concatenate([self.family, family[real]])
+        self.odds = np.concatenate([self.odds, odds[real]])
+        self.coef = np.concatenate([self.coef, np.zeros(len(columns))])
+        self.shrinkage = np.zeros(len(self.coef))
+
+    def add_pairs(self, promises: list[Floats], first_block: int) -> None:
+        """Add the products that best explain the residual, and count the rest as zeros."""
+        noise = max(float(self.residual @ self.residual) / self.size, 1e-12)
+        found = []
+        for side, promise in enumerate(promises):
+            paired = np.sort(np.argsort(-promise, kind="stable")[:_MOST_PAIRED])
+            lines = self.blocks[first_block + paired]
+            factor = self.root * (self.contrast if side else 1.0)
+            squares = np.square(lines)
+            length = (squares * np.square(factor)) @ squares.T
+            overlap = (lines * (factor * self.residual)) @ lines.T
+            i, j = np.nonzero(paired[:, None] < paired)
+            odds = promise[paired[i]] * promise[paired[j]]
+            evidence = overlap[i, j] ** 2 / np.maximum(length[i, j], 1e-12) / noise
+            best = np.argsort(-(evidence / 2 + np.log(odds)), kind="stable")[:_PAIRS_TRIED]
+            self.prior_counts[_PAIR + 4 * side, 0] += len(i) - len(best)
+            found.append((paired[i[best]], paired[j[best]], np.full(len(best), side), odds[best]))
+        left, right, sides, odds = map(np.concatenate, zip(*found, strict=True))
+        self.add(Terms(first_block + left, first_block + right, sides > 0), _PAIR + 4 * sides, odds)
+
+    def run(self) -> None:
+        select_terms(
+            self.columns,
+            self.residual,
+            self.coef,
+            self.shrinkage,
+            self.family,
+            self.odds,
+            self.prior_counts,
+            self.size,
+        )
