@@ -1,0 +1,199 @@
+"""Fitting an encoder to the terms of a formula."""
+
+import ast
+import itertools
+import math
+import os
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fitr.arrays import Floats
+from fitr.data import label_checks
+from fitr.data.aliasing import find_aliased
+from fitr.data.bases import BASES, fit_basis
+from fitr.data.encoder import Encoder, Feature
+from fitr.data.expressions import Input, evaluate_labels
+from fitr.data.formula import Atom, Term, quote
+from fitr.data.labels import Label, Labels, listing, locate, plain
+from fitr.data.table import Table
+from fitr.data.translate import Translator, function_name
+from fitr.data.variables import Factor, Variable
+from fitr.errors import InputError, suggestion
+
+_LARGEST = 1e100  # squares and sums of squares stay finite below this
+
+
+@dataclass(frozen=True)
+class Design:
+    encoder: Encoder
+    matrix: Floats
+    notes: list[str]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """A variable, and the suffix of each component that it brings to a term."""
+
+    variable: Variable
+    suffixes: dict[int, str]
+    contrasts: dict[int, str] | None = None  # a factor's suffixes without its reference level
+    lone_levels: list[Label] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def fit_design(terms: tuple[Term, ...], table: Table, owner: str) -> Design:
+    """Encode complete rows, without constant and collinear columns. `owner` is for the notes."""
+    atoms = {atom.name: atom for term in terms for atom in term}
+    fitted = {name: _fit_atom(atom, table) for name, atom in atoms.items()}
+    encoder = Encoder(
+        tuple(one.variable for one in fitted.values()),
+        _features(terms, fitted, len(table)),
+        lone_levels=tuple((name, v) for name, one in fitted.items() for v in one.lone_levels),
+    )
+    matrix = encoder.matrix(table)
+    low, high = matrix.min(axis=0), matrix.max(axis=0)
+    check_magnitudes(encoder.names, low, high)
+    constant, collinear = find_aliased(matrix, low, high) if terms else ([], [])
+    notes = [
+        f"Left out of {owner} as {cause}: {listing([encoder.names[j] for j in places], 12)}."
+        for cause, places in (("constant", constant), ("collinear with earlier terms", collinear))
+        if places
+    ]
+    if notes:
+        kept = sorted(set(range(matrix.shape[1])) - {*constant, *collinear})
+        encoder, matrix = encoder.select(kept), matrix.take(kept, axis=1)
+    return Design(encoder, matrix, notes, [w for one in fitted.values() for w in one.warnings])
+
+
+def check_magnitudes(names: list[str], low: Floats, high: Floats) -> None:
+    """Refuse numbers whose squares would overflow or vanish."""
+    size = np.maximum(np.abs(low), np.abs(high))
+    extreme = (size > _LARGEST) | ((size > 0) & (size < 1 / _LARGEST))
+    if extreme.any():
+        place = int(extreme.argmax())
+        raise InputError(
+            f"{names[place]!r} has values of size {size[place]:.1e}, which is beyond what can be "
+            "computed with. Rescale it, or mark such values as missing if they are codes."
+        )
+
+
+def _features(
+    terms: tuple[Term, ...], fitted: dict[str, _Fitted], rows: int
+) -> tuple[Feature, ...]:
+    """Expand terms as R does: a factor loses its reference level if the term's margin is there."""
+    places = {name: place for place, name in enumerate(fitted)}
+    present = {frozenset(atom.name for atom in term) for term in (*terms, ())}
+    expansions = []
+    for term in terms:
+        names, parts = frozenset(atom.name for atom in term), []
+        for atom in term:
+            one = fitted[atom.name]
+            suffixes = (one.contrasts if names - {atom.name} in present else None) or one.suffixes
+            parts.append([(atom.name + s, (places[atom.name], k)) for k, s in suffixes.items()])
+        expansions.append(parts)
+    _check_size(rows, sum(math.prod(map(len, parts)) for parts in expansions))
+    features = tuple(
+        Feature(":".join(name for name, _ in chosen[::-1]), tuple(p for _, p in chosen[::-1]))
+        for parts in expansions
+        for chosen in itertools.product(*parts[::-1])  # the first variable varies fastest
+    )
+    for name, count in Counter(["Intercept", *(one.name for one in features)]).items():
+        if count > 1:
+            raise InputError(f"Two coefficients would be named {name!r}. Rename that column.")
+    return features
+
+
+def _check_size(rows: int, columns: int) -> None:
+    try:
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):  # Windows
+        memory = 2**36
+    if 16 * rows * columns > memory or columns > 1_000_000:
+        raise InputError(
+            f"The formula makes {columns:,} columns of {rows:,} rows "
+            f"({8 * rows * columns / 1e9:.1f} GB), too many to fit in memory. Use fewer "
+            "interactions, or merge the levels of large factors."
+        )
+
+
+def _fit_atom(atom: Atom, table: Table) -> _Fitted:
+    term, node, function = Translator(atom.name, table), atom.node, function_name(atom.node)
+    if isinstance(node, ast.Call) and function in BASES:
+        return _Fitted(*fit_basis(function, node, term))
+    if isinstance(node, ast.Call) and function in ("C", "factor"):
+        return _declared_factor(node, term)
+    if isinstance(node, ast.Name) and table[node.id].kind in ("text", "category"):
+        return _column_factor(node.id, table)
+    return _Fitted(Variable(atom.name, term.expression(node)), {0: ""})
+
+
+def _column_factor(name: str, table: Table) -> _Fitted:
+    column, quoted = table[name], quote(name)
+    labels = column.labels()
+    label_checks.check_not_dates(name, labels, quoted)
+    label_checks.check_not_numbers(name, labels, quoted)
+    label_checks.check_not_identifier(name, labels, quoted)
+    _check_spelling(name, labels)
+    notes = label_checks.digit_code_notes(name, labels, quoted) if column.kind == "text" else []
+    return _factor(Factor(name, Input(name), tuple(map(plain, labels.levels))), labels, 0, notes)
+
+
+def _check_spelling(name: str, labels: Labels) -> None:
+    escape = f" If the labels are meant as they are, list them: C({quote(name)}, levels=[...])."
+    label_checks.check_spelling(name, labels, escape=escape)
+
+
+def _declared_factor(call: ast.Call, term: Translator) -> _Fitted:
+    nodes = term.arguments(call, "data", "contrasts", "levels")
+    expression = term.expression(nodes["data"])
+    labels = evaluate_labels(expression, term.table, term.name)
+    if isinstance(nodes["data"], ast.Compare):
+        labels = Labels(labels.codes, tuple(map(bool, labels.levels)))
+    if "levels" in nodes:
+        labels = _in_order(labels, term.literal(nodes["levels"]), term)
+    elif isinstance(expression, Input):
+        _check_spelling(expression.column, labels)
+    levels = tuple(map(plain, labels.levels))
+    reference = _reference(nodes["contrasts"], levels, term) if "contrasts" in nodes else 0
+    return _factor(Factor(term.name, expression, levels), labels, reference, [])
+
+
+def _in_order(labels: Labels, listed: object, term: Translator) -> Labels:
+    if not isinstance(listed, list | tuple):
+        term.refuse("levels must be a list.")
+    places = locate(labels.levels, listed)
+    if -1 in places:
+        term.refuse(f"the data also has the level {labels.levels[places.index(-1)]!r}. List it.")
+    order = np.argsort(places, kind="stable")
+    return Labels(labels.recode(np.argsort(order).tolist()), tuple(labels.levels[i] for i in order))
+
+
+def _reference(node: ast.expr, levels: tuple[Label, ...], term: Translator) -> int:
+    coding = ast.unparse(node.func if isinstance(node, ast.Call) else node)
+    if coding not in ("Treatment", "contr.treatment"):
+        term.refuse("only treatment coding is supported, as in C(x, Treatment('reference')).")
+    given = [*node.args, *(k.value for k in node.keywords)] if isinstance(node, ast.Call) else []
+    if not given:
+        return 0
+    reference = term.literal(given[0])
+    place = locate([reference], levels)[0]
+    if place < 0:
+        term.refuse(
+            f"the reference {reference!r} is not among the levels, {listing(levels)}."
+            + suggestion(reference, levels)
+        )
+    return place
+
+
+def _factor(variable: Factor, labels: Labels, reference: int, warnings: list[str]) -> _Fitted:
+    levels = variable.levels
+    return _Fitted(
+        variable,
+        {k: f"[{level}]" for k, level in enumerate(levels)},
+        {k: f"[T.{level}]" for k, level in enumerate(levels) if k != reference},
+        [level for level, count in zip(levels, labels.counts, strict=True) if count == 1],
+        warnings,
+    )

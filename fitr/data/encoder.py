@@ -1,0 +1,127 @@
+"""From a frame to the design matrix: the same code for fitting, a fitted rule and a loaded one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitr.arrays import Floats, Ints
+from fitr.data.expressions import Input, Membership, columns_of, walk
+from fitr.data.labels import Label
+from fitr.data.table import Table, as_table, is_frame, matrix_table
+from fitr.data.variables import Factor, Variable
+from fitr.errors import InputError
+
+MAX_ORDER = 8  # of an interaction
+_BLOCK_CELLS = 2**21
+
+
+@dataclass(frozen=True)
+class Feature:
+    """One column of the design matrix: a product of (variable, component) pairs."""
+
+    name: str
+    product: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Fitted variables, and the columns that are made of them."""
+
+    variables: tuple[Variable, ...]
+    features: tuple[Feature, ...]
+    array_columns: tuple[str, ...] | None = None  # what a bare array holds; None: frames only
+    # Levels that one patient alone had, as (variable, level). Saving warns of them.
+    lone_levels: tuple[tuple[str, Label], ...] = field(default=(), compare=False)
+
+    @property
+    def names(self) -> list[str]:
+        return [feature.name for feature in self.features]
+
+    @cached_property
+    def inputs(self) -> list[str]:
+        """The columns of the data that are needed."""
+        used = (name for one in self.variables for name in columns_of(one.expression))
+        return list(dict.fromkeys(used))
+
+    @property
+    def levels(self) -> dict[str, tuple[Label, ...]]:
+        """The levels of each input that is read as labels."""
+        levels = {}
+        for variable in self.variables:
+            if isinstance(variable, Factor) and isinstance(variable.expression, Input):
+                levels[variable.expression.column] = variable.levels
+            for part in walk(variable.expression):
+                if isinstance(part, Membership):
+                    levels[part.column] = part.levels
+        return levels
+
+    def select(self, kept: Sequence[int]) -> Encoder:
+        """Return the encoder of these columns, without the variables that only others use."""
+        features = [self.features[place] for place in kept]
+        used = sorted({variable for feature in features for variable, _ in feature.product})
+        moved = {old: new for new, old in enumerate(used)}
+        variables = tuple(self.variables[place] for place in used)
+        names = {variable.name for variable in variables}
+        return replace(
+            self,
+            variables=variables,
+            features=tuple(
+                Feature(one.name, tuple((moved[v], k) for v, k in one.product)) for one in features
+            ),
+            lone_levels=tuple(pair for pair in self.lone_levels if pair[0] in names),
+        )
+
+    def table(self, data: Any) -> Table:
+        """Wrap new data. A bare array is accepted if the rule was fitted on arrays."""
+        names = self.array_columns
+        if names is None:
+            return as_table(data)
+        if isinstance(data, pd.Series) and not set(self.inputs) <= set(data.index.map(str)):
+            if len(names) > 1:
+                return as_table(data)
+            return as_table(data.to_frame(names[0] if data.name is None else data.name))
+        if isinstance(data, pd.DataFrame) and has_default_names(data):
+            return as_table(matrix_table(data, names).frame.set_axis(data.index))
+        named = is_frame(data) or isinstance(data, pd.Series)
+        return as_table(data) if named else matrix_table(data, names)
+
+    def blocks(self, table: Table) -> Iterator[tuple[Ints, Floats]]:
+        """Yield the complete rows and their design matrix, a bounded block at a time."""
+        complete = np.flatnonzero(~table.incomplete(self.inputs))
+        width = len(self.features) + sum(variable.width for variable in self.variables)
+        size = max(16, _BLOCK_CELLS // max(width, 1))
+        for start in range(0, len(complete), size):
+            rows = complete[start : start + size]
+            yield rows, self._encode(table.take(rows))
+
+    def matrix(self, data: Any) -> Floats:
+        """Return the design matrix, with NaN on the rows that miss a covariate."""
+        table = self.table(data)
+        matrix = np.full((len(table), len(self.features)), np.nan)
+        for rows, block in self.blocks(table):
+            matrix[rows] = block
+        return matrix
+
+    def _encode(self, table: Table) -> Floats:
+        transposed = np.ones((len(self.features), len(table)))
+        with np.errstate(all="ignore"):
+            components = [variable.components(table) for variable in self.variables]
+            for row, feature in zip(transposed, self.features, strict=True):
+                for variable, component in feature.product:
+                    row *= components[variable](component)
+        finite = np.isfinite(transposed).all(axis=1)
+        if not finite.all():
+            name = self.features[int(finite.argmin())].name
+            raise InputError(f"Term {name!r} overflows. Rescale or correct its columns.")
+        return transposed.T
+
+
+def has_default_names(frame: pd.DataFrame) -> bool:
+    """Tell whether a frame is an array in all but type: its columns are 0, 1, 2, ..."""
+    return frame.columns.equals(pd.RangeIndex(frame.shape[1]))

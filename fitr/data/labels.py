@@ -1,0 +1,83 @@
+"""Labels of arms and of factor levels, and when two spellings are the same label."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fitr.arrays import Ints
+
+Label = str | int | float | bool
+
+_DECIMAL = re.compile(r"[+-]?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})([eE][+-]?\d{1,2})?", re.ASCII)
+_TRUTH = {"True": True, "TRUE": True, "true": True, "False": False, "FALSE": False, "false": False}
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of labels: the levels that occur, in order, and each row's place among them."""
+
+    codes: Ints  # -1 where missing
+    levels: tuple[Any, ...]
+
+    @property
+    def counts(self) -> Ints:
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.levels))
+
+    def recode(self, places: Sequence[int]) -> Ints:
+        """Return `places[code]` for each row, and -1 where the label is missing."""
+        return np.array([*places, -1], dtype=np.intp)[self.codes]
+
+
+def plain(value: object) -> Label:
+    """Return a label that JSON can hold: intervals, dates and the like become their text."""
+    if isinstance(value, np.bool_ | np.number | np.str_):
+        value = value.item()
+    if type(value) in (str, int, bool) or (type(value) is float and math.isfinite(value)):
+        return value  # type: ignore[return-value]
+    return str(value)
+
+
+def meaning(label: object) -> Label:
+    """Return what a label spells: 1 for "1" and for "1.0", True for "TRUE"."""
+    label = plain(label)
+    if not isinstance(label, str):
+        return label
+    if _DECIMAL.fullmatch(label):
+        return int(label) if label.lstrip("+-").isdigit() else float(label)
+    return _TRUTH.get(label, label)
+
+
+def locate(labels: Sequence[object], known: Sequence[object]) -> list[int]:
+    """Return the place of each label among `known`, or -1.
+
+    Files and R change a label's type, so 1, 1.0 and "1" match. Two different strings never do,
+    and True is 1 only where the known labels are 0 and 1.
+    """
+    known = [plain(one) for one in known]
+    exact = {one: place for place, one in enumerate(known)}
+    by_meaning: dict[Label, list[int]] = {}
+    for place, one in enumerate(known):
+        by_meaning.setdefault(meaning(one), []).append(place)
+    binary = set(by_meaning) <= {0, 1}
+
+    def find(label: Label) -> int:
+        if isinstance(meaning(label), bool) and not binary and not isinstance(label, str):
+            return next((i for i in by_meaning.get(label, []) if meaning(known[i]) is label), -1)
+        if label in exact:
+            return exact[label]
+        near = by_meaning.get(meaning(label), [])
+        if len(near) != 1 or (isinstance(label, str) and isinstance(known[near[0]], str)):
+            return -1
+        return near[0] if binary or not isinstance(meaning(label), bool) else -1
+
+    return [find(plain(label)) for label in labels]
+
+
+def listing(values: Sequence[object], most: int = 6) -> str:
+    """Return a short list of labels or names for a message."""
+    shown = ", ".join(repr(plain(value))[:60] for value in values[:most])
+    return shown if len(values) <= most else f"{shown} and {len(values) - most} more"

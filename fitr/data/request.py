@@ -1,0 +1,247 @@
+"""The data arguments, each in one form: every array has become a column of the table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitr.data.formula import Atom, Formula, parse, quote
+from fitr.data.given_rules import GivenRule, given_rule
+from fitr.data.labels import listing
+from fitr.data.table import Table, as_table, is_frame
+from fitr.errors import InputError, suggestion
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. A `str` is the name of a column."""
+
+    text: str | None  # the formula as typed; None for arrays
+    response: Atom
+    covariates: Formula
+    treatment: str
+    treated: object
+    secondary: tuple[str, ...]  # the outcomes that have data
+    rules: dict[str, GivenRule]
+    minimize: tuple[str, ...]
+    propensity: float | str | Formula | None
+    propensity_text: str
+    classifier: Any
+    weights: str | None
+    groups: str | None
+    missing: str
+    omega: dict[str, float | str] = field(default_factory=dict)
+    outcome_model: str | Formula | None = None
+
+    @property
+    def secondary_names(self) -> list[str]:
+        return list(dict.fromkeys([*self.secondary, *self.rules]))
+
+
+def make_request(
+    text: str | None,
+    formula: Formula,
+    table: Table,
+    *,
+    treatment: Any,
+    treated: object = None,
+    secondary: Any = None,
+    secondary_rules: Any = None,
+    minimize: Any = None,
+    propensity: Any = None,
+    weights: Any = None,
+    groups: Any = None,
+    missing: str = "drop",
+) -> Request:
+    """Check the form of each argument, and attach those that are arrays to `table`."""
+    if formula.response is None or not formula.terms:
+        raise InputError(
+            f"The formula {text!r} needs an outcome and at least one covariate, as in "
+            "'outcome ~ age + sex'."
+        )
+    if not isinstance(missing, str) or missing not in ("drop", "raise"):
+        hint = suggestion(missing, ["drop", "raise"])
+        raise InputError(f"missing must be 'drop' or 'raise', not {missing!r}.{hint}")
+    classifier = propensity if hasattr(propensity, "predict_proba") else None
+    treatment = _column(treatment, table, "treatment", keep_name=text is None)
+    request = Request(
+        text=text,
+        response=formula.response,
+        covariates=formula,
+        treatment=treatment,
+        treated=treated,
+        secondary=_secondary(secondary, table, by_name=text is not None),
+        rules=_rules(secondary_rules, table),
+        minimize=tuple(map(str, _as_list(minimize))),
+        propensity=None if classifier is not None else _propensity(propensity, table, treatment),
+        propensity_text=propensity if isinstance(propensity, str) else "",
+        classifier=classifier,
+        weights=None if weights is None else _column(weights, table, "weights"),
+        groups=None if groups is None else _column(groups, table, "groups"),
+        missing=missing,
+    )
+    _check_outcome_names(request)
+    _check_covariates(request, formula, "the covariates")
+    if isinstance(request.propensity, Formula):
+        _check_covariates(request, request.propensity, "the propensity's covariates")
+    return request
+
+
+def with_options(request: Request, table: Table, omega: Any, outcome_model: Any) -> Request:
+    """Add the fitting arguments that are data. Without any, return `request` itself."""
+    if isinstance(omega, pd.Series):
+        omega = omega.to_dict()
+    if isinstance(omega, Mapping):
+        weights = {str(k): _omega(str(k), value, request, table) for k, value in omega.items()}
+        request = replace(request, omega=weights)
+    if isinstance(outcome_model, str) and "~" in outcome_model:
+        formula = _one_sided(outcome_model, table, request.response.name, "outcome_model")
+        _check_covariates(request, formula, "the covariates of outcome_model")
+        return replace(request, outcome_model=formula)
+    named = isinstance(outcome_model, str) and outcome_model in ("ols", "auto")
+    if outcome_model is None or named or hasattr(outcome_model, "fit"):
+        return request
+    return replace(request, outcome_model=_column(outcome_model, table, "outcome_model"))
+
+
+def _column(value: Any, table: Table, role: str, *, keep_name: bool = False) -> str:
+    if isinstance(value, str) or (type(value) is int and str(value) in table):
+        return table.require(str(value), f"given as {role}")
+    return table.attach(value, role, role, keep_name=keep_name)
+
+
+def _as_list(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _secondary(value: Any, table: Table, *, by_name: bool) -> tuple[str, ...]:
+    if isinstance(value, set | frozenset):
+        value = sorted(value, key=str)
+    if value is None or isinstance(value, str) or _holds_only(value, str):
+        if _as_list(value) and not by_name:
+            raise InputError("With arrays, secondary holds the outcomes: pass {name: values}.")
+        return tuple(dict.fromkeys(_column(one, table, "secondary") for one in _as_list(value)))
+    if not isinstance(value, Mapping) and is_frame(value):
+        other = as_table(value)
+        value = {
+            name: pd.Series(other[name].values, other.index)
+            if other.indexed
+            else other[name].values
+            for name in other.names
+        }
+    if isinstance(value, Mapping):
+        return tuple(_named_outcome(str(name), one, table) for name, one in value.items())
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        value = list(value.T)
+    several = isinstance(value, list | tuple) and not _holds_only(value, Real | None)
+    return tuple(
+        table.attach(one, f"y{place + 2}", "secondary", keep_name=True)
+        for place, one in enumerate(value if several else [value])
+    )
+
+
+def _holds_only(value: Any, kind: Any) -> bool:
+    listed = isinstance(value, list | tuple | pd.Index | np.ndarray) and np.iterable(value)
+    return listed and all(isinstance(one, kind) for one in value)
+
+
+def _named_outcome(name: str, values: Any, table: Table) -> str:
+    role = f"secondary[{name!r}]"
+    aligned = pd.Series(table.align(values, role), table.index, name=name)
+    if table.attach(aligned, name, role) != name:
+        raise InputError(f"{role} has the name of a different column. Give it another name.")
+    return name
+
+
+def _rules(value: Any, table: Table) -> dict[str, GivenRule]:
+    if value is not None and not isinstance(value, Mapping):
+        raise InputError(
+            "secondary_rules must be a dict that names each rule, as in {'sleep': rule}, not "
+            f"{type(value).__name__}."
+        )
+    return {str(name): given_rule(str(name), one, table) for name, one in (value or {}).items()}
+
+
+def _propensity(value: Any, table: Table, treatment: str) -> float | str | Formula | None:
+    if value is None:
+        return None
+    if isinstance(value, Real):
+        return float(value)
+    if isinstance(value, str) and "~" in value and value not in table:
+        return _one_sided(value, table, treatment, "propensity")
+    if hasattr(value, "fit") or callable(value):
+        raise InputError(
+            f"propensity is a {type(value).__name__} without predict_proba. Pass a classifier "
+            "that gives probabilities, a formula such as '~ age + sex', a column or a number."
+        )
+    return _column(value, table, "propensity")
+
+
+def _one_sided(text: str, table: Table, response: str, role: str) -> Formula:
+    formula = parse(text, table)
+    if formula.response is not None and formula.response.name != response:
+        raise InputError(
+            f"{role} models {response!r}, not {formula.response.name!r}. Leave the left side "
+            "empty, as in '~ age + sex'."
+        )
+    return formula
+
+
+def _omega(name: str, value: Any, request: Request, table: Table) -> float | str:
+    if name not in request.secondary_names:
+        raise InputError(
+            f"omega names {name!r}, which is not in secondary or secondary_rules."
+            + suggestion(name, request.secondary_names)
+        )
+    if isinstance(value, str):
+        return table.require(value, f"given as omega[{name!r}]")
+    if not isinstance(value, Real):
+        return table.attach(value, f"{name}_omega", f"omega[{name!r}]")
+    if not np.isfinite(float(value)):
+        raise InputError(f"omega[{name!r}] must be a finite number, not {value}.")
+    return float(value)
+
+
+def _check_outcome_names(request: Request) -> None:
+    primary = request.response
+    if request.treatment in (*primary.columns, *request.secondary):
+        raise InputError(
+            f"{request.treatment!r} is both the treatment and an outcome. The formula's left "
+            "side is the outcome: 'outcome ~ covariates'."
+        )
+    if primary.name in request.secondary:
+        raise InputError(f"{primary.name!r} is the primary outcome. Remove it from secondary.")
+    known = [primary.name, *request.secondary_names]
+    for name in request.minimize:
+        if name not in known and (name,) != primary.columns:
+            raise InputError(
+                f"minimize names {name!r}, which is not an outcome. The outcomes are "
+                f"{listing(known)}.{suggestion(name, known)}"
+            )
+
+
+def _check_covariates(request: Request, formula: Formula, owner: str) -> None:
+    """Refuse what is not known before treatment. A change score may be adjusted for baseline."""
+    used = set(formula.columns)
+    roles = dict.fromkeys(request.secondary, "secondary outcome")
+    if used >= set(request.response.columns):
+        roles |= dict.fromkeys(request.response.columns, "outcome")
+    roles[request.treatment] = "treatment"
+    found = [name for name in roles if name in used]
+    if not found:
+        return
+    what = " and ".join(f"the {roles[name]} {name!r}" for name in found)
+    fix = "Remove it: covariates are what is known before treatment, and a rule already lets each"
+    fix += " of them modify the treatment's effect."
+    if formula.unnamed.issuperset(found):
+        owner += ", by way of '.'"
+        fix = f"Write '. - {' - '.join(map(quote, found))}'."
+    verb = "is" if len(found) == 1 else "are"
+    raise InputError(f"{what[0].upper()}{what[1:]} {verb} among {owner}. {fix}")

@@ -1,0 +1,98 @@
+"""Which rows a study keeps, and the per-patient numbers that go with them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitr.arrays import Floats, Ints
+from fitr.data.column import Column
+from fitr.data.label_checks import check_spelling
+from fitr.data.table import Table
+from fitr.errors import InputError
+
+_LEAST_PROPENSITY = 1e-6
+
+
+@dataclass(frozen=True)
+class Kept:
+    table: Table
+    n_dropped: int
+    dropped: dict[str, int]  # missing values by column; a row can count in several
+    notes: list[str]
+
+
+def keep_complete(table: Table, needed: list[str], weights: str | None, missing: str) -> Kept:
+    """Drop the rows that miss a needed value or have a weight of zero."""
+    if len(table) == 0:
+        raise InputError("The data has no rows. Check how it was read and filtered.")
+    gaps = {name: table[name].missing() for name in dict.fromkeys(needed)}
+    dropped = {name: int(gap.sum()) for name, gap in gaps.items() if gap.any()}
+    if dropped and missing == "raise":
+        refuse_missing(dropped)
+    unused = np.zeros(len(table), dtype=bool)
+    for name in dropped:
+        unused |= gaps[name]
+    if unused.all():
+        raise InputError(
+            f"No rows are left: each of the {len(table)} has a missing value ({_counts(dropped)}"
+            "). Leave out the emptiest columns, or fill them in."
+        )
+    notes = []
+    if weights is not None:
+        weightless = (_weights(table[weights]) == 0) & ~unused
+        unused |= weightless
+        if unused.all():
+            raise InputError(f"No rows are left: the weights {weights!r} are all zero. Mend them.")
+        if weightless.any():
+            notes.append(f"{weightless.sum()} rows with a weight of zero were left out.")
+    return Kept(table.take(np.flatnonzero(~unused)), int(unused.sum()), dropped, notes)
+
+
+def refuse_missing(counts: dict[str, int]) -> None:
+    raise InputError(
+        f"The data has missing values ({_counts(counts)}), and missing='raise'. Fill them in, or "
+        "pass missing='drop'."
+    )
+
+
+def _counts(counts: dict[str, int]) -> str:
+    worst = sorted(counts, key=lambda name: -counts[name])[:8]
+    return ", ".join(f"{counts[name]} in {name!r}" for name in worst)
+
+
+def _weights(column: Column) -> Floats:
+    weights = column.finite_numbers("The weights column")
+    if (weights < 0).any():
+        raise InputError(
+            f"The weights {column.name!r} are negative in {(weights < 0).sum()} rows. Sampling "
+            "weights must be zero or more: correct them."
+        )
+    return weights
+
+
+def cluster_codes(column: Column) -> Ints:
+    """Number the clusters in order of appearance, so that their labels do not affect the folds."""
+    labels = column.labels()
+    if column.kind != "number":
+        check_spelling(column.name, labels, case=False)
+    first_rows = np.unique(labels.codes, return_index=True)[1]
+    return labels.recode(np.argsort(np.argsort(first_rows)).tolist())
+
+
+def given_propensity(value: float | str, table: Table) -> Floats:
+    """Return a probability for each row, from a number or a column."""
+    if isinstance(value, str):
+        values = np.array(table[value].numbers("The propensity"))
+    else:
+        values = np.full(len(table), value)
+    bad = ~((values >= _LEAST_PROPENSITY) & (values <= 1 - _LEAST_PROPENSITY))
+    if not bad.any():
+        return values
+    found = f"{values[bad][0]:.15g}"
+    if isinstance(value, str):
+        found = f"out of range in {bad.sum()} of {len(bad)} rows of {value!r} (such as {found})"
+    raise InputError(
+        f"The propensity is {found}. It is the probability of being treated, and must lie "
+        f"between 0 and 1, at least {_LEAST_PROPENSITY:g} from both. Correct it, or leave out "
+        "the patients who could get only one of the treatments."
+    )

@@ -1,0 +1,272 @@
+"""A study: the checked arrays that the learner needs, and how to put the labels back on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitr.arrays import Floats
+from fitr.data import advice
+from fitr.data.design import fit_design
+from fitr.data.encoder import Encoder
+from fitr.data.expressions import Expression, Input
+from fitr.data.formula import Formula
+from fitr.data.given_rules import ColumnRule
+from fitr.data.labels import listing
+from fitr.data.outcomes import Outcome, check_primary, primary_sign, read_outcome
+from fitr.data.request import Request, with_options
+from fitr.data.rows import Kept, cluster_codes, given_propensity, keep_complete, refuse_missing
+from fitr.data.separation import check_overlap
+from fitr.data.table import Table
+from fitr.data.translate import Translator
+from fitr.data.treatment import Coding, fit_coding
+from fitr.errors import InputError
+from fitr.learn.sample import Sample, Secondary
+
+
+@dataclass(frozen=True)
+class Reading:
+    """All that was learned from the training rows about how to read a table."""
+
+    coding: Coding
+    response: Expression
+    sign: float
+    encoders: dict[str, Encoder]  # by the field of `Sample` that each fills
+
+
+@dataclass(frozen=True)
+class Study:
+    """The rows that are used. Nothing here changes when the user edits their data."""
+
+    sample: Sample  # its propensity is the observed share unless one was given
+    outcomes: tuple[Outcome, ...]  # those with data, the primary first
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _request: Request
+    _reading: Reading
+    _kept: Kept
+
+    @property
+    def encoder(self) -> Encoder:
+        return self._reading.encoders["x"]
+
+    @property
+    def coding(self) -> Coding:
+        return self._reading.coding
+
+    @property
+    def formula(self) -> str | None:
+        return self._request.text
+
+    @property
+    def index(self) -> pd.Index:
+        return self._kept.table.index
+
+    @property
+    def n_dropped(self) -> int:
+        return self._kept.n_dropped
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        return self._kept.dropped
+
+    @property
+    def weights_name(self) -> str | None:
+        return self._request.weights
+
+    @property
+    def groups_name(self) -> str | None:
+        return self._request.groups
+
+    @property
+    def classifier(self) -> Any:
+        return self._request.classifier
+
+    @property
+    def propensity_kind(self) -> str:
+        """One of "share", "given", "formula" and "classifier"."""
+        propensity = self._request.propensity
+        if propensity is None:
+            return "share" if self.classifier is None else "classifier"
+        return "formula" if isinstance(propensity, Formula) else "given"
+
+    @property
+    def propensity_label(self) -> str:
+        """The number, column, formula or classifier, in a few words."""
+        propensity = self._request.propensity
+        if self.classifier is not None:
+            return type(self.classifier).__name__
+        if isinstance(propensity, Formula):
+            return self._request.propensity_text
+        return propensity if isinstance(propensity, str) else f"{self.sample.propensity[0]:.3g}"
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """The columns that the rule reads, as they were given."""
+        table = self._kept.table
+        return pd.DataFrame({name: table[name].values for name in self.encoder.inputs}, self.index)
+
+    def prepare(self, *, cv: int, omega: Any = None, outcome_model: Any = None) -> Study:
+        """Take in the fitting arguments that are data, and check the arms against the folds."""
+        kept = self._kept.table
+        table = replace(kept, rows=None, attached=dict(kept.attached))
+        request = with_options(self._request, table, omega, outcome_model)
+        study = self if request is self._request else fit_study(request, table)
+        advice.check_folds(study.sample, study.coding, cv, study.groups_name)
+        return study
+
+    def on(self, data: Any, *, agreement: bool = False, propensity: Any = None) -> Study:
+        """Read new patients as the training rows were read, to evaluate the rule on them.
+
+        Values need the treatment and the primary outcome, but no given rule. Agreement needs the
+        reverse, and its sample has NaN for the arm and the outcome. `propensity` is a number,
+        column or array that replaces the training one.
+        """
+        table = self.encoder.table(data)
+        table = replace(table, attached=dict(table.attached))
+        request = replace(self._request, omega={})
+        reading = self._reading
+        if isinstance(request.outcome_model, str):
+            request = replace(request, outcome_model=None)
+        if agreement or propensity is not None:
+            if not isinstance(propensity, str | int | float | None):
+                propensity = table.attach(propensity, "propensity", "propensity")
+            request = replace(request, propensity=propensity, classifier=None)
+            unused = ("confounders", "outcome_design") if agreement else ("confounders",)
+            encoders = {k: one for k, one in reading.encoders.items() if k not in unused}
+            reading = replace(reading, encoders=encoders)
+        if agreement:
+            weights = request.weights if request.weights and request.weights in table else None
+            request = replace(request, weights=weights, groups=None)
+        needed = [name for one in reading.encoders.values() for name in one.inputs]
+        needed += _plain_columns(request, observed=not agreement)
+        rules = [r.column for r in request.rules.values() if agreement and type(r) is ColumnRule]
+        self._require_arrays([*needed, *rules], table)
+        kept = keep_complete(table, needed, request.weights, request.missing)
+        matrices = {name: one.matrix(kept.table) for name, one in reading.encoders.items()}
+        sample, outcomes = _read(request, reading, kept.table, matrices, not agreement, agreement)
+        return Study(sample, outcomes, tuple(kept.notes), (), request, reading, kept)
+
+    def _require_arrays(self, names: list[str], table: Table) -> None:
+        absent = [n for n in names if n in self._kept.table.attached and n not in table]
+        if absent:
+            raise InputError(
+                f"The fit took {listing(absent)} from arrays, which do not cover new patients. "
+                "Pass a data frame that has columns of those names beside the covariates "
+                f"({listing(self.encoder.inputs, 3)})."
+            )
+
+
+def fit_study(request: Request, table: Table) -> Study:
+    """Check the training data, and fit the encoders and the treatment's coding to it."""
+    options = {
+        "x": (request.covariates, "the rule"),
+        "confounders": (request.propensity, "the propensity model"),
+        "outcome_design": (request.outcome_model, "the outcome model"),
+    }
+    formulas = {k: (one, owner) for k, (one, owner) in options.items() if isinstance(one, Formula)}
+    needed = _plain_columns(request, observed=True)
+    needed += [name for formula, _ in formulas.values() for name in formula.columns]
+    kept = keep_complete(table, needed, request.weights, request.missing)
+    rows = kept.table
+    coding = fit_coding(rows[request.treatment], request.treated)
+    response = Translator(request.response.name, rows).expression(request.response.node)
+    designs = {k: fit_design(one.terms, rows, owner) for k, (one, owner) in formulas.items()}
+    encoders = {name: design.encoder for name, design in designs.items()}
+    if not encoders["x"].features:
+        raise InputError(
+            f"Every covariate ({listing(request.covariates.columns)}) is constant in the rows "
+            "used, so no rule can tell patients apart. Add one that varies."
+        )
+    if request.text is None:
+        encoders["x"] = replace(encoders["x"], array_columns=tuple(request.covariates.columns))
+    reading = Reading(coding, response, primary_sign(request, response, rows), encoders)
+    matrices = {name: design.matrix for name, design in designs.items()}
+    sample, outcomes = _read(request, reading, rows, matrices, True, True)
+    check_primary(outcomes[0], sample.x, encoders["x"].names)
+    for name in ("x", "confounders"):
+        if name in encoders and encoders[name].features:
+            names = encoders[name].names
+            check_overlap(matrices[name], names, sample.arm, sample.groups, coding.name)
+    notes = [*kept.notes, *(note for design in designs.values() for note in design.notes)]
+    notes += advice.notes(request, sample)
+    warnings = [warning for design in designs.values() for warning in design.warnings]
+    warnings += advice.warnings(request, coding, sample, outcomes)
+    return Study(
+        sample, outcomes, tuple(notes), tuple(dict.fromkeys(warnings)), request, reading, kept
+    )
+
+
+def _plain_columns(request: Request, *, observed: bool) -> list[str]:
+    """List the columns, other than covariates, without which a row cannot be used."""
+    values = [request.weights]
+    if observed:
+        values = [*request.response.columns, request.treatment, request.weights, request.groups]
+        others = (request.propensity, request.outcome_model, *request.omega.values())
+        values += [one for one in others if isinstance(one, str)]
+    return [name for name in values if name is not None]
+
+
+def _read(
+    request: Request,
+    reading: Reading,
+    table: Table,
+    matrices: dict[str, Floats],
+    observed: bool,
+    with_rules: bool,
+) -> tuple[Sample, tuple[Outcome, ...]]:
+    """Read complete rows. `observed` asks for the treatment and the outcomes."""
+    weights = _numbers(request.weights or 1.0, table)
+    arm = primary = propensity = np.full(len(table), np.nan)
+    outcomes: tuple[Outcome, ...] = ()
+    if observed:
+        arm = reading.coding.arms(table[request.treatment], f"Column {request.treatment!r}")
+        outcomes = _outcomes(request, reading, table)
+        primary = reading.sign * outcomes[0].values
+        if isinstance(request.propensity, str | int | float):
+            propensity = given_propensity(request.propensity, table)
+        else:
+            propensity = np.full(len(table), np.average(arm > 0, weights=weights))
+    secondary = []
+    by_name = {one.name: one.sign * one.values for one in outcomes[1:]}
+    for name in request.secondary_names:
+        given = None
+        if with_rules and name in request.rules:
+            given = request.rules[name].arms(table, reading.coding, f"Secondary rule {name!r}")
+        omega = _numbers(request.omega[name], table) if name in request.omega else None
+        secondary.append(Secondary(name, by_name.get(name), given, omega))
+    baseline = request.outcome_model if observed else None
+    sample = Sample(
+        arm=arm,
+        outcome=primary,
+        propensity=propensity,
+        weights=weights,
+        groups=None if request.groups is None else cluster_codes(table[request.groups]),
+        secondary=tuple(secondary),
+        baseline=reading.sign * _numbers(baseline, table) if isinstance(baseline, str) else None,
+        x=matrices["x"],
+        confounders=matrices.get("confounders"),
+        outcome_design=matrices.get("outcome_design"),
+    )
+    return sample, outcomes
+
+
+def _outcomes(request: Request, reading: Reading, table: Table) -> tuple[Outcome, ...]:
+    outcomes = [read_outcome(request.response.name, reading.response, table, reading.sign)]
+    for name in request.secondary:
+        if name in table:
+            sign = -1.0 if name in request.minimize else 1.0
+            outcomes.append(read_outcome(name, Input(name), table, sign))
+    gaps = {one.name: int(np.isnan(one.values).sum()) for one in outcomes}
+    if request.missing == "raise" and any(gaps.values()):
+        refuse_missing({name: count for name, count in gaps.items() if count})
+    return tuple(one for one in outcomes if gaps[one.name] < len(table))
+
+
+def _numbers(value: float | str, table: Table) -> Floats:
+    if isinstance(value, str):
+        return np.array(table[value].finite_numbers())
+    return np.full(len(table), value)

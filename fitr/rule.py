@@ -1,0 +1,165 @@
+"""A treatment rule on its own: all that is needed to recommend, and nothing about the study."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitr.data.encoder import Encoder
+from fitr.data.labels import listing, plain
+from fitr.data.treatment import Coding
+from fitr.errors import InputError, warn
+from fitr.learn.scores import GaussianScore, Score
+from fitr.storage.files import read_text, write_text
+from fitr.storage.reader import rule_from_text
+from fitr.storage.writer import rule_to_text
+
+
+class Rule:
+    """A fitted treatment rule, from `results.rule` or `fitr.load_rule`.
+
+    It can be applied to new patients, saved, and given to another fit in `secondary_rules`.
+    """
+
+    def __init__(self, encoder: Encoder, coding: Coding, score: Score) -> None:
+        self._encoder, self._coding, self._score = encoder, coding, score
+
+    def __repr__(self) -> str:
+        kernel = "Gaussian" if isinstance(self._score, GaussianScore) else "linear"
+        control, treated = map(plain, self.labels)
+        return (
+            f"<{kernel} Rule over {listing(self._encoder.inputs)}: {self._coding.name} = "
+            f"{treated!r} if the score is positive, else {control!r}>"
+        )
+
+    @property
+    def labels(self) -> tuple[Any, Any]:
+        """The treatment's two labels: the control, then the one that a positive score means."""
+        return self._coding.control, self._coding.treated
+
+    def decision_function(self, data: Any) -> pd.Series:
+        """Return each patient's score, which is positive where the rule treats.
+
+        Parameters
+        ----------
+        data : DataFrame or dict
+            The covariates, by name and in any order. A rule that was fitted on arrays also takes
+            an array with the same columns.
+
+        Returns
+        -------
+        Series
+            On the data's index. NaN where a covariate is missing.
+
+        Raises
+        ------
+        InputError
+            If a column is absent, or a factor has a level that the rule has not seen.
+        """
+        table = self._encoder.table(data)
+        scores = np.full(len(table), np.nan)
+        for rows, block in self._encoder.blocks(table):
+            with np.errstate(all="ignore"):
+                scores[rows] = self._score(block)
+            if not np.isfinite(scores[rows]).all():
+                raise InputError(
+                    "The rule's score overflows on this data. Check the size and units of "
+                    f"{listing(self._encoder.inputs)}."
+                )
+        return pd.Series(scores, index=table.index, name="score")
+
+    def predict(self, data: Any) -> pd.Series:
+        """Return the treatment recommended to each patient.
+
+        Parameters
+        ----------
+        data : DataFrame or dict
+            As for `decision_function`.
+
+        Returns
+        -------
+        Series
+            The treatment's own labels, on the data's index. Missing where a covariate is.
+        """
+        scores = self.decision_function(data)
+        return self._coding.decode(scores.to_numpy(), scores.index)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the rule as JSON, replacing any file at `path` atomically.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Warns
+        -----
+        FitrWarning
+            If the file tells of single patients. A Gaussian rule is made of training rows'
+            covariates, and any rule lists its factors' levels.
+        """
+        text = self._to_json()
+        try:
+            rule_from_text(text)
+        except InputError as error:
+            raise InputError(
+                f"The rule exceeds the limits of a rule file, and was not saved ({error}) Fit it "
+                "with fewer terms or a lower rank."
+            ) from None
+        if isinstance(self._score, GaussianScore):
+            warn(
+                f"A Gaussian rule's file holds the covariates of {len(self._score.landmarks)} "
+                "patients (no outcomes or treatments). Share it only as you would share those "
+                "rows. A linear rule's file holds none."
+            )
+        elif self._encoder.lone_levels:
+            lone = [f"{name}: {level}" for name, level in self._encoder.lone_levels]
+            warn(
+                f"The file lists factor levels that only one patient had ({listing(lone, 3)}). "
+                "Merge rare levels before sharing it if they could identify anyone."
+            )
+        write_text(_checked(path), text)
+
+    def _to_json(self) -> str:
+        return rule_to_text(self._encoder, self._coding, self._score)
+
+
+def load_rule(path: str | os.PathLike[str]) -> Rule:
+    """Read a rule that `Rule.save` wrote, in this or any earlier release.
+
+    The file is only data: nothing in it is executed or unpickled, so it may come from anyone.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Rule
+        It gives the same scores as the rule that was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, too large, or from a newer release.
+    OSError
+        If it cannot be opened.
+    """
+    name = os.fspath(_checked(path))
+    try:
+        return Rule(*rule_from_text(read_text(path)))
+    except InputError as error:
+        raise InputError(f"The rule file {name!r} cannot be loaded: {error}") from None
+
+
+def _rule_from_json(text: str) -> Rule:
+    try:
+        return Rule(*rule_from_text(text))
+    except InputError as error:
+        raise InputError(f"The rule cannot be loaded: {error}") from None
+
+
+def _checked(path: Any) -> str | os.PathLike[str]:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {type(path).__name__}.")
+    return path

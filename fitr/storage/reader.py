@@ -1,0 +1,171 @@
+"""The text of a rule file as a rule. Every field is checked, and its cost is bounded."""
+
+import numpy as np
+
+from fitr.data.encoder import MAX_ORDER, Encoder, Feature
+from fitr.data.expressions import (
+    MAX_DEPTH,
+    OPERATIONS,
+    Expression,
+    Input,
+    Membership,
+    Operation,
+    walk,
+)
+from fitr.data.labels import locate
+from fitr.data.treatment import Coding
+from fitr.data.variables import (
+    MAX_DEGREE,
+    MAX_KNOTS,
+    BSpline,
+    Factor,
+    Lookup,
+    NaturalSpline,
+    Polynomial,
+    Variable,
+    knots_are_usable,
+)
+from fitr.errors import InputError
+from fitr.learn.scores import GaussianScore, LinearScore, Score
+from fitr.storage.fields import Field
+from fitr.storage.files import parse_json
+
+FORMAT = "fitr-rule"
+VERSION = 1
+VARIABLE_KINDS: dict[str, type[Variable]] = {
+    "number": Variable,
+    "factor": Factor,
+    "lookup": Lookup,
+    "polynomial": Polynomial,
+    "bspline": BSpline,
+    "natural_spline": NaturalSpline,
+}
+_MAX_ENTRIES = 100_000  # of variables, terms, levels and landmarks
+_MAX_WORK = 300_000  # components and operations, over all variables
+
+
+def rule_from_text(text: str) -> tuple[Encoder, Coding, Score]:
+    """Return the parts of a rule. An `InputError`'s message completes "cannot be loaded: "."""
+    document = Field(parse_json(text))
+    if not document.has("format") or document["format"].value != FORMAT:
+        raise InputError(f'it is not a rule file, which has "format": "{FORMAT}".')
+    version = document["version"].whole(1, 10**9)
+    if version > VERSION:
+        raise InputError(
+            f"it has format version {version}, but this release of fitr reads up to version "
+            f"{VERSION}. Upgrade to a newer release."
+        )
+    document.allow(
+        "format", "version", "about", "treatment", "array_columns", "variables", "terms", "score"
+    )
+    encoder = _encoder(document)
+    return encoder, _coding(document["treatment"]), _score(document["score"], len(encoder.features))
+
+
+def _coding(field: Field) -> Coding:
+    field.allow("name", "control", "treated")
+    control, treated = field["control"].label(), field["treated"].label()
+    if control == treated or locate([control], [treated]) == [0]:
+        field.refuse("two different labels")
+    return Coding(field["name"].text(), control, treated)
+
+
+def _encoder(document: Field) -> Encoder:
+    variables, work = [], 0
+    for entry in document["variables"].entries(1, _MAX_ENTRIES):
+        variables.append(_variable(entry))
+        work += variables[-1].width + sum(1 for _ in walk(variables[-1].expression))
+        if work > _MAX_WORK:
+            document["variables"].refuse(f"at most {_MAX_WORK:,} components and operations")
+    features = [_feature(entry, variables) for entry in document["terms"].entries(1, _MAX_ENTRIES)]
+    order, names = document["array_columns"], None
+    if order.value is not None:
+        names = tuple(entry.text() for entry in order.entries(1, _MAX_ENTRIES))
+    encoder = Encoder(tuple(variables), tuple(features), names)
+    if names and (len(set(names)) < len(names) or not set(encoder.inputs) <= set(names)):
+        order.refuse("a list, without repeats, that has every column that the variables read")
+    return encoder
+
+
+def _feature(field: Field, variables: list[Variable]) -> Feature:
+    field.allow("name", "product")
+    product = []
+    for pair in field["product"].entries(1, MAX_ORDER):
+        variable, component = pair.entries(2, 2)
+        place = variable.whole(0, len(variables) - 1)
+        product.append((place, component.whole(0, variables[place].width - 1)))
+    return Feature(field["name"].text(), tuple(product))
+
+
+def _variable(field: Field) -> Variable:
+    kind = VARIABLE_KINDS[field["kind"].choice(VARIABLE_KINDS)]
+    field.allow("kind", *kind.__dataclass_fields__)
+    name, expression = field["name"].text(), _expression(field["expression"], 0)
+    if kind is Factor:
+        return Factor(name, expression, field["levels"].labels(_MAX_ENTRIES))
+    if kind is Lookup:
+        levels = field["levels"].labels(_MAX_ENTRIES)
+        return Lookup(name, expression, levels, _numbers(field["values"], len(levels)))
+    if kind is Polynomial:
+        shifts = _numbers(field["shifts"], 1, MAX_DEGREE)
+        lags, scales = (_numbers(field[key], len(shifts)) for key in ("lags", "scales"))
+        if min(scales) <= 0:
+            field["scales"].refuse("positive")
+        return Polynomial(name, expression, shifts, lags, scales)
+    if kind is BSpline:
+        return BSpline(name, expression, _knots(field["knots"]), field["degree"].whole(1, 5))
+    if kind is NaturalSpline:
+        return NaturalSpline(name, expression, _knots(field["knots"]))
+    return Variable(name, expression)
+
+
+def _numbers(field: Field, least: int, most: int | None = None) -> tuple[float, ...]:
+    return tuple(field.numbers(least, most).tolist())
+
+
+def _knots(field: Field) -> tuple[float, ...]:
+    knots = _numbers(field, 2, MAX_KNOTS)
+    if not knots_are_usable(knots):
+        field.refuse("increasing")
+    return knots
+
+
+def _expression(field: Field, depth: int) -> Expression:
+    if depth > MAX_DEPTH:
+        raise InputError(f"an expression is nested more than {MAX_DEPTH} deep, which no rule is.")
+    if field.has("op"):
+        field.allow("op", "args")
+        name = field["op"].choice(OPERATIONS)
+        arguments = field["args"].entries(OPERATIONS[name][0], OPERATIONS[name][0])
+        return Operation(name, tuple(_expression(one, depth + 1) for one in arguments))
+    if field.has("in"):
+        field.allow("column", "in", "levels")
+        members, levels = (field[key].labels(_MAX_ENTRIES) for key in ("in", "levels"))
+        if not set(members) <= set(levels):
+            field["in"].refuse("among the levels")
+        return Membership(field["column"].text(), members, levels)
+    if field.has("column"):
+        field.allow("column")
+        return Input(field["column"].text())
+    if type(field.value) not in (int, float):
+        field.refuse("a number, a column or an operation")
+    return field.number()
+
+
+def _score(field: Field, width: int) -> Score:
+    common = ("kind", "intercept", "coefficients")
+    if field["kind"].choice(("linear", "gaussian")) == "linear":
+        field.allow(*common)
+        return LinearScore(field["intercept"].number(), field["coefficients"].numbers(width))
+    field.allow(*common, "bandwidth", "center", "multiplier", "landmarks")
+    landmarks = [row.numbers(width) for row in field["landmarks"].entries(0, _MAX_ENTRIES)]
+    if not 1e-150 < field["bandwidth"].number() < 1e150:
+        field["bandwidth"].refuse("between 1e-150 and 1e150")
+    return GaussianScore(
+        intercept=field["intercept"].number(),
+        alpha=field["coefficients"].numbers(len(landmarks)),
+        landmarks=np.array(landmarks).reshape(len(landmarks), width),
+        center=field["center"].numbers(width),
+        multiplier=field["multiplier"].numbers(width),
+        bandwidth=field["bandwidth"].number(),
+    )

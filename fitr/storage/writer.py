@@ -1,0 +1,79 @@
+"""A rule as the text of a rule file."""
+
+import json
+from dataclasses import fields
+from typing import Any
+
+from fitr.data.encoder import Encoder
+from fitr.data.expressions import Expression, Input, Membership, Operation
+from fitr.data.labels import plain
+from fitr.data.treatment import Coding
+from fitr.data.variables import Variable
+from fitr.learn.scores import LinearScore, Score
+from fitr.storage.reader import FORMAT, VARIABLE_KINDS, VERSION
+
+_KIND_NAMES = {kind: name for name, kind in VARIABLE_KINDS.items()}
+
+
+def rule_to_text(encoder: Encoder, coding: Coding, score: Score) -> str:
+    """Return JSON whose numbers read back to the same bits."""
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "treatment": {
+            "name": coding.name,
+            "control": plain(coding.control),
+            "treated": plain(coding.treated),
+        },
+        "array_columns": encoder.array_columns,
+        "variables": [_variable(variable) for variable in encoder.variables],
+        "terms": [{"name": one.name, "product": one.product} for one in encoder.features],
+        "score": _score(score),
+    }
+    return _layout(document, "") + "\n"
+
+
+def _variable(variable: Variable) -> dict[str, Any]:
+    state = {field.name: getattr(variable, field.name) for field in fields(variable)}
+    state["expression"] = _expression(variable.expression)
+    return {"kind": _KIND_NAMES[type(variable)], **state}
+
+
+def _expression(expression: Expression) -> Any:
+    if isinstance(expression, Input):
+        return {"column": expression.column}
+    if isinstance(expression, Membership):
+        return {"column": expression.column, "in": expression.members, "levels": expression.levels}
+    if isinstance(expression, Operation):
+        return {"op": expression.name, "args": [_expression(one) for one in expression.arguments]}
+    return expression
+
+
+def _score(score: Score) -> dict[str, Any]:
+    if isinstance(score, LinearScore):
+        return {
+            "kind": "linear",
+            "intercept": float(score.intercept),
+            "coefficients": score.coef.tolist(),
+        }
+    return {
+        "kind": "gaussian",
+        "intercept": float(score.intercept),
+        "bandwidth": float(score.bandwidth),
+        "center": score.center.tolist(),
+        "multiplier": score.multiplier.tolist(),
+        "coefficients": score.alpha.tolist(),
+        "landmarks": score.landmarks.tolist(),
+    }
+
+
+def _layout(value: Any, indent: str) -> str:
+    """Give each variable, term and landmark one line, so that a person can read the file."""
+    inner = indent + "  "
+    if isinstance(value, dict) and len(indent) < 4:
+        lines = [f'{inner}"{key}": {_layout(one, inner)}' for key, one in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
+        lines = [inner + json.dumps(one, allow_nan=False) for one in value]
+        return "[\n" + ",\n".join(lines) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)
