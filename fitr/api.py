@@ -1,0 +1,142 @@
+"""Data and options in one call."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from fitr.keywords import checked_keywords
+from fitr.model import FITR, Grid, Names
+from fitr.results import FITRResults
+
+_DATA_ARGUMENTS = tuple(inspect.signature(FITR.from_formula).parameters)
+
+
+@checked_keywords
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    treatment: str,
+    treated: Any = None,
+    secondary: Names = None,
+    secondary_rules: Mapping[str, Any] | None = None,
+    minimize: Names = None,
+    propensity: Any = None,
+    weights: Any = None,
+    groups: Any = None,
+    missing: str = "drop",
+    method: str | None = None,
+    kernel: str = "linear",
+    bandwidth: float | None = None,
+    rank: int | None = None,
+    recipe: str = "auto",
+    lam: Grid = None,
+    mu: Grid = None,
+    kappa: Grid = None,
+    penalty: str | None = None,
+    omega: str | Mapping[str, Any] = "pearson",
+    outcome_model: Any = None,
+    solver: str = "auto",
+    cost: float = 0.0,
+    budget: float | None = None,
+    min_agreement: float | None = None,
+    cv: int = 4,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> FITRResults:
+    """Learn whom to treat, fused toward the rules of any secondary outcomes.
+
+    Parameters
+    ----------
+    formula : str
+        The primary outcome and the covariates of the rule: ``"outcome ~ age + sex"``.
+    data : DataFrame
+        One row for each patient. It is not modified.
+    treatment : str
+        A column with two levels, of any type.
+    treated : optional
+        The level that a positive score means. Default: the later category, else the larger value.
+    secondary : str or list of str, optional
+        Columns of secondary outcomes. Each gets a SepL rule learned here, unless
+        `secondary_rules` has its name.
+    secondary_rules : dict, optional
+        By name: a `Rule`, a results object, a function of the data frame, a column or an array,
+        giving treatment labels. These need no outcome data.
+    minimize : str or list of str, optional
+        The outcomes for which lower is better.
+    propensity : float, str, array or classifier, optional
+        P(treated | X): a number, a column, an array, a formula such as ``"~ age + sex"``, or a
+        scikit-learn classifier, which sees the rule's covariates. Models are cross-fitted.
+        Default: the observed share, which assumes randomization.
+    weights : str or array, optional
+        Sampling weights.
+    groups : str or array, optional
+        Clusters, which folds and resampling keep whole.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with incomplete rows. A missing secondary outcome never drops a row.
+    method : {"ramp", "intl", "sepl"}, optional
+        Default: "ramp" with secondary outcomes or rules, else "sepl", which does not fuse.
+    kernel : {"linear", "gaussian", "auto"}, default "linear"
+        The form of the rule; "auto" chooses by cross-validation.
+    bandwidth : float, optional
+        The width of the Gaussian kernel. Default: from the median distance between patients.
+    rank : int, optional
+        The most landmarks of a Gaussian rule, which is exact up to that many patients.
+        Default 500.
+    recipe : {"auto", "paper"}, default "auto"
+        A set of defaults: the most accurate, or the paper's.
+    lam, mu, kappa : float or list of float, optional
+        The penalty, the strength of fusion and the width of the ramp. A number fixes it, a list
+        is a grid, and None takes the recipe's.
+    penalty : {"l2", "l1", "auto"}, optional
+        Default: the recipe's.
+    omega : {"pearson", "spearman"} or dict, default "pearson"
+        The weight of each secondary rule: a correlation of residuals, or by name a number or a
+        column. A rule that comes without its outcome has weight 1.
+    outcome_model : str, array or regressor, optional
+        E(R|X), which removes noise: "ols", "auto", a formula, its values, or a scikit-learn
+        regressor. Default: the recipe's.
+    solver : {"auto", "bfgs", "powell", "dca"}, default "auto"
+        The compiled solvers, or one of the paper's.
+    cost : float, default 0
+        Treat only where the benefit exceeds this, in units of the primary outcome.
+    budget : float, optional
+        Treat at most this share of patients.
+    min_agreement : float, optional
+        Take the best-valued mu whose held-out agreement with each secondary rule reaches this.
+    cv : int, default 4
+        The number of folds, for tuning and for held-out values.
+    seed : int, default 0
+        The one source of randomness.
+    n_jobs : int, optional
+        joblib workers. Results do not depend on it.
+    progress : bool, optional
+        Default: a progress bar for long work in a terminal or notebook.
+
+    Returns
+    -------
+    FITRResults
+
+    Raises
+    ------
+    InputError
+        If the data or an argument cannot be used. The message gives the cause and the fix.
+
+    Examples
+    --------
+    >>> import fitr
+    >>> trial = fitr.simulation.paper_scenario("S1").draw(200, seed=0)
+    >>> res = fitr.fit("R1 ~ X1 + X2 + X3", trial, treatment="A", secondary="R2", propensity=0.5)
+    >>> res.nobs
+    200
+    """
+    model, options = _model_and_options(dict(locals()))
+    return model.fit(**options)
+
+
+def _model_and_options(arguments: dict[str, Any]) -> tuple[FITR, dict[str, Any]]:
+    for_data = {name: arguments.pop(name) for name in _DATA_ARGUMENTS if name in arguments}
+    return FITR.from_formula(**for_data), arguments

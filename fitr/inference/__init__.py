@@ -1,0 +1,1 @@
+"""Standard errors and values. Resampling calls the learner again, on arrays."""

@@ -1,0 +1,164 @@
+"""A study, its fit, and the resampling that has been done on them so far."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fitr.arrays import Floats
+from fitr.data import Study
+from fitr.errors import InputError, warn
+from fitr.inference.coefficients import Covariance, coefficients, covariance
+from fitr.inference.estimate import Estimate
+from fitr.inference.evaluation import Evaluation, agreement
+from fitr.inference.fit import Fit
+from fitr.inference.held_out import CrossValidation
+from fitr.inference.importance import importance
+from fitr.learn.propensity import estimate_propensities
+from fitr.learn.scores import LinearScore
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What the results and the reports both draw on. Costly parts wait until they are asked for."""
+
+    study: Study
+    fit: Fit
+
+    @property
+    def linear(self) -> bool:
+        """Whether the rule has coefficients."""
+        return isinstance(self.fit.learned.score, LinearScore)
+
+    @property
+    def primary(self) -> str:
+        """The name of the outcome that the rule is for."""
+        return self.study.outcomes[self.fit.position].name
+
+    @property
+    def secondary_names(self) -> list[str]:
+        """The names of the secondary rules, in the learner's order."""
+        names = [self.study.outcomes[0].name, *(one.name for one in self.study.sample.secondary)]
+        return [name for k, name in enumerate(names) if k != self.fit.position]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the analyst must know about the data and the fit."""
+        learned = self.fit.learned
+        unconverged = (
+            f"The solver did not converge for {self.primary!r}, so the rule may be inaccurate. "
+            "Use solver='auto', raise lam, or rescale the covariates."
+        )
+        return [*self.study.warnings, *learned.warnings, *[unconverged] * (not learned.converged)]
+
+    @property
+    def terms(self) -> list[str]:
+        """The names of the coefficients."""
+        return ["Intercept", *self.study.encoder.names]
+
+    @property
+    def coefficients(self) -> Floats:
+        """The intercept, then the coefficients."""
+        if not self.linear:
+            raise InputError(
+                "A Gaussian rule has no coefficients. Use .importance to see which covariates "
+                "it depends on, or fit with kernel='linear'."
+            )
+        return coefficients(self.fit.learned.score)
+
+    @property
+    def coefficient_estimates(self) -> list[Estimate]:
+        """Each coefficient with its standard error."""
+        values, errors = self.coefficients, np.sqrt(np.diag(self.covariance.matrix))
+        pairs = zip(values.tolist(), errors.tolist(), strict=True)
+        return [Estimate(value, error, self.covariance.df) for value, error in pairs]
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """The covariance of the coefficients."""
+        self.coefficients  # noqa: B018  (refuses a Gaussian rule before any resampling)
+        return covariance(self.study.sample, self.fit)
+
+    @cached_property
+    def importance(self) -> Floats:
+        """Each covariate's share of the variation in the score."""
+        return importance(self.fit.learned.score, self.study.sample, self.fit.settings.seed)
+
+    @cached_property
+    def cross_validation(self) -> CrossValidation:
+        """The whole learner, repeated on each training fold."""
+        return CrossValidation(self.study.sample, self.fit)
+
+    @cached_property
+    def held_out(self) -> Evaluation:
+        """The cross-validated evaluation."""
+        return Evaluation(self.study, self.fit, self.primary, self.cross_validation)
+
+    @cached_property
+    def treated_share(self) -> float:
+        """The share of the study's patients whom the rule treats."""
+        sample = self.study.sample
+        return float(np.average(self.fit.learned.score(sample.x) > 0, weights=sample.weights))
+
+    def evaluation(self, data: Any, propensity: Any = None) -> Evaluation:
+        """Return the evaluation on new data, or without any the cross-validated one."""
+        if data is None:
+            if propensity is not None:
+                raise InputError(
+                    "propensity describes new patients, but no data was passed. Pass data, or "
+                    "fit again with that propensity."
+                )
+            return self.held_out
+        study = self.study.on(data, propensity=propensity)
+        study = with_propensities(study, self.fit.settings.seed)
+        for message in (*study.warnings, *_new_data_warnings(study, self.study)):
+            warn(message)
+        return Evaluation(study, self.fit, self.primary)
+
+    def agreement(self, data: Any = None) -> list[float]:
+        """Return the final rule's agreement with each secondary rule."""
+        sample = (self.study if data is None else self.study.on(data, agreement=True)).sample
+        scores = self.fit.learned.score(sample.x)
+        return [agreement(scores, arm, sample.weights) for arm in self.fit.secondary_arms(sample)]
+
+    def held_out_agreement(self, fits: list[Fit]) -> list[float]:
+        """Return the agreement of these fold rules on the patients that they did not see."""
+        treat = self.cross_validation.policy([fit.learned.score for fit in fits]).treat
+        arms = self.cross_validation.secondary_arms(fits)
+        return [agreement(treat, arm, self.study.sample.weights) for arm in arms]
+
+
+def with_propensities(study: Study, seed: int) -> Study:
+    """Estimate the propensities if the study has a model for them, and report any clipping."""
+    if study.propensity_kind not in ("formula", "classifier"):
+        return study
+    values, (low, high), clipped = estimate_propensities(study.sample, study.classifier, seed)
+    study = replace(study, sample=replace(study.sample, propensity=values))
+    if not clipped:
+        return study
+    message = (
+        f"{clipped} of {len(values)} estimated propensities were clipped to [{low:.3g}, "
+        f"{high:.4g}]. The arms overlap poorly for those patients, so values may be biased: "
+        "simplify the propensity model, or keep only patients who could have had either treatment."
+    )
+    return replace(study, warnings=(*study.warnings, message))
+
+
+def _new_data_warnings(new: Study, training: Study) -> Iterator[str]:
+    if new.n_dropped:
+        yield f"{new.n_dropped} new patients were left out for missing values: {new.dropped}."
+    if len(new.sample) == len(training.sample) and all(
+        np.array_equal(np.sort(ours), np.sort(theirs))
+        for ours, theirs in (
+            (new.sample.outcome, training.sample.outcome),
+            (new.sample.x[:, 0], training.sample.x[:, 0]),
+        )
+    ):
+        yield (
+            "These are the patients from whom the rule was learned, so its value on them is too "
+            "good. Leave data out to get the cross-validated value."
+        )

@@ -1,0 +1,75 @@
+"""The sampling covariance of a linear rule's coefficients."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fitr.arrays import Floats, Ints
+from fitr.inference.estimate import cluster_df
+from fitr.inference.fit import Fit
+from fitr.learn.nuisance import cross_fit_baselines
+from fitr.learn.sample import Sample
+from fitr.learn.scores import LinearScore, Score
+from fitr.parallel import run_tasks
+
+REPLICATES = 200
+_PER_TASK = 10
+_STREAM = 102
+
+
+class Covariance(NamedTuple):
+    """The covariance of (intercept, coefficients), and how it was found."""
+
+    matrix: Floats
+    df: float
+    replicates: int  # 0 for the analytic variance
+
+
+def coefficients(score: Score) -> Floats:
+    """Return the intercept, then the coefficients."""
+    assert isinstance(score, LinearScore)
+    return np.concatenate([[score.intercept], score.coef])
+
+
+def covariance(sample: Sample, fit: Fit) -> Covariance:
+    """Return the analytic covariance where it is accurate, and the bootstrap's elsewhere."""
+    df, inflation = math.inf, 1.0
+    if sample.groups is not None:
+        df = cluster_df(np.bincount(sample.groups, sample.weights).astype(float))
+        inflation = (df + 1) / df
+    matrix = np.cov(bootstrap(sample, fit), rowvar=False)
+    return Covariance(inflation * np.atleast_2d(matrix), df, REPLICATES)
+
+
+def bootstrap(sample: Sample, fit: Fit) -> Floats:
+    """Return the coefficients of each replicate: everything but the tuning is learned again."""
+    chunks = [range(start, start + _PER_TASK) for start in range(0, REPLICATES, _PER_TASK)]
+    results = run_tasks(
+        partial(_replicates, cross_fit_baselines(sample, fit.settings), fit),
+        chunks,
+        n_jobs=fit.settings.n_jobs,
+        progress=fit.settings.progress,
+        label="Bootstrap",
+    )
+    return np.concatenate(list(results))
+
+
+def _replicates(sample: Sample, fit: Fit, numbers: range) -> Floats:
+    units = _units(sample)
+    rows = []
+    for number in numbers:
+        # Random weights in place of redrawn rows: no level or arm can go missing.
+        rng = np.random.default_rng([fit.settings.seed, _STREAM, number])
+        weights = sample.weights * rng.standard_exponential(units.max() + 1)[units]
+        replicate = fit.at_same_tuning(replace(sample, weights=weights))
+        rows.append(coefficients(replicate.learned.score))
+    return np.array(rows)
+
+
+def _units(sample: Sample) -> Ints:
+    return np.arange(len(sample)) if sample.groups is None else sample.groups

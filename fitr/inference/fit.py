@@ -1,0 +1,61 @@
+"""A learned rule together with what it takes to learn it again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from fitr.arrays import Floats
+from fitr.learn.learned import Learned
+from fitr.learn.learner import learn, relearn
+from fitr.learn.sample import Sample
+from fitr.learn.scores import recommend
+from fitr.learn.settings import Settings
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One rule, or the rule at `position` among those that were learned jointly."""
+
+    settings: Settings
+    rules: tuple[Learned, ...]
+    position: int = 0
+
+    @property
+    def learned(self) -> Learned:
+        """The rule in question."""
+        return self.rules[self.position]
+
+    @property
+    def joint(self) -> bool:
+        """Whether the rules of all outcomes were learned together."""
+        return len(self.rules) > 1
+
+    @property
+    def fused(self) -> bool:
+        """Whether the method can differ from SepL."""
+        return self.settings.method != "sepl"
+
+    def afresh(self, sample: Sample) -> Fit:
+        """Repeat every step of learning on `sample`, tuning included."""
+        settings = self._in_task
+        rules = (learn(sample, settings),)
+        return replace(self, rules=rules)
+
+    def at_same_tuning(self, sample: Sample, mu: float | None = None) -> Fit:
+        """Repeat every step but the tuning on `sample`, at another `mu` if one is given."""
+        tunings = tuple(
+            rule.tuning if mu is None else replace(rule.tuning, mu=mu) for rule in self.rules
+        )
+        return replace(self, rules=(relearn(sample, self._in_task, tunings[0]),))
+
+    def secondary_arms(self, sample: Sample) -> list[Floats]:
+        """Return what each secondary rule recommends: +1, -1, or 0 where it has no answer."""
+        if not self.joint:
+            return self.learned.secondary_arms(sample)
+        others = (rule for k, rule in enumerate(self.rules) if k != self.position)
+        return [recommend(rule.score(sample.x)) for rule in others]
+
+    @property
+    def _in_task(self) -> Settings:
+        # Folds and replicates are the parallel tasks, and they have the progress bar.
+        return replace(self.settings, n_jobs=1, progress=False)

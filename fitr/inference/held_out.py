@@ -1,0 +1,110 @@
+"""Cross-validation around the whole learner: no patient is judged by a rule that saw them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from fitr.arrays import Bools, Floats, Ints
+from fitr.inference.fit import Fit
+from fitr.learn.folds import split
+from fitr.learn.nuisance import fit_arm_means
+from fitr.learn.sample import Sample
+from fitr.learn.scores import Score
+from fitr.learn.settings import Settings
+from fitr.parallel import run_tasks
+
+TWO_FOLDS_ABOVE = 50_000
+_STREAM = 101  # a partition that tuning does not use
+
+Fold = tuple[Ints, Ints]
+_Result = TypeVar("_Result")
+
+
+class Policy(NamedTuple):
+    """Each patient's chance of treatment; if cross-validated, also under every fold's rule."""
+
+    treat: Floats
+    by_fold: Bools | None = None
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """The rule learned afresh on each training fold. Every part is computed once, on demand."""
+
+    sample: Sample
+    fit: Fit
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        """The training and test rows."""
+        return outer_folds(self.sample, self.fit.settings)
+
+    @cached_property
+    def fits(self) -> list[Fit]:
+        """The fit of each training fold."""
+        task = partial(_learn_fold, self.sample, self.fit)
+        return self._run(task, [train for train, _ in self.folds], "Cross-validating")
+
+    @cached_property
+    def path(self) -> dict[float, list[Fit]]:
+        """The fit of each training fold at each mu, with that fold's other tuning."""
+        mus = sorted({*self.fit.settings.path_mus, self.fit.learned.tuning.mu})
+        items = [(train, fit) for (train, _), fit in zip(self.folds, self.fits, strict=True)]
+        by_fold = self._run(partial(_walk_path, self.sample, mus), items, "Fusion path")
+        return {mu: [fits[k] for fits in by_fold] for k, mu in enumerate(mus)}
+
+    def policy(self, scores: Sequence[Score]) -> Policy:
+        """Return the policy that gives each patient the rule of the fold that left them out."""
+        by_fold = np.array([score(self.sample.x) > 0 for score in scores])
+        return Policy(_gather(self.folds, by_fold), by_fold)
+
+    def secondary_arms(self, fits: Sequence[Fit]) -> list[Floats]:
+        """Return the held-out recommendations of each secondary rule."""
+        by_fold = [fit.secondary_arms(self.sample) for fit in fits]
+        return [_gather(self.folds, arms) for arms in zip(*by_fold, strict=True)]
+
+    def _run(self, task: Callable[..., _Result], items: list, label: str) -> list[_Result]:
+        settings = self.fit.settings
+        return list(
+            run_tasks(task, items, n_jobs=settings.n_jobs, progress=settings.progress, label=label)
+        )
+
+
+def outer_folds(sample: Sample, settings: Settings) -> list[Fold]:
+    """Return `cv` folds, or two where halves are large enough and each fit is slow."""
+    count = 2 if len(sample) > TWO_FOLDS_ABOVE else settings.cv
+    return split(sample, count, settings.seed, _STREAM)
+
+
+def cross_fit_arm_means(
+    sample: Sample, outcome: Floats, folds: list[Fold]
+) -> tuple[Floats, Floats]:
+    """Predict each patient's outcome under control and under treatment from the other folds."""
+    means = np.empty((2, len(sample)))
+    for train, test in folds:
+        means[:, test] = fit_arm_means(sample.take(train), outcome[train]).predict(
+            sample.take(test)
+        )
+    return means[0], means[1]
+
+
+def _learn_fold(sample: Sample, fit: Fit, train: Ints) -> Fit:
+    return fit.afresh(sample.take(train))
+
+
+def _walk_path(sample: Sample, mus: list[float], fold: tuple[Ints, Fit]) -> list[Fit]:
+    train, fit = fold
+    training = sample.take(train)
+    return [fit.at_same_tuning(training, mu) for mu in mus]
+
+
+def _gather(folds: list[Fold], by_fold: Sequence[Floats] | Bools) -> Floats:
+    held_out = np.empty(len(by_fold[0]))
+    for (_, test), values in zip(folds, by_fold, strict=True):
+        held_out[test] = values[test]
+    return held_out

@@ -1,0 +1,136 @@
+"""The model, which holds the data, and the functions that fit it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fitr.data import Study, study_from_arrays, study_from_formula
+from fitr.errors import warn
+from fitr.inference.analysis import with_propensities
+from fitr.inference.fit import Fit
+from fitr.keywords import checked_keywords
+from fitr.learn.learner import learn
+from fitr.learn.settings import Settings, make_settings
+from fitr.results import FITRResults
+
+Names = str | Sequence[str] | None
+Grid = float | Sequence[float] | None
+
+
+class FITR:
+    """The data from which a treatment rule is learned. See also `FITR.from_formula`.
+
+    Parameters
+    ----------
+    endog : array_like of shape (n,)
+        The primary outcome.
+    exog : array_like of shape (n, d), or DataFrame
+        The covariates of the rule, without an intercept.
+    treatment : array_like of shape (n,)
+        Two labels of any type.
+    secondary : array_like, DataFrame or dict, optional
+        The secondary outcomes.
+    treated, secondary_rules, minimize, propensity, weights, groups, missing
+        As in `fitr.fit`, with arrays in place of column names.
+    """
+
+    @checked_keywords
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        treatment: Any,
+        *,
+        treated: Any = None,
+        secondary: Any = None,
+        secondary_rules: Mapping[str, Any] | None = None,
+        minimize: Names = None,
+        propensity: Any = None,
+        weights: Any = None,
+        groups: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        self._study = study_from_arrays(**_without(locals(), "self"))
+
+    @classmethod
+    @checked_keywords
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        treatment: str,
+        treated: Any = None,
+        secondary: Names = None,
+        secondary_rules: Mapping[str, Any] | None = None,
+        minimize: Names = None,
+        propensity: Any = None,
+        weights: Any = None,
+        groups: Any = None,
+        missing: str = "drop",
+    ) -> FITR:
+        """Build the model from a data frame. The arguments are described in `fitr.fit`."""
+        return cls._from_study(study_from_formula(**_without(locals(), "cls")))
+
+    @checked_keywords
+    def fit(
+        self,
+        *,
+        method: str | None = None,
+        kernel: str = "linear",
+        bandwidth: float | None = None,
+        rank: int | None = None,
+        recipe: str = "auto",
+        lam: Grid = None,
+        mu: Grid = None,
+        kappa: Grid = None,
+        penalty: str | None = None,
+        omega: str | Mapping[str, Any] = "pearson",
+        outcome_model: Any = None,
+        solver: str = "auto",
+        cost: float = 0.0,
+        budget: float | None = None,
+        min_agreement: float | None = None,
+        cv: int = 4,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> FITRResults:
+        """Learn the rule. The arguments are described in `fitr.fit`."""
+        model, settings = self._prepare(**_without(locals(), "self"))
+        learned = learn(model._study.sample, settings)
+        results = FITRResults(model, Fit(settings, (learned,)))
+        for message in results._analysis.warnings:
+            warn(message)
+        return results
+
+    @classmethod
+    def _from_study(cls, study: Study) -> FITR:
+        model = cls.__new__(cls)
+        model._study = study
+        return model
+
+    def _prepare(
+        self, omega: Any = "pearson", outcome_model: Any = None, **options: Any
+    ) -> tuple[FITR, Settings]:
+        """Return a model whose sample is ready to learn from, and the settings."""
+        settings = make_settings(
+            has_secondary=bool(self._study.sample.secondary),
+            omega=omega if isinstance(omega, str) else "pearson",
+            outcome_model=None if _is_data(outcome_model) else outcome_model,
+            **options,
+        )
+        study = self._study.prepare(cv=settings.cv, omega=omega, outcome_model=outcome_model)
+        return self._from_study(with_propensities(study, settings.seed)), settings
+
+
+def _is_data(outcome_model: Any) -> bool:
+    """Formulas and arrays travel with the sample, and not in the settings."""
+    if isinstance(outcome_model, str):
+        return "~" in outcome_model
+    return hasattr(outcome_model, "__len__") and not hasattr(outcome_model, "fit")
+
+
+def _without(arguments: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if name not in names}

@@ -1,0 +1,126 @@
+"""statsmodels' Summary and tables, laid out within 80 columns and with users' text escaped."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from fitr.report.text import latex, pad, printable, width, wrap
+
+WIDTH = 80
+
+
+class Table(SimpleTable):
+    """Rows of a name and its numbers under `header`; without a header, of a label and its text.
+
+    A row with nothing but a name heads the rows below it.
+    """
+
+    def __init__(self, title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+        count = len(header) or 2
+        self._title = printable(title)
+        self._header = list(header)
+        self._rows = [[*map(printable, row), *[""] * (count - len(row))] for row in rows]
+        super().__init__(self._rows, headers=self._header or None, title=self._title)
+
+    def as_text(self, **_: Any) -> str:
+        """Return the table as text."""
+        title = wrap(self._title, WIDTH)
+        if not self._header:
+            lines = [*(line.center(WIDTH) for line in title), "=" * WIDTH, *self._labelled()]
+        else:
+            header, *body = self._aligned()
+            lines = [*title, header, "-" * WIDTH, *body]
+        return "\n".join(line.rstrip() for line in [*lines, "=" * WIDTH])
+
+    def as_html(self, **_: Any) -> str:
+        """Return the table as HTML."""
+        lines = ['<table class="simpletable">', f"<caption>{_html(self._title)}</caption>"]
+        if self._header:
+            lines.append(f"<tr>{''.join(f'<th>{_html(cell)}</th>' for cell in self._header)}</tr>")
+        align = "right" if self._header else "left"
+        for name, *cells in self._rows:
+            indent = "; padding-left: 1.5em" if name.startswith(" ") else ""
+            head = f'<th style="text-align: left{indent}">{_html(name.strip())}</th>'
+            body = "".join(f'<td style="text-align: {align}">{_html(cell)}</td>' for cell in cells)
+            lines.append(f"<tr>{head}{body}</tr>")
+        return "\n".join([*lines, "</table>"])
+
+    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+        """Return the table as LaTeX that needs no package."""
+        columns = "l" + ("r" * (len(self._header) - 1) or r"p{0.72\linewidth}")
+        rows = [_latex_row(row) for row in self._rows]
+        header = [_latex_row(self._header), r"\hline"] if self._header else []
+        lines = [rf"\textbf{{{latex(self._title)}}}\par\smallskip"]
+        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\hline", *header, *rows]
+        lines += [r"\hline", r"\end{tabular}"]
+        return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+
+    def _labelled(self) -> list[str]:
+        indent = max(width(label) for label, _ in self._rows) + 2
+        return [
+            pad(label if k == 0 else "", indent) + line
+            for label, text in self._rows
+            for k, line in enumerate(wrap(text, WIDTH - indent))
+        ]
+
+    def _aligned(self) -> list[str]:
+        rows = [self._header, *self._rows]
+        sizes = [max(*map(len, column), 7) + 2 for column in list(zip(*rows, strict=True))[1:]]
+        room = WIDTH - sum(sizes)
+        lines = []
+        for name, *cells in rows:
+            numbers = "".join(map(str.rjust, cells, sizes))
+            if width(name) > room:
+                lines += wrap(name, WIDTH)
+                name = ""
+            if name or numbers.strip():
+                lines.append(pad(name, room) + numbers)
+        return lines
+
+
+class RuleSummary(Summary):
+    """Tables, then a conclusion and numbered notes."""
+
+    def __init__(self, tables: list[Table], conclusion: str, notes: Sequence[str]) -> None:
+        super().__init__()
+        self.tables = tables
+        numbered = [f"[{k}] {note}" for k, note in enumerate(notes, 1)]
+        self._paragraphs = [printable(text) for text in (conclusion, *numbered)]
+        lines = [*wrap(self._paragraphs[0], WIDTH), "", "Notes:"]
+        for note in self._paragraphs[1:]:
+            mark, text = note.split(" ", 1)
+            for k, line in enumerate(wrap(text, WIDTH - len(mark) - 1)):
+                lines.append(pad(mark if k == 0 else "", len(mark) + 1) + line)
+        self.extra_txt = "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def as_text(self) -> str:
+        """Return the summary as text of at most 80 columns."""
+        return "\n".join([*(table.as_text() for table in self.tables), self.extra_txt])
+
+    def as_html(self) -> str:
+        """Return the summary as HTML."""
+        paragraphs = (f"<p>{_html(text)}</p>" for text in self._paragraphs)
+        return "\n".join([*(table.as_html() for table in self.tables), *paragraphs])
+
+    def as_latex(self) -> str:
+        """Return the summary as LaTeX."""
+        paragraphs = (rf"\noindent {latex(text)}" for text in self._paragraphs)
+        return "\n\n".join([*(table.as_latex_tabular() for table in self.tables), *paragraphs])
+
+
+def _html(text: str) -> str:
+    # Notebooks read text between dollar signs as mathematics, but not across elements.
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def _latex_row(cells: Sequence[str]) -> str:
+    indent = r"\quad " if cells[0].startswith(" ") else ""
+    return indent + " & ".join(latex(cell.strip()) for cell in cells) + r" \\"

@@ -1,0 +1,221 @@
+"""The plot methods of the results. Each takes and returns matplotlib Axes."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from fitr.errors import InputError, suggestion
+from fitr.inference.analysis import Analysis
+from fitr.keywords import checked_keywords
+from fitr.report import frames
+from fitr.report.boundary import draw_boundary
+from fitr.report.canvas import BLUE, COLOURS, GREY, ORANGE, axes, intervals, level, plain, rows_of
+from fitr.report.frames import direction
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+
+class Plots:
+    """The plots of a fitted rule."""
+
+    _analysis: Analysis
+
+    @checked_keywords
+    def plot_coefficients(
+        self, ax: Axes | None = None, *, standardize: bool = True, alpha: float = 0.05
+    ) -> Axes:
+        """Plot the coefficients with their intervals, or a Gaussian rule's `importance`.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        standardize : bool, default True
+            Show each coefficient per standard deviation of its covariate, so that they compare.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        """
+        analysis = self._analysis
+        if not analysis.linear:
+            shares = frames.importance_series(analysis).sort_values(ascending=False)
+            ax = rows_of(ax, shares.index)
+            ax.barh(range(len(shares)), shares, color=BLUE)
+            ax.set(xlabel="Share of the change in score", title="Importance of each covariate")
+            return ax
+        table = frames.coefficient_frame(analysis, alpha).iloc[1:]
+        scale = analysis.study.sample.x.std(axis=0) if standardize else 1.0
+        ax = rows_of(ax, table["term"])
+        ax.axvline(0, color=GREY, linewidth=0.8)
+        limits = table[["estimate", "ci_lower", "ci_upper"]].mul(scale, axis=0)
+        intervals(ax, limits, [BLUE] * len(table))
+        unit, coding = "standard deviation" if standardize else "unit", analysis.study.coding
+        ax.set_xlabel(f"Change in score per {unit} ({level(alpha)})")
+        ax.set_title(plain(f"Positive favours {coding.name} = {coding.treated}"))
+        return ax
+
+    @checked_keywords
+    def plot_values(
+        self,
+        ax: Axes | None = None,
+        *,
+        outcome: str | None = None,
+        estimator: str = "ipw",
+        alpha: float = 0.05,
+    ) -> Axes:
+        """Plot the cross-validated value of each policy.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        outcome : str, optional
+            Default: the primary outcome.
+        estimator, alpha
+            As in `value`.
+        """
+        outcome = self._outcome(outcome)
+        values = frames.value_frame(self._analysis.held_out, estimator, alpha)
+        values = values[values["outcome"] == outcome]
+        ax = rows_of(ax, values["policy"])
+        intervals(ax, values, [BLUE] + [GREY] * (len(values) - 1))
+        ax.set_xlabel(self._value_label(outcome))
+        ax.set_title(f"Cross-validated value ({estimator.upper()}, {level(alpha)})")
+        return ax
+
+    @checked_keywords
+    def plot_fusion_path(
+        self, ax: Axes | None = None, *, outcome: str | None = None, estimator: str = "aipw"
+    ) -> Axes:
+        """Plot held-out value against held-out agreement as mu grows.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        outcome : str, optional
+            The outcome whose value is shown. Default: the primary outcome.
+        estimator : {"aipw", "ipw"}, default "aipw"
+            As in `fusion_path`.
+        """
+        outcome = self._outcome(outcome)
+        path = frames.path_frame(self._analysis, estimator)
+        value, error = path[f"value_{outcome}"], path[f"std_err_{outcome}"]
+        ax = axes(ax)
+        lines = []
+        for name, colour in zip(self._analysis.secondary_names, cycle(COLOURS)):
+            share = 100 * path[f"agreement_{name}"]
+            ax.vlines(share, value - error, value + error, color=colour, alpha=0.25)
+            lines += ax.plot(share, value, "o-", color=colour, markersize=4)
+            chosen = _ring(ax, share[path["chosen"]], value[path["chosen"]])
+            for row, side in ((0, 1), (len(path) - 1, -1)):
+                text, point = f"μ = {path['mu'][row]:g}", (share[row], value[row])
+                ax.annotate(text, point, (0, 9 * side), textcoords="offset points", **_CENTRED)
+        names = [plain(name) for name in self._analysis.secondary_names]
+        ax.legend([*lines, chosen], [*names, f"chosen: μ = {path['mu'][path['chosen']].item():g}"])
+        ax.margins(x=0.08)
+        ax.set_xlabel("Held-out agreement with the secondary rule (%)")
+        ax.set_ylabel(self._value_label(outcome))
+        ax.set_title("Fusion path (bars: one standard error)")
+        return ax
+
+    @checked_keywords
+    def plot_tuning(self, ax: Axes | None = None, *, parameter: str | None = None) -> Axes:
+        """Plot the held-out score of each candidate in `cv_results`.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        parameter : {"lam", "mu"}, optional
+            Default: mu if it was tuned, else lam.
+        """
+        results = frames.cv_frame(self._analysis)
+        tuned = list(results["stage"].unique())
+        if not tuned:
+            raise InputError("Nothing was tuned. Leave lam or mu out, or give a list of values.")
+        parameter = tuned[-1] if parameter is None else parameter
+        if parameter not in tuned:
+            raise InputError(f"parameter must be one that was tuned, {tuned}, not {parameter!r}.")
+        results = results[results["stage"] == parameter]
+        others = ["kernel", "penalty", "width", "kappa"]
+        varied = [name for name in others if results[name].nunique() > 1]
+        ax = axes(ax)
+        for key, curve in results.groupby(varied or ["stage"], sort=False, dropna=False):
+            label = ", ".join(f"{n} {v}" for n, v in zip(varied, key, strict=False) if v == v)
+            curve = curve.sort_values(parameter)
+            ax.plot(curve[parameter], curve["score"], "o-", markersize=4, label=label or None)
+        chosen = results[results["chosen"]]
+        _ring(ax, chosen[parameter], chosen["score"]).set_label("chosen")
+        positive = results[parameter][results[parameter] > 0]
+        if len(positive) == len(results):
+            ax.set_xscale("log")
+        elif len(positive):
+            ax.set_xscale("symlog", linthresh=positive.min(), linscale=0.4)
+            ax.set_xlim(-0.2 * positive.min(), 1.3 * positive.max())
+        ax.legend()
+        ax.set(xlabel=parameter, ylabel=f"{results['criterion'].iloc[0]} (higher is better)")
+        ax.set_title("Tuning by cross-validation")
+        return ax
+
+    @checked_keywords
+    def plot_boundary(
+        self, x: str | None = None, y: str | None = None, ax: Axes | None = None
+    ) -> Axes:
+        """Plot whom the rule treats over two covariates, with the others at typical values.
+
+        Parameters
+        ----------
+        x, y : str, optional
+            Columns of the data. Default: those on which the rule depends most.
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        """
+        return draw_boundary(self._analysis, x, y, ax)
+
+    @checked_keywords
+    def plot_overlap(self, ax: Axes | None = None) -> Axes:
+        """Plot the distribution of the propensities in each arm.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        """
+        sample, coding = self._analysis.study.sample, self._analysis.study.coding
+        ax = axes(ax)
+        edges = np.linspace(0, 1, 41)
+        for arm, label, colour in ((1, coding.treated, BLUE), (-1, coding.control, ORANGE)):
+            rows = sample.arm == arm
+            shares = np.histogram(sample.propensity[rows], edges, weights=sample.weights[rows])[0]
+            heights = arm * 100 * shares / shares.sum()
+            ax.stairs(heights, edges, fill=True, color=colour, label=plain(f"received {label}"))
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        ax.yaxis.set_major_formatter(lambda height, _: f"{abs(height):g}")
+        ax.legend()
+        ax.set(xlim=(0, 1), ylabel="Share of the arm (%)", title="Overlap of the arms")
+        ax.set_xlabel(plain(f"Propensity: P({coding.name} = {coding.treated})"))
+        return ax
+
+    def _outcome(self, name: str | None) -> str:
+        names = frames.outcome_names(self._analysis.held_out)
+        if name is not None and name not in names:
+            raise InputError(
+                f"outcome must be one of {names}, not {name!r}.{suggestion(name, names)}"
+            )
+        return names[0] if name is None else name
+
+    def _value_label(self, outcome: str) -> str:
+        return plain(f"Mean {outcome} ({direction(self._analysis.study, outcome)})")
+
+
+_CENTRED: dict = {"ha": "center", "va": "center", "fontsize": "small"}
+
+
+def _ring(ax: Axes, x: pd.Series, y: pd.Series) -> Artist:
+    return ax.scatter(x, y, s=130, facecolors="none", edgecolors="black", zorder=3)

@@ -1,0 +1,106 @@
+"""The summary's conclusion and notes, in plain words."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fitr.inference.analysis import Analysis
+from fitr.inference.held_out import TWO_FOLDS_ABOVE
+from fitr.inference.verdict import net_benefits, personalising_helps
+from fitr.report.facts import given_rules
+from fitr.report.text import percent
+
+_FEW_CLUSTERS = 20
+
+
+def conclusion(analysis: Analysis, alpha: float) -> str:
+    """Say whether personalising helps on the primary outcome."""
+    settings, coding = analysis.fit.settings, analysis.study.coding
+    benefits = net_benefits(analysis.held_out)
+    net = f", net of the cost of {settings.cost:g}" if settings.cost else ""
+    rivals = "the best single treatment"
+    if settings.budget is not None:
+        rivals = "the best policy within the budget that ignores the covariates"
+    claim = f"evidence that personalising beats {rivals} on {analysis.primary}{net}."
+    if analysis.treated_share in (0, 1):
+        label = coding.treated if analysis.treated_share else coding.control
+        return (
+            f"The rule treats everyone alike: it recommends {coding.name} = {label} to all "
+            f"{len(analysis.study.sample)} patients. There is no {claim}"
+        )
+    helps = personalising_helps(benefits, alpha)
+    share, benefit = min(benefits.items(), key=lambda item: item[1].interval(alpha)[0])
+    rival = {0.0: "treating nobody", 1.0: "treating everyone"}.get(
+        share, f"treating {percent(share)} at random"
+    )
+    opening = f"There is {'' if helps else 'no '}{claim}"
+    if np.isnan(benefit.std_err):
+        return f"{opening} Too few patients followed the rule to compare it with {rival}."
+    low, high = benefit.interval(alpha)
+    return (
+        f"{opening} The rule's advantage over {rival} is {benefit.estimate:.3g} "
+        f"({100 * (1 - alpha):g}% interval {low:.3g} to {high:.3g}; positive is better)."
+    )
+
+
+def notes(analysis: Analysis) -> list[str]:
+    """Return the warnings, then what the numbers rest on, then what was done to the data."""
+    study, learned = analysis.study, analysis.fit.learned
+    return [
+        *analysis.warnings,
+        _rule_note(analysis),
+        _value_note(analysis),
+        *_cluster_notes(analysis),
+        *learned.notes,
+        *study.notes,
+    ]
+
+
+def _rule_note(analysis: Analysis) -> str:
+    if not analysis.linear:
+        return "Importance is a covariate's share of the change in score when each is shuffled."
+    replicates = analysis.covariance.replicates
+    source = f"{replicates} bootstrap replicates" if replicates else "a sandwich variance"
+    text = (
+        "Coefficients describe the penalised score, of which only the sign is used; they are "
+        f"not treatment effects. Their standard errors come from {source} at the chosen tuning"
+    )
+    given = given_rules(analysis)
+    if analysis.fit.fused and len(given) < len(analysis.secondary_names):
+        text += ", and allow for the secondary rules learned here"
+    text += "."
+    if analysis.fit.fused and given:
+        text += f" They are conditional on the given rule for {' and '.join(given)}."
+    if np.any(np.diag(analysis.covariance.matrix) == 0):
+        text += " A standard error of 0 marks a term that the penalty always removed."
+    return text
+
+
+def _value_note(analysis: Analysis) -> str:
+    fit = analysis.fit
+    text = (
+        f"Values and gains are held out: all learning and tuning was repeated in each of "
+        f"{len(analysis.cross_validation.folds)} folds"
+    )
+    if len(analysis.study.sample) > TWO_FOLDS_ABOVE:
+        text += f" (two are used above {TWO_FOLDS_ABOVE:,} patients)"
+    text += "."
+    if fit.settings.cost:
+        text += " The tables are not net of cost."
+    if analysis.treated_share in (0, 1):
+        text += " A rule that treats everyone alike is valued as that single treatment."
+    elif fit.fused and fit.learned.tuning.mu == 0:
+        text += " With mu=0 the final rule is SepL's, though a fold may choose to fuse."
+    if any(np.isnan(outcome.values).any() for outcome in analysis.study.outcomes):
+        text += " An outcome's value describes the patients for whom it is known."
+    return text
+
+
+def _cluster_notes(analysis: Analysis) -> list[str]:
+    groups = analysis.study.sample.groups
+    if groups is None:
+        return []
+    text = "Standard errors allow for clustering, and tests and intervals use Student's t."
+    if (count := len(np.unique(groups))) < _FEW_CLUSTERS:
+        text += f" With only {count} clusters they are rough."
+    return [text]

@@ -1,0 +1,251 @@
+"""What a fit returns."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from fitr.inference.analysis import Analysis
+from fitr.inference.fit import Fit
+from fitr.keywords import checked_keywords
+from fitr.report import frames
+from fitr.report.plots import Plots
+from fitr.rule import Rule
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+    from fitr.model import FITR
+
+
+class FITRResults(Plots):
+    """A fitted treatment rule, with its inference. `fitr.fit` and `FITR.fit` return one.
+
+    Standard errors and values need resampling, which runs when they are first asked for and is
+    then kept. The object holds the patients' data: share `rule` instead.
+
+    Attributes
+    ----------
+    model : FITR
+        The model that was fitted.
+    rule : Rule
+        The rule alone, which can be saved and shared.
+    """
+
+    def __init__(self, model: FITR, fit: Fit) -> None:
+        study = model._study
+        self._analysis = Analysis(study, fit)
+        self.model = model
+        self.rule = Rule(study.encoder, study.coding, fit.learned.score)
+
+    def __repr__(self) -> str:
+        tuning = self.tuning
+        return (
+            f"<FITRResults: {tuning['kernel']} {tuning['method']} rule for "
+            f"{self._analysis.primary!r}, {self.nobs} patients; see .summary()>"
+        )
+
+    @checked_keywords
+    def predict(self, data: Any = None) -> pd.Series:
+        """Recommend a treatment to each patient.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The covariates. Default: the patients who were used in the fit.
+
+        Returns
+        -------
+        Series
+            The treatment's own labels on the index of `data`; missing where a covariate is.
+        """
+        return self.rule.predict(self._or_own(data))
+
+    @checked_keywords
+    def decision_function(self, data: Any = None) -> pd.Series:
+        """Return the score f(x), which is positive where the rule treats. See `predict`."""
+        return self.rule.decision_function(self._or_own(data))
+
+    @property
+    def nobs(self) -> int:
+        """The number of patients who were used in the fit."""
+        return len(self._analysis.study.sample)
+
+    @property
+    def objective(self) -> float:
+        """The penalised loss at the solution."""
+        return float(self._analysis.fit.learned.objective)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver converged."""
+        return bool(self._analysis.fit.learned.converged)
+
+    @property
+    def tuning(self) -> dict[str, Any]:
+        """The choices behind the rule.
+
+        The keys are method, recipe, kernel, penalty, lam, mu, kappa, bandwidth, rank (of a
+        low-rank kernel) and omega (by secondary name). One that does not apply holds None.
+        """
+        return frames.tuning_choices(self._analysis)
+
+    @property
+    def cv_results(self) -> pd.DataFrame:
+        """Each candidate of the tuning, with its held-out score (higher is better)."""
+        return frames.cv_frame(self._analysis)
+
+    @property
+    def params(self) -> pd.Series:
+        """The intercept and coefficients of a linear rule, in the covariates' own units."""
+        return pd.Series(self._analysis.coefficients, self._analysis.terms)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors of `params`."""
+        return self._by_term(0.05)["std_err"]
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of `params` against zero."""
+        return self._by_term(0.05)["p_value"]
+
+    @property
+    def importance(self) -> pd.Series:
+        """Each covariate's share of the squared change in score when it alone is shuffled."""
+        return frames.importance_series(self._analysis)
+
+    @checked_keywords
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the 1 - `alpha` intervals of `params`, as columns ci_lower and ci_upper."""
+        return self._by_term(alpha)[["ci_lower", "ci_upper"]]
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance matrix of `params`."""
+        terms = self._analysis.terms
+        return pd.DataFrame(self._analysis.covariance.matrix, terms, terms, copy=True)
+
+    @checked_keywords
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the coefficient table of a linear rule.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Columns term, estimate, std_err, z, p_value, ci_lower and ci_upper.
+        """
+        return frames.coefficient_frame(self._analysis, alpha)
+
+    @checked_keywords
+    def value(
+        self,
+        data: Any = None,
+        estimator: str = "ipw",
+        *,
+        alpha: float = 0.05,
+        propensity: Any = None,
+    ) -> pd.DataFrame:
+        """Estimate the mean of each outcome if everyone followed each policy.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            New patients, with their treatment and outcomes. Default: cross-validation that
+            repeats all learning in each fold. Values on the training data itself are too good.
+        estimator : {"ipw", "aipw"}, default "ipw"
+            Normalized inverse probability weighting, or its cross-fitted, augmented form.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+        propensity : float, str or array, optional
+            The new patients' propensities, as a number, column or array. Default: the number or
+            column of the fit, or its model estimated again on the new patients.
+
+        Returns
+        -------
+        DataFrame
+            Columns outcome, policy, estimate, std_err, ci_lower and ci_upper, on each outcome's
+            own scale and not net of `cost`. The policies are fitted, sepl (for a fused fit),
+            all_treated and all_control.
+        """
+        return frames.value_frame(self._analysis.evaluation(data, propensity), estimator, alpha)
+
+    @checked_keywords
+    def gain(
+        self,
+        data: Any = None,
+        estimator: str = "aipw",
+        *,
+        alpha: float = 0.05,
+        propensity: Any = None,
+    ) -> pd.DataFrame:
+        """Estimate the value of the fitted rule minus that of each other policy.
+
+        The arguments are those of `value`, but the default estimator is "aipw".
+
+        Returns
+        -------
+        DataFrame
+            The columns of `value`, where policy names the rival, and a two-sided p_value. On an
+            outcome that is minimised, a negative estimate favours the rule.
+        """
+        return frames.gain_frame(self._analysis.evaluation(data, propensity), estimator, alpha)
+
+    @checked_keywords
+    def agreement(self, data: Any = None) -> pd.Series:
+        """Return the share of patients on whom this rule and each secondary rule agree.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The covariates. Default: the patients who were used in the fit, so the share is in
+            sample. `summary` and `fusion_path` give the held-out share.
+        """
+        shares = self._analysis.agreement(data)
+        return pd.Series(shares, self._analysis.secondary_names, dtype=float, name="agreement")
+
+    @checked_keywords
+    def fusion_path(self, estimator: str = "aipw") -> pd.DataFrame:
+        """Show what each strength of fusion costs on the primary outcome and buys on the others.
+
+        Parameters
+        ----------
+        estimator : {"aipw", "ipw"}, default "aipw"
+            As in `value`.
+
+        Returns
+        -------
+        DataFrame
+            One row for each mu, with columns mu, chosen, ``value_<outcome>``,
+            ``std_err_<outcome>`` and ``agreement_<secondary>``, all held out.
+        """
+        return frames.path_frame(self._analysis, estimator)
+
+    @checked_keywords
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Summarize the fit, the rule, its held-out values and what may be concluded.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call its ``as_text``, ``as_html`` or ``as_latex``.
+        """
+        from fitr.report.summary import summarize
+
+        return summarize(self._analysis, alpha)
+
+    def _or_own(self, data: Any) -> Any:
+        return self._analysis.study.covariates if data is None else data
+
+    def _by_term(self, alpha: float) -> pd.DataFrame:
+        return self.tidy(alpha).set_index("term").rename_axis(None)
