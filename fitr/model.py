@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from fitr.data import Study, study_from_arrays, study_from_formula
-from fitr.errors import warn
+from fitr.errors import InputError, warn
 from fitr.inference.analysis import with_propensities
 from fitr.inference.fit import Fit
 from fitr.keywords import checked_keywords
@@ -115,6 +117,11 @@ class FITR:
         self, omega: Any = "pearson", outcome_model: Any = None, **options: Any
     ) -> tuple[FITR, Settings]:
         """Return a model whose sample is ready to learn from, and the settings."""
+        if not isinstance(omega, str | Mapping | pd.Series):
+            raise InputError(
+                "omega must be 'pearson', 'spearman' or a dict with a number or column for each "
+                f"secondary name, such as {{'job_seek': 0.5}}, not a {type(omega).__name__}."
+            )
         settings = make_settings(
             has_secondary=bool(self._study.sample.secondary),
             omega=omega if isinstance(omega, str) else "pearson",

@@ -127,7 +127,7 @@ class Analysis:
 
     def held_out_agreement(self, fits: list[Fit]) -> list[float]:
         """Return the agreement of these fold rules on the patients that they did not see."""
-        treat = self.cross_validation.policy([fit.learned.score for fit in fits]).treat
+        treat = self.cross_validation.policy(fits).treat
         arms = self.cross_validation.secondary_arms(fits)
         return [agreement(treat, arm, self.study.sample.weights) for arm in arms]
 

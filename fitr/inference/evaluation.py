@@ -51,12 +51,12 @@ class Evaluation:
         estimate = self._estimator(outcome, estimator).value(policy.treat)
         return self._widen(estimate, outcome, policy, self.at_random(0.0))
 
-    def gain(self, outcome: str, rival: Policy, estimator: str, net: bool = False) -> Estimate:
-        """Return the fitted rule minus `rival`; if `net`, after charging for each treatment."""
-        fitted = self.policies["fitted"]
-        cost = self.fit.settings.cost if net else 0.0
-        estimate = self._estimator(outcome, estimator, cost).gain(fitted.treat, rival.treat)
-        return self._widen(estimate, outcome, fitted, rival)
+    def gain(
+        self, outcome: str, policy: Policy, rival: Policy, estimator: str, cost: float = 0.0
+    ) -> Estimate:
+        """Return `policy` minus `rival`, after charging `cost` for each treatment."""
+        estimate = self._estimator(outcome, estimator, cost).gain(policy.treat, rival.treat)
+        return self._widen(estimate, outcome, policy, rival)
 
     def _policy(self, which: str) -> Policy:
         score: Score = getattr(self.fit.learned, which)
@@ -64,8 +64,7 @@ class Evaluation:
         # A rule that treats everyone alike is that single treatment, whatever the folds learn.
         if self.cross_validation is None or np.ptp(treat) == 0:
             return Policy(treat)
-        scores = [getattr(fit.learned, which) for fit in self.cross_validation.fits]
-        return self.cross_validation.policy(scores)
+        return self.cross_validation.policy(self.cross_validation.fits, which)
 
     def _widen(self, naive: Estimate, outcome: str, policy: Policy, rival: Policy) -> Estimate:
         """Add the covariance between folds, which at most doubles the variance."""

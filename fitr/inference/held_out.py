@@ -14,7 +14,6 @@ from fitr.inference.fit import Fit
 from fitr.learn.folds import split
 from fitr.learn.nuisance import fit_arm_means
 from fitr.learn.sample import Sample
-from fitr.learn.scores import Score
 from fitr.learn.settings import Settings
 from fitr.parallel import run_tasks
 
@@ -58,9 +57,9 @@ class CrossValidation:
         by_fold = self._run(partial(_walk_path, self.sample, mus), items, "Fusion path")
         return {mu: [fits[k] for fits in by_fold] for k, mu in enumerate(mus)}
 
-    def policy(self, scores: Sequence[Score]) -> Policy:
+    def policy(self, fits: Sequence[Fit], which: str = "score") -> Policy:
         """Return the policy that gives each patient the rule of the fold that left them out."""
-        by_fold = np.array([score(self.sample.x) > 0 for score in scores])
+        by_fold = np.array([getattr(fit.learned, which)(self.sample.x) > 0 for fit in fits])
         return Policy(_gather(self.folds, by_fold), by_fold)
 
     def secondary_arms(self, fits: Sequence[Fit]) -> list[Floats]:

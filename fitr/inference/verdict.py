@@ -22,9 +22,10 @@ def rival_shares(evaluation: Evaluation) -> tuple[float, float]:
 def net_benefits(evaluation: Evaluation) -> dict[float, Estimate]:
     """Return the rule's AIPW gain over each rival share, net of cost; positive is better."""
     outcome = evaluation.study.outcomes[evaluation.fit.position]
+    fitted, cost = evaluation.policies["fitted"], evaluation.fit.settings.cost
     benefits = {}
     for share in rival_shares(evaluation):
-        gain = evaluation.gain(outcome.name, evaluation.at_random(share), "aipw", net=True)
+        gain = evaluation.gain(outcome.name, fitted, evaluation.at_random(share), "aipw", cost)
         benefits[share] = gain._replace(estimate=outcome.sign * gain.estimate + 0.0)
     return benefits
 

@@ -51,11 +51,11 @@ def gain_frame(evaluation: Evaluation, estimator: str, alpha: float) -> pd.DataF
     """One row for each outcome and each rival of the fitted rule."""
     check_estimator(estimator)
     check_alpha(alpha)
-    rivals = {name: policy for name, policy in evaluation.policies.items() if name != "fitted"}
+    (_, fitted), *rivals = evaluation.policies.items()
     rows = []
     for outcome in outcome_names(evaluation):
-        for name, policy in rivals.items():
-            gain = evaluation.gain(outcome, policy, estimator)
+        for name, policy in rivals:
+            gain = evaluation.gain(outcome, fitted, policy, estimator)
             limits = gain.interval(alpha)
             rows.append((outcome, name, gain.estimate, gain.std_err, *limits, gain.p_value))
     return pd.DataFrame(rows, columns=["outcome", "policy", *_ESTIMATE, "p_value"])
@@ -71,7 +71,7 @@ def path_frame(analysis: Analysis, estimator: str) -> pd.DataFrame:
         )
     rows = []
     for mu, fits in analysis.cross_validation.path.items():
-        policy = analysis.cross_validation.policy([fit.learned.score for fit in fits])
+        policy = analysis.cross_validation.policy(fits)
         row: dict[str, float] = {"mu": mu, "chosen": bool(mu == analysis.fit.learned.tuning.mu)}
         for outcome in outcome_names(analysis.held_out):
             value = analysis.held_out.value(outcome, policy, estimator)

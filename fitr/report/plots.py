@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from fitr.errors import InputError, suggestion
 from fitr.inference.analysis import Analysis
 from fitr.keywords import checked_keywords
 from fitr.report import frames
 from fitr.report.boundary import draw_boundary
-from fitr.report.canvas import BLUE, COLOURS, GREY, ORANGE, axes, intervals, level, plain, rows_of
+from fitr.report.canvas import BLUE, GREY, ORANGE, axes, intervals, level, plain, rows_of
 from fitr.report.frames import direction
+from fitr.report.path import draw_path
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 
@@ -84,7 +82,7 @@ class Plots:
         values = values[values["outcome"] == outcome]
         ax = rows_of(ax, values["policy"])
         intervals(ax, values, [BLUE] + [GREY] * (len(values) - 1))
-        ax.set_xlabel(self._value_label(outcome))
+        ax.set_xlabel(plain(f"Mean {outcome} ({direction(self._analysis.study, outcome)})"))
         ax.set_title(f"Cross-validated value ({estimator.upper()}, {level(alpha)})")
         return ax
 
@@ -92,7 +90,7 @@ class Plots:
     def plot_fusion_path(
         self, ax: Axes | None = None, *, outcome: str | None = None, estimator: str = "aipw"
     ) -> Axes:
-        """Plot held-out value against held-out agreement as mu grows.
+        """Plot the held-out change in value as mu grows, and agreement on a second axis.
 
         Parameters
         ----------
@@ -103,26 +101,7 @@ class Plots:
         estimator : {"aipw", "ipw"}, default "aipw"
             As in `fusion_path`.
         """
-        outcome = self._outcome(outcome)
-        path = frames.path_frame(self._analysis, estimator)
-        value, error = path[f"value_{outcome}"], path[f"std_err_{outcome}"]
-        ax = axes(ax)
-        lines = []
-        for name, colour in zip(self._analysis.secondary_names, cycle(COLOURS)):
-            share = 100 * path[f"agreement_{name}"]
-            ax.vlines(share, value - error, value + error, color=colour, alpha=0.25)
-            lines += ax.plot(share, value, "o-", color=colour, markersize=4)
-            chosen = _ring(ax, share[path["chosen"]], value[path["chosen"]])
-            for row, side in ((0, 1), (len(path) - 1, -1)):
-                text, point = f"μ = {path['mu'][row]:g}", (share[row], value[row])
-                ax.annotate(text, point, (0, 9 * side), textcoords="offset points", **_CENTRED)
-        names = [plain(name) for name in self._analysis.secondary_names]
-        ax.legend([*lines, chosen], [*names, f"chosen: μ = {path['mu'][path['chosen']].item():g}"])
-        ax.margins(x=0.08)
-        ax.set_xlabel("Held-out agreement with the secondary rule (%)")
-        ax.set_ylabel(self._value_label(outcome))
-        ax.set_title("Fusion path (bars: one standard error)")
-        return ax
+        return draw_path(self._analysis, self._outcome(outcome), estimator, ax)
 
     @checked_keywords
     def plot_tuning(self, ax: Axes | None = None, *, parameter: str | None = None) -> Axes:
@@ -151,7 +130,7 @@ class Plots:
             curve = curve.sort_values(parameter)
             ax.plot(curve[parameter], curve["score"], "o-", markersize=4, label=label or None)
         chosen = results[results["chosen"]]
-        _ring(ax, chosen[parameter], chosen["score"]).set_label("chosen")
+        ax.plot(chosen[parameter], chosen["score"], "ko", ms=12, fillstyle="none", label="chosen")
         positive = results[parameter][results[parameter] > 0]
         if len(positive) == len(results):
             ax.set_xscale("log")
@@ -209,13 +188,3 @@ class Plots:
                 f"outcome must be one of {names}, not {name!r}.{suggestion(name, names)}"
             )
         return names[0] if name is None else name
-
-    def _value_label(self, outcome: str) -> str:
-        return plain(f"Mean {outcome} ({direction(self._analysis.study, outcome)})")
-
-
-_CENTRED: dict = {"ha": "center", "va": "center", "fontsize": "small"}
-
-
-def _ring(ax: Axes, x: pd.Series, y: pd.Series) -> Artist:
-    return ax.scatter(x, y, s=130, facecolors="none", edgecolors="black", zorder=3)

@@ -1,0 +1,65 @@
+"""One simulated study, analysed through the public interface and set against the truth."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import fitr
+from benchmarks.calibration.designs import COVARIATES, DESIGNS, EXTERNAL_PATIENTS, S1, Design
+
+_POPULATION = 100_000
+_FIRST_SEED = 1_000_000
+_RULE = " + ".join(COVARIATES)
+
+
+def replicate(task: tuple[str, int, int]) -> dict[str, object]:
+    name, n, number = task
+    design = DESIGNS[name]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fitr.FitrWarning)
+        res = fit(design, n, _FIRST_SEED + 2 * number)
+    record: dict[str, object] = {"design": name, "n": n, "replication": number}
+    return record | coefficient_checks(res, design) | value_checks(res, design) | claim_check(res)
+
+
+def fit(design: Design, n: int, seed: int) -> fitr.FITRResults:
+    secondary: dict[str, object] = {"secondary": "R2"}
+    if design.external:
+        other = S1.draw(EXTERNAL_PATIENTS, seed + 1)
+        rule = fitr.fit(f"R2 ~ {_RULE}", other, treatment="A", propensity=0.5, seed=seed)
+        secondary = {"secondary_rules": {"R2": rule}}
+    data = design.draw(n, seed)
+    return fitr.fit(f"R1 ~ {_RULE}", data, treatment="A", seed=seed, **secondary, **design.options)
+
+
+def coefficient_checks(res: fitr.FITRResults, design: Design) -> dict[str, float]:
+    rejected = res.pvalues < 0.05
+    return {"null": float(rejected[design.null_terms].mean()), "power": float(rejected["X2"])}
+
+
+def value_checks(res: fitr.FITRResults, design: Design) -> dict[str, float]:
+    """Whether each interval covers the truth for the rule that was fitted on all patients."""
+    x = _population()
+    treated, control = (design.scenario.outcomes["R1"](x, arm) for arm in (1, -1))
+    value = np.where(res.decision_function(x) > 0, treated, control).mean()
+    checks = {}
+    for estimator in ("ipw", "aipw"):
+        checks[f"value_{estimator}"] = _covers(res.value(estimator=estimator), "fitted", value)
+    gain = value - np.mean(treated)
+    return checks | {"gain": _covers(res.gain(), "all_treated", gain)}
+
+
+def claim_check(res: fitr.FITRResults) -> dict[str, float]:
+    return {"claim": float(res.summary().extra_txt.startswith("There is evidence"))}
+
+
+def _covers(frame: pd.DataFrame, policy: str, truth: float) -> float:
+    row = frame.set_index(["outcome", "policy"]).loc["R1", policy]
+    return float(row["ci_lower"] <= truth <= row["ci_upper"])
+
+
+@cache
+def _population() -> pd.DataFrame:
+    return S1.draw(_POPULATION, seed=0)[COVARIATES]
