@@ -1,9 +1,18 @@
 """Plan trials and compare learners by simulation."""
 
+from fitr.simulation.protocol import compare_methods
 from fitr.simulation.published import paper_scenario, rho_scenario
 from fitr.simulation.scenario import Scenario
 from fitr.simulation.study import run_study
 from fitr.simulation.summary import StudyResults
 from fitr.simulation.trial import Trial
 
-__all__ = ["Scenario", "StudyResults", "Trial", "paper_scenario", "rho_scenario", "run_study"]
+__all__ = [
+    "Scenario",
+    "StudyResults",
+    "Trial",
+    "compare_methods",
+    "paper_scenario",
+    "rho_scenario",
+    "run_study",
+]

@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 
 import fitr
-from fitr.arrays import Bools, Floats
+from fitr.arrays import Bools
 from fitr.errors import InputError
+from fitr.results import FITRResults
 from fitr.simulation.scenario import TREATMENT, Scenario
 from fitr.simulation.trial import Trial
 
@@ -52,107 +52,129 @@ class _Replication:
         seeds = np.random.SeedSequence([design.seed, number]).generate_state(4, np.uint64).tolist()
         self.trial_seed, self.external_seed, self.test_seed = seeds[:3]
         self.learner_seed = seeds[3] % 2**31
-        self.fits: dict[tuple[str, ...], Any] = {}
+        self._fits: dict[tuple[Any, ...], FITRResults] = {}
 
     def runs(self, scenario: Scenario) -> list[Run]:
-        data = scenario.draw(self.n, self.trial_seed)
-        test = scenario._patients(self.design.test_size, self.test_seed)
-        treated, control = scenario._means(test, 1), scenario._means(test, -1)
-        scored: dict[int, list[Metric]] = {}
+        trial = _Drawn(scenario, self.n, self.trial_seed)
+        test = _TestSet(scenario, self.design.test_size, self.test_seed)
         runs = []
         for size in self.design.externals:
             other = None
             if 0 < size < math.inf and len(scenario.outcomes) > 1:
-                other = scenario.draw(int(size), self.external_seed)
-            cell = _Cell(self, scenario, list(test.columns), data, other, size)
+                other = _Drawn(scenario, int(size), self.external_seed)
             for name, learner in self.design.learners.items():
                 try:
-                    rule = cell.learn(learner)
-                    if callable(learner) or id(rule) not in scored:
-                        treats = _treats(rule, test)
-                        scored[id(rule)] = _metrics(scenario, treats, treated, control)
+                    rule = self._learn(learner, trial, other, given=size > 0)
+                    runs.append((scenario.name, size, name, test.metrics(rule)))
                 except InputError as error:
                     raise InputError(
                         f"Learner {name!r}, scenario {scenario.name!r}, n = {self.n}, "
                         f"replication {self.number}: {error}"
                     ) from error
-                metrics = scored.pop(id(rule)) if callable(learner) else scored[id(rule)]
-                runs.append((scenario.name, size, name, metrics))
         return runs
 
-
-@dataclass
-class _Cell:
-    """One scenario's trial beside one size of external study."""
-
-    replication: _Replication
-    scenario: Scenario
-    covariates: list[str]
-    data: pd.DataFrame
-    other: pd.DataFrame | None
-    size: float
-
-    def learn(self, learner: Learner) -> Any:
-        primary, *secondary = self.scenario.outcomes
+    def _learn(self, learner: Learner, trial: _Drawn, other: _Drawn | None, given: bool) -> Any:
         if callable(learner):
-            return learner(self._trial())
+            return learner(trial.for_learner(other, self.learner_seed))
+        primary, *secondary = trial.scenario.outcomes
         if learner.get("method") == "sepl":
-            return self._fit(self.data, primary, learner)
-        rules = {name: self._given_rule(name, learner) for name in secondary if self.size}
-        return self._fit(self.data, primary, learner, secondary, rules)
+            return self._fit(trial, [primary], learner, {})
+        rules = {name: self._given_rule(name, learner, trial, other) for name in secondary if given}
+        return self._fit(trial, [primary, *secondary], learner, rules)
 
-    def _trial(self) -> Trial:
+    def _given_rule(
+        self, name: str, options: Options, trial: _Drawn, other: _Drawn | None
+    ) -> Bools:
+        """Return whom the other study's rule, or the true one, treats in this trial."""
+        if other is None:
+            gains = trial.scenario._means(trial.x, 1) - trial.scenario._means(trial.x, -1)
+            return gains[:, list(trial.scenario.outcomes).index(name)] > 0
+        shared = {key: value for key, value in options.items() if key not in _PRIMARY_OPTIONS}
+        return _treats(self._fit(other, [name], {**shared, "method": "sepl"}, {}), trial.x)
+
+    def _fit(
+        self, drawn: _Drawn, outcomes: list[str], options: Options, rules: Mapping[str, Bools]
+    ) -> FITRResults:
+        given = tuple(treats.tobytes() for treats in rules.values())
+        key = (drawn.content(outcomes), given, _identity(options))
+        if key not in self._fits:
+            arguments = {"propensity": drawn.propensity, **options}
+            terms = arguments.pop("formula", " + ".join(f"`{name}`" for name in drawn.x))
+            self._fits[key] = fitr.fit(
+                f"`{outcomes[0]}` ~ {terms}",
+                drawn.data,
+                treatment=TREATMENT,
+                treated=1,
+                secondary=outcomes[1:],
+                secondary_rules={name: np.where(treats, 1, -1) for name, treats in rules.items()},
+                seed=self.learner_seed,
+                progress=False,
+                **arguments,
+            )
+        return self._fits[key]
+
+
+class _Drawn:
+    """The patients of the trial, or of the other study."""
+
+    def __init__(self, scenario: Scenario, n: int, seed: int) -> None:
+        self.scenario = scenario
+        self.data = scenario.draw(n, seed)
+        self.x = self.data.drop(columns=[TREATMENT, *scenario.outcomes])
+        self.propensity = scenario._propensities(self.x).copy()
+        self._columns = {name: _content(column) for name, column in self.data.items()}
+
+    def content(self, outcomes: list[str]) -> tuple[Any, ...]:
+        """Return everything that a fit of these outcomes can depend on."""
+        used = [(name, self._columns[name]) for name in [*self.x, TREATMENT, *outcomes]]
+        return (*used, self.propensity.tobytes())
+
+    def for_learner(self, other: _Drawn | None, seed: int) -> Trial:
         outcomes = list(self.scenario.outcomes)
         return Trial(
             data=self.data.copy(),
-            covariates=list(self.covariates),
+            covariates=list(self.x.columns),
             outcomes=outcomes,
-            propensity=self.scenario._propensities(self.data[self.covariates]).copy(),
-            external=None if self.other is None else self.other.drop(columns=outcomes[0]),
-            seed=self.replication.learner_seed,
+            propensity=self.propensity.copy(),
+            external=None if other is None else other.data.drop(columns=outcomes[0]),
+            seed=seed,
         )
 
-    def _given_rule(self, outcome: str, options: Options) -> Floats:
-        """Return what the other study's rule, or the true one, recommends in this trial."""
-        x = self.data[self.covariates]
-        if self.other is None:
-            gains = self.scenario._means(x, 1) - self.scenario._means(x, -1)
-            treats = gains[:, list(self.scenario.outcomes).index(outcome)] > 0
-        else:
-            shared = {key: value for key, value in options.items() if key not in _PRIMARY_OPTIONS}
-            treats = _treats(self._fit(self.other, outcome, {**shared, "method": "sepl"}), x)
-        return np.where(treats, 1, -1)
 
-    def _fit(
-        self,
-        data: pd.DataFrame,
-        outcome: str,
-        options: Options,
-        secondary: Sequence[str] = (),
-        rules: Mapping[str, Floats] | None = None,
-    ) -> Any:
-        propensity = self.scenario.propensity
-        if callable(propensity):
-            propensity = self.scenario._propensities(data[self.covariates])  # type: ignore[assignment]
-        used = data[[*self.covariates, TREATMENT, outcome, *secondary]]
-        drawn = {"secondary": list(secondary), "secondary_rules": rules, "propensity": propensity}
-        key = (_content(used), str(joblib.hash(drawn)), _identity(options))
-        if key not in self.replication.fits:
-            arguments = {**drawn, "seed": self.replication.learner_seed, **options}
-            terms = " + ".join(f"`{name}`" for name in self.covariates)
-            formula = f"`{outcome}` ~ {arguments.pop('formula', terms)}"
-            self.replication.fits[key] = fitr.fit(
-                formula, used, treatment=TREATMENT, treated=1, progress=False, **arguments
-            )
-        return self.replication.fits[key]
+class _TestSet:
+    """New patients with their true means. Where the arms tie, either recommendation is right."""
+
+    def __init__(self, scenario: Scenario, size: int, seed: int) -> None:
+        self._outcomes = list(scenario.outcomes)
+        self._x = scenario._patients(size, seed)
+        self._treated, self._control = (scenario._means(self._x, arm).T for arm in (1, -1))
+        self._scored: dict[FITRResults, list[Metric]] = {}
+
+    def metrics(self, rule: Any) -> list[Metric]:
+        if not isinstance(rule, FITRResults):
+            return self._score(rule)
+        if rule not in self._scored:
+            self._scored[rule] = self._score(rule)
+        return self._scored[rule]
+
+    def _score(self, rule: Any) -> list[Metric]:
+        received = np.where(_treats(rule, self._x), self._treated, self._control)
+        losses = np.maximum(self._treated, self._control) - received
+        metrics = []
+        for outcome, value, loss in zip(self._outcomes, received, losses, strict=True):
+            metrics += [(outcome, "value", value.mean()), (outcome, "regret", loss.mean())]
+            if outcome == self._outcomes[0]:
+                metrics.append((outcome, "misclassification", np.mean(loss > 0)))
+            else:
+                metrics.append((outcome, "agreement", np.mean(loss == 0)))
+        return metrics
 
 
-def _content(frame: pd.DataFrame) -> str:
-    columns = {
-        name: column.to_numpy() if column.dtype.kind in "fiub" else (column.dtype, column.tolist())
-        for name, column in frame.items()
-    }
-    return str(joblib.hash(columns))
+def _content(column: pd.Series) -> tuple[Any, ...]:
+    numeric = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub"
+    if numeric:
+        return column.dtype.str, column.to_numpy().tobytes()
+    return tuple(getattr(column.dtype, "categories", ())), tuple(column)
 
 
 def _identity(options: Options) -> str:
@@ -179,17 +201,3 @@ def _treats(rule: Any, x: pd.DataFrame) -> Bools:
             "and none missing."
         )
     return scores > 0
-
-
-def _metrics(scenario: Scenario, treats: Bools, treated: Floats, control: Floats) -> list[Metric]:
-    """Score with the true means. Where the arms tie, either recommendation is right."""
-    metrics = []
-    for k, outcome in enumerate(scenario.outcomes):
-        received = np.where(treats, treated[:, k], control[:, k])
-        loss = np.maximum(treated[:, k], control[:, k]) - received
-        metrics += [(outcome, "value", received.mean()), (outcome, "regret", loss.mean())]
-        if k == 0:
-            metrics.append((outcome, "misclassification", np.mean(loss > 0)))
-        else:
-            metrics.append((outcome, "agreement", np.mean(loss == 0)))
-    return metrics
