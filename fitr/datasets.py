@@ -30,7 +30,8 @@ def load_jobs() -> pd.DataFrame:
     References
     ----------
     Vinokur and Schul (1997), Journal of Consulting and Clinical Psychology 65(5), 867-877. The
-    data is ``jobs`` of the R package mediation, which offers it for illustration only.
+    data is ``jobs`` of the R package mediation, which offers it for illustration, and not
+    for conclusions about the programme.
     """
     data = _load("mediation", "jobs").drop(columns=["control", "job_dich", "job_disc"])
     data["work1"] = (data["work1"] == "psyemp").astype("int64")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fitr.arrays import Floats
+from fitr.data.degeneracy import check_magnitudes, is_constant
 from fitr.data.translate import Translator
 from fitr.data.variables import (
     MAX_DEGREE,
@@ -32,7 +33,8 @@ def fit_basis(kind: str, call: ast.Call, term: Translator) -> tuple[Variable, di
     expression = term.expression(nodes.pop("x"))
     options = {name: term.literal(node) for name, node in nodes.items()}
     values = term.values(expression)
-    if np.ptp(values) == 0:
+    check_magnitudes([term.name], values.min(keepdims=True), values.max(keepdims=True))
+    if is_constant(values.min(), values.max()):
         term.refuse("its covariate is constant. Leave it out.")
     variable: Variable
     if kind == "poly":
@@ -84,9 +86,11 @@ def _knots(
     """Place knots at quantiles, rounded so that the rule does not hold a patient's value."""
     if "df" in options and "knots" in options:
         term.refuse("give df or knots, not both.")
-    step = 10.0 ** math.floor(math.log10(np.ptp(values) / 10))
-    lower = options.get("lower_bound", step * (math.ceil(values.min() / step - 1e-6) - 1))
-    upper = options.get("upper_bound", step * (math.floor(values.max() / step + 1e-6) + 1))
+    digits = 1 - math.floor(math.log10(np.ptp(values)))
+    step = 10.0**-digits
+    below, above = math.ceil(values.min() / step - 1e-6), math.floor(values.max() / step + 1e-6)
+    lower = options.get("lower_bound", round(step * (below - 1), digits))
+    upper = options.get("upper_bound", round(step * (above + 1), digits))
     inner = options.get("knots")
     if inner is None:
         count = _whole(term, options, "df", least_df, least_df, MAX_KNOTS - 2) - least_df

@@ -93,6 +93,9 @@ class Column:
         values = self.values
         if values.dtype.kind == "f" and not isinstance(values, np.ndarray):
             values = self.numbers()
+        if isinstance(values, np.ndarray) and values.dtype.kind in "biu":
+            found, codes = np.unique(values, return_inverse=True)
+            return Labels(codes, tuple(found.tolist()))
         try:
             codes, found = pd.factorize(values)
         except (TypeError, NotImplementedError):

@@ -11,8 +11,8 @@ import numpy as np
 
 from fitr.arrays import Floats
 from fitr.data import label_checks
-from fitr.data.aliasing import find_aliased
 from fitr.data.bases import BASES, fit_basis
+from fitr.data.degeneracy import check_magnitudes, find_aliased
 from fitr.data.encoder import Encoder, Feature
 from fitr.data.expressions import Input, evaluate_labels
 from fitr.data.formula import Atom, Term, quote
@@ -21,8 +21,6 @@ from fitr.data.table import Table
 from fitr.data.translate import Translator, function_name
 from fitr.data.variables import Factor, Variable
 from fitr.errors import InputError, suggestion
-
-_LARGEST = 1e100  # squares and sums of squares stay finite below this
 
 
 @dataclass(frozen=True)
@@ -46,12 +44,12 @@ class _Fitted:
 
 def fit_design(terms: tuple[Term, ...], table: Table, owner: str) -> Design:
     """Encode complete rows, without constant and collinear columns. `owner` is for the notes."""
-    atoms = {atom.name: atom for term in terms for atom in term}
-    fitted = {name: _fit_atom(atom, table) for name, atom in atoms.items()}
+    atoms = dict.fromkeys(atom for term in terms for atom in term)
+    fitted = {atom: _fit_atom(atom, table) for atom in atoms}
     encoder = Encoder(
         tuple(one.variable for one in fitted.values()),
         _features(terms, fitted, len(table)),
-        lone_levels=tuple((name, v) for name, one in fitted.items() for v in one.lone_levels),
+        lone_levels=tuple((a.name, v) for a, one in fitted.items() for v in one.lone_levels),
     )
     matrix = encoder.matrix(table)
     low, high = matrix.min(axis=0), matrix.max(axis=0)
@@ -68,31 +66,20 @@ def fit_design(terms: tuple[Term, ...], table: Table, owner: str) -> Design:
     return Design(encoder, matrix, notes, [w for one in fitted.values() for w in one.warnings])
 
 
-def check_magnitudes(names: list[str], low: Floats, high: Floats) -> None:
-    """Refuse numbers whose squares would overflow or vanish."""
-    size = np.maximum(np.abs(low), np.abs(high))
-    extreme = (size > _LARGEST) | ((size > 0) & (size < 1 / _LARGEST))
-    if extreme.any():
-        place = int(extreme.argmax())
-        raise InputError(
-            f"{names[place]!r} has values of size {size[place]:.1e}, which is beyond what can be "
-            "computed with. Rescale it, or mark such values as missing if they are codes."
-        )
-
-
 def _features(
-    terms: tuple[Term, ...], fitted: dict[str, _Fitted], rows: int
+    terms: tuple[Term, ...], fitted: dict[Atom, _Fitted], rows: int
 ) -> tuple[Feature, ...]:
     """Expand terms as R does: a factor loses its reference level if the term's margin is there."""
-    places = {name: place for place, name in enumerate(fitted)}
-    present = {frozenset(atom.name for atom in term) for term in (*terms, ())}
+    places = {atom: place for place, atom in enumerate(fitted)}
+    present = {frozenset(term) for term in (*terms, ())}
     expansions = []
     for term in terms:
-        names, parts = frozenset(atom.name for atom in term), []
+        parts = []
         for atom in term:
-            one = fitted[atom.name]
-            suffixes = (one.contrasts if names - {atom.name} in present else None) or one.suffixes
-            parts.append([(atom.name + s, (places[atom.name], k)) for k, s in suffixes.items()])
+            one = fitted[atom]
+            has_margin = frozenset(term) - {atom} in present
+            suffixes = one.contrasts if has_margin and one.contrasts else one.suffixes
+            parts.append([(atom.name + s, (places[atom], k)) for k, s in suffixes.items()])
         expansions.append(parts)
     _check_size(rows, sum(math.prod(map(len, parts)) for parts in expansions))
     features = tuple(

@@ -6,6 +6,7 @@ cannot hold every name: `log(a.b)`, `C(class)`.
 
 import ast
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,7 +23,7 @@ _TOKEN = re.compile(
     | (?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?!{_NAME_CHARACTER})
     | (?P<word>{_NAME_CHARACTER}+)(?P<call>\s*\(|\s*=(?!=))?
     | (?P<power>(?:\*\*|\^)\s*(?P<exponent>\d{{0,9}}))
-    | [=!<>]= | // | %in% | \S""",
+    | [=!<>]= | << | >> | // | %in% | \S""",
     re.VERBOSE,
 )
 _PLACEHOLDER = re.compile(r"_fitr(\d+)_")
@@ -78,7 +79,7 @@ def parse(text: object, table: Table) -> Formula:
         terms = _terms(right)
         atoms = {one: _atom(one, names) for term in (*responses, *terms) for one in term}
     except (ValueError, SyntaxError, RecursionError, MemoryError) as error:
-        reason = _unmask(str(error).partition("\n")[0], names)
+        reason = _unmask(getattr(error, "msg", str(error)).partition("\n")[0], names)
         raise InputError(f"The formula {text!r} cannot be read: {reason}") from None
     if ("1",) not in terms:
         raise InputError(
@@ -110,6 +111,7 @@ class _Masker:
         self.sides: list[list[str]] = [[]]
         self.open: list[tuple[bool, int]] = []  # (is it a call, where it starts) for each bracket
         self.operand_start = 0
+        self.crossings: Counter[int] = Counter()  # the '*' since the last '+', by bracket depth
 
     def mask(self) -> tuple[str, str]:
         for token in _TOKEN.finditer(self.text):
@@ -144,6 +146,11 @@ class _Masker:
             return self._column(token["q"][1:-1] if token["q"] else token["quoted"])
         if token["power"] and not self._in_call:
             self._check_power(int(token["exponent"] or 1))
+        if token[0] == "+":
+            self.crossings[len(self.open)] = 0
+        if token[0] == "*" and not self._in_call:
+            self.crossings[len(self.open)] += 1
+            self._check_count(2 ** self.crossings[len(self.open)])
         if word is None:
             return token[0]
         if token["call"]:
@@ -178,10 +185,13 @@ class _Masker:
                 f"For arithmetic write I({shown}**{exponent})."
             )
         count = len(_PLACEHOLDER.findall(operand))
-        if exponent > MAX_ORDER or count**exponent > _MAX_TERMS:
+        self._check_count(count ** min(exponent, 64))
+
+    def _check_count(self, terms: int) -> None:
+        if terms > _MAX_TERMS:
             raise InputError(
-                f"The formula {self.text!r} asks for too many interactions. Use a lower power, "
-                "or kernel='gaussian'."
+                f"The formula {self.text!r} asks for too many interactions. Cross fewer terms, "
+                "or use kernel='gaussian'."
             )
 
 
@@ -198,7 +208,7 @@ def _terms(masked: str) -> tuple[tuple[str, ...], ...]:
     try:
         parsed = formulaic.Formula(masked)
     except Exception as error:  # its parser lets several built-in errors through
-        raise ValueError(str(error)) from None
+        raise ValueError(getattr(error, "msg", str(error))) from None
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise ValueError("'|' and multi-part formulas are not supported. Clusters go in groups=.")
     return tuple(tuple(factor.expr for factor in term.factors) for term in parsed)

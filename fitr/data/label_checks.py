@@ -7,7 +7,7 @@ from fitr.errors import InputError
 
 _NUMBER_LIKE = re.compile(r"[<>≤≥=~$€£ ]*[+\-\u2212]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)? ?%?")
 _DATE_LIKE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}\b")
-_MISSING_MARKS = {".", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "-", "--", "?", ""}
+_MISSING_MARKS = {".", "na", "n/a", "nan", "null", "#n/a", "<na>", "-", "--", "?", ""}
 _FEW_LEVELS = 10
 
 
@@ -45,7 +45,7 @@ def check_not_numbers(name: str, labels: Labels, quoted: str) -> None:
     """Refuse a measurement that was read as text. Codes such as "001" or "3+" pass."""
     texts = [str(level).strip() for level in labels.levels]
     numeric = [text for text in texts if _NUMBER_LIKE.fullmatch(text)]
-    marks = [text for text in texts if text.casefold() in _MISSING_MARKS]
+    marks = [text for text in texts if text == "None" or text.casefold() in _MISSING_MARKS]
     if not numeric or not any(isinstance(level, str) for level in labels.levels):
         return
     odd = [text for text in texts if isinstance(meaning(text), str)]

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.data.aliasing import is_constant
-from fitr.data.design import check_magnitudes
+from fitr.data.degeneracy import check_magnitudes, is_constant
 from fitr.data.expressions import Expression, Input, evaluate
 from fitr.data.request import Request
 from fitr.data.table import Table

@@ -94,6 +94,8 @@ def make_request(
 
 def with_options(request: Request, table: Table, omega: Any, outcome_model: Any) -> Request:
     """Add the fitting arguments that are data. Without any, return `request` itself."""
+    if request.omega or request.outcome_model is not None:  # those of an earlier fit
+        request = replace(request, omega={}, outcome_model=None)
     if isinstance(omega, pd.Series):
         omega = omega.to_dict()
     if isinstance(omega, Mapping):

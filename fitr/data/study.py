@@ -10,6 +10,7 @@ import pandas as pd
 
 from fitr.arrays import Floats
 from fitr.data import advice
+from fitr.data.degeneracy import check_magnitudes
 from fitr.data.design import fit_design
 from fitr.data.encoder import Encoder
 from fitr.data.expressions import Expression, Input
@@ -268,5 +269,7 @@ def _outcomes(request: Request, reading: Reading, table: Table) -> tuple[Outcome
 
 def _numbers(value: float | str, table: Table) -> Floats:
     if isinstance(value, str):
-        return np.array(table[value].finite_numbers())
+        numbers = np.array(table[value].finite_numbers())
+        check_magnitudes([value], numbers.min(keepdims=True), numbers.max(keepdims=True))
+        return numbers
     return np.full(len(table), value)

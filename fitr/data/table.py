@@ -129,8 +129,8 @@ class Table:
                 return series.iloc[places]
         raise InputError(
             f"{role} is a Series whose index cannot be aligned with the data's: its labels "
-            "differ or repeat. Make it a column of the data, or pass its .to_numpy() if the "
-            "rows are already in the same order."
+            f"differ or repeat ({len(series)} values for {len(index)} rows). Make it a column of "
+            "the data, or pass its .to_numpy() if the rows are already in the same order."
         )
 
 

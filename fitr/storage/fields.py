@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NoReturn
@@ -14,6 +15,7 @@ from fitr.data.labels import Label
 from fitr.errors import InputError
 
 _MAX_TEXT = 10_000
+_LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class Field:
     def text(self) -> str:
         if not isinstance(self.value, str) or len(self.value) > _MAX_TEXT:
             self.refuse(f"a string of at most {_MAX_TEXT} characters")
+        if _LONE_SURROGATE.search(self.value):
+            self.refuse("valid Unicode")
         return self.value
 
     def choice(self, options: Iterable[str]) -> str:

@@ -1,12 +1,26 @@
-"""Finding the columns of a design matrix that add nothing to the columns before them."""
+"""Columns that cannot be learned from: constant, collinear, or too large to square."""
 
 import numpy as np
 
 from fitr.arrays import Bools, Floats
+from fitr.errors import InputError
 
 _CONSTANT = 1e-14  # a range this small beside the values themselves is rounding error
 _COLLINEAR = 1e-11  # the share of a column's variance that the earlier ones leave unexplained
+_LARGEST = 1e100  # squares and sums of squares stay finite below this
 _BLOCK_CELLS = 2**21
+
+
+def check_magnitudes(names: list[str], low: Floats, high: Floats) -> None:
+    """Refuse numbers whose squares would overflow or vanish."""
+    size = np.maximum(np.abs(low), np.abs(high))
+    extreme = (size > _LARGEST) | ((size > 0) & (size < 1 / _LARGEST))
+    if extreme.any():
+        place = int(extreme.argmax())
+        raise InputError(
+            f"{names[place]!r} has values of size {size[place]:.1e}, which is beyond what can be "
+            "computed with. Rescale it, or mark such values as missing if they are codes."
+        )
 
 
 def is_constant(low: Floats | np.float64, high: Floats | np.float64) -> Bools:
