@@ -18,28 +18,36 @@ _QUIET_SECONDS = 2.0
 
 
 class _BlasLimit:
-    """The thread count belongs to the process: the first holder sets it, the last restores it."""
+    """Holders overlap in any order, so the first notes the thread counts and the last restores."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
-        self._limiter: Any = None
+        self._counts: list[int] = []
 
     @functools.cached_property
-    def _libraries(self) -> ThreadpoolController:
-        return ThreadpoolController().select(user_api="blas")
+    def _libraries(self) -> list[Any]:
+        return ThreadpoolController().select(user_api="blas").lib_controllers
 
     def acquire(self) -> None:
         with self._lock:
             if self._holders == 0:
-                self._limiter = self._libraries.limit(limits=1)
+                self._counts = [library.num_threads for library in self._libraries]
             self._holders += 1
+            for library in self._libraries:  # every time: some builds keep a count for each thread
+                _set_threads(library, 1)
 
     def release(self) -> None:
         with self._lock:
             self._holders -= 1
             if self._holders == 0:
-                self._limiter.restore_original_limits()
+                for library, count in zip(self._libraries, self._counts, strict=True):
+                    _set_threads(library, count)
+
+
+def _set_threads(library: Any, count: int) -> None:
+    # threadpoolctl 3.8 ignores all threads but one, lest they fight. Here the lock settles that.
+    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
 
 
 _BLAS_LIMIT = _BlasLimit()

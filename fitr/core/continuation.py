@@ -20,84 +20,120 @@ from fitr.core.losses import (
 )
 from fitr.core.newton import minimise
 from fitr.core.packed import Packed
+from fitr.core.problem import Solution
+
+LINEARISED = 1e100  # a concave width that replaces that kink by the line of its anchor
 
 _MAX_STAGES = 60
-_NARROWEST = 1e-5  # times kappa; the anchors do the rest
+_NARROWEST = 1e-6  # times kappa; the anchors do the rest
+_FIRST_TOLERANCE = 5e-4
+_STAGE_ACCURACY = 0.05  # a stage is solved to this share of what smoothing costs anyway
+_LIGHTEST = 1e-4  # a loss with less than this share of the weight sets no tolerance of its own
 
 
 class Schedule(NamedTuple):
-    """How the smoothing shrinks, and when to stop. Tolerances are shares of the total weight."""
+    """When to stop, and how the smoothing shrinks. Widths are in units of the score."""
 
-    convex_width: float  # at the first stage, in units of the score
-    concave_width: float
-    shrink: float
-    anchor_below: float  # the convex width below which the anchors move
-    gap_tolerance: float  # for the effect of smoothing on the objective
-    step_tolerance: float  # for what one more Newton step promises
-    loose: float = 0.02
+    tolerance: float  # as a share of the weight of the lighter of the two losses
+    convex_width: float = 1.0
+    concave_width: float = 1.0
+    shrink: float = 0.5
+    anchor_below: float = np.inf  # the convex width below which the anchors move
+
+
+class Descent(NamedTuple):
+    """A `Solution`, with what it takes to carry on from it."""
+
+    coef: Floats
+    objective: float
+    converged: bool
+    anchors: Floats
+    slope: Floats  # of the smoothed loss, by score
+
+    @property
+    def solution(self) -> Solution:
+        return Solution(*self[:3])
+
+
+_CENTRED = np.empty((3, 0))
+
+
+def descend(
+    problem: Packed, start: Floats, schedule: Schedule, anchors: Floats = _CENTRED
+) -> Descent:
+    """Follow `schedule` from `start`. Given `anchors` are updated in place."""
+    coef = start.copy()
+    return Descent(coef, *_descend(problem, coef, anchors, schedule))
 
 
 @kernel
-def descend(
+def _descend(
     problem: Packed, coef: Floats, anchors: Floats, schedule: Schedule
-) -> tuple[float, bool]:
-    """Improve `coef` and `anchors` in place. Return the true objective and whether it converged."""
-    features = problem.features
+) -> tuple[float, bool, Floats, Floats]:
+    features, pulled = problem.features, len(problem.pull_treated)
     p, n = features.shape
     size = min(n, BLOCK_ROWS)
-    by_row, by_column = np.empty((6, n)), np.empty((5, p))
-    squares, indices = np.empty((2 * p, p)), np.empty(p + size, np.intp)
+    by_row, by_column, squares = np.empty((6, n)), np.empty((5, p)), np.empty((2 * p, p))
+    block, indices = np.empty((p, size)), np.empty(p + size, np.intp)
     rows = Rows(by_row[0], by_row[1], by_row[2], by_row[3])
     columns = Columns(coef, by_column[0], by_column[1], by_column[2], by_column[3], indices[:p])
     hessian = Hessian(
-        squares[:p],
-        by_row[4],
-        by_column[4],
-        squares[p:],
-        np.empty((p, size)),
-        indices[p:],
-        by_row[5],
+        squares[:p], by_row[4], by_column[4], squares[p:], block, indices[p:], by_row[5]
     )
-    scale = 0.0
+    if anchors.shape[1] != pulled:
+        anchors = np.empty((3, pulled))
+        anchors[:] = 0.5
     for i in range(n):
-        scale += abs(problem.benefit[i])
         rows.direction[i] = 0.0
         hessian.held[i] = -1.0  # stale whatever the curvature
-    for i in range(len(problem.pull_treated)):
-        scale += problem.pull_treated[i] + problem.pull_control[i]
+    weight, lighter = _weights(problem)
     for j in range(p):
         columns.active[j] = j
-        if scale == 0.0:
+        if weight == 0.0:  # only the penalty is left
             coef[j] = 0.0
     dgemv(PLAIN, n, p, 1.0, features, n, coef, 1, 0.0, rows.scores, 1)
 
+    goal = schedule.tolerance * lighter
     convex, concave = schedule.convex_width, schedule.concave_width
-    final = schedule.step_tolerance * scale
-    tolerance = max(final, 1e-2 * schedule.loose * scale) if len(problem.pull_treated) else final
+    tolerance = max(goal, _FIRST_TOLERANCE * lighter) if pulled else goal
     converged = False
     for _ in range(_MAX_STAGES):
         smoothing = Smoothing(anchors, convex, concave)
-        solved = minimise(problem, smoothing, rows, columns, hessian, tolerance, scale)
+        solved = minimise(problem, smoothing, rows, columns, hessian, tolerance, weight)
         gap = _smoothing_gap(problem, smoothing, rows.scores, convex <= schedule.anchor_below)
-        if not gap > schedule.gap_tolerance * scale and tolerance <= max(
-            final, schedule.loose * schedule.gap_tolerance * scale
-        ):
+        if not (gap > goal or tolerance > goal):
             converged = solved
             break
-        tolerance = max(final, schedule.loose * gap)
+        tolerance = _STAGE_ACCURACY * max(gap, goal)
         convex = max(convex * schedule.shrink, _NARROWEST * problem.kappa)
         concave *= schedule.shrink
-    return true_objective(problem, coef, rows.scores, rows.slope), converged
+    value = true_objective(problem, coef, rows.scores, rows.direction)
+    return value, converged and value < np.inf, anchors, rows.slope
+
+
+@inner_kernel
+def _weights(problem: Packed) -> tuple[float, float]:
+    """Return the weight of both losses together, and that of the lighter one."""
+    logistic = ramp = 0.0
+    for i in range(len(problem.benefit)):
+        logistic += abs(problem.benefit[i])
+    for i in range(len(problem.pull_treated)):
+        ramp += problem.pull_treated[i] + problem.pull_control[i]
+    total = logistic + ramp
+    if logistic == 0.0 or ramp == 0.0:
+        return total, total
+    return total, max(min(logistic, ramp), _LIGHTEST * total)
 
 
 @inner_kernel
 def _smoothing_gap(problem: Packed, smoothing: Smoothing, scores: Floats, move: bool) -> float:
-    """Return how far the smoothed slopes are from certifying a minimum; `move` the anchors to them.
+    """Return how far the smoothed slopes are from the ramp's own, and `move` the anchors to them.
 
-    For the convex kinks this is the duality gap.
+    At the convex kinks this is the duality gap.
     """
     anchors, convex, concave = smoothing
     kappa = problem.kappa
+    middle = 1.0 if concave * concave < LINEARISED else 0.0
     gap = 0.0
     for i in range(len(problem.pull_treated)):
         f, up, down = scores[i], problem.pull_treated[i], problem.pull_control[i]
@@ -105,7 +141,7 @@ def _smoothing_gap(problem: Packed, smoothing: Smoothing, scores: Floats, move: 
         b = smooth_hinge(kappa + f, anchors[CONTROL_KINK, i], convex)[1]
         c = smooth_hinge(f, anchors[MIDDLE_KINK, i], concave)[1]
         gap += up * (kappa - f) * ((f < kappa) - a) + down * (kappa + f) * ((f > -kappa) - b)
-        gap += (up + down) * f * ((f > 0) - c) * (concave < 1e20)
+        gap += middle * (up + down) * f * ((f > 0) - c)
         if move:
             anchors[TREATED_KINK, i], anchors[CONTROL_KINK, i] = a, b
     return gap / kappa

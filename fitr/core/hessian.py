@@ -11,7 +11,7 @@ BLOCK_ROWS = 256
 # Up to here a general product beats the symmetric one, although it does twice the arithmetic.
 _FEW_FEATURES = 32
 # Below this much arithmetic, an exact Hessian costs less than the steps it saves.
-_CHEAP_HESSIAN = 200_000
+CHEAP_HESSIAN = 200_000
 _STALE = 0.2  # the relative change at which a row's curvature is brought up to date
 _JITTER = 1e-13
 
@@ -34,7 +34,7 @@ def refresh(hessian: Hessian, features: Floats, curvature: Floats, afresh: bool)
     p, n = features.shape
     held = hessian.held
     stale = n
-    if not afresh and n * p * p > _CHEAP_HESSIAN:
+    if not afresh and n * p * p > CHEAP_HESSIAN:
         stale = 0
         for i in range(n):
             stale += abs(curvature[i] - held[i]) > _STALE * held[i]
@@ -91,11 +91,14 @@ def _amend(hessian: Hessian, features: Floats, curvature: Floats, sign: float) -
 
 
 @inner_kernel
-def set_diagonal(hessian: Hessian, ridge: Floats) -> None:
-    """Add the ridge, and a jitter that is relative, so that no feature's units matter."""
+def set_diagonal(hessian: Hessian, ridge: Floats) -> bool:
+    """Add the ridge and a relative jitter, so that no units matter. Return False on overflow."""
+    finite = True
     for j in range(len(ridge)):
         entry = hessian.matrix[j, j] + 2.0 * ridge[j]
         hessian.diagonal[j] = entry * (1.0 + _JITTER) if entry > 0 else 1.0
+        finite &= entry < math.inf
+    return finite
 
 
 @inner_kernel

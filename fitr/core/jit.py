@@ -22,10 +22,11 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` on first use, without the GIL, and keep the result on disk."""
     # Numba notices edits to a kernel's own file only, but names the cache after this.
     function.__qualname__ += "_" + _module_digest(function.__module__)
-    defaults = {
+    defaults: dict[str, Any] = {
         "nogil": True,
         "error_model": "numpy",
-        "fastmath": {"reassoc", "contract", "nsz"},  # sums vectorise; NaN and inf keep meaning
+        # Sums vectorise. NaN and inf still compare properly, but `math.isfinite` may not see them.
+        "fastmath": {"reassoc", "contract", "nsz"},
         "no_cfunc_wrapper": True,
     }
     compiled = numba.njit(**defaults | options)(function)
@@ -43,7 +44,7 @@ scalar_kernel = functools.partial(inner_kernel, forceinline=True, fastmath={"con
 def as_input(values: ArrayLike) -> Floats:
     """Return a read-only, C-ordered float view, so that a kernel is compiled for one type."""
     view = np.ascontiguousarray(values, np.float64).view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view
 
 

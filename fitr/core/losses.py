@@ -11,7 +11,7 @@ from fitr.core.packed import Packed
 
 # Where a loss is straight, these shares of its weight stand in for curvature, so a step exists.
 _LOGISTIC_FLOOR = 1e-20
-_RAMP_FLOOR = 1e-10
+_RAMP_FLOOR = 1e-4  # fades with the smoothing
 
 TREATED_KINK, CONTROL_KINK, MIDDLE_KINK = range(3)
 
@@ -78,6 +78,7 @@ def smooth_loss(problem: Packed, smoothing: Smoothing, rows: Rows, step: float) 
     # kappa ramp(f) = (kappa - f)+ - (-f)+, and kappa ramp(-f) = (kappa + f)+ - (f)+.
     anchors, convex, concave = smoothing
     kappa = problem.kappa
+    floor = _RAMP_FLOOR * min(convex / kappa, 1.0) / (kappa + convex)
     for i in range(len(treated)):
         f = scores[i] + step * direction[i]
         up, down = treated[i] * (1.0 / kappa), control[i] * (1.0 / kappa)
@@ -87,7 +88,7 @@ def smooth_loss(problem: Packed, smoothing: Smoothing, rows: Rows, step: float) 
         total += up * (a - c + f) + down * (b - c)
         slope[i] += up * (1.0 - a1 - c1) + down * (b1 - c1)
         bend = up * (a2 - c2) + down * (b2 - c2)
-        curvature[i] += (bend if bend > 0 else 0.0) + (up + down) * (_RAMP_FLOOR / kappa)
+        curvature[i] += (bend if bend > 0 else 0.0) + (up + down) * floor
     return total
 
 
@@ -103,5 +104,11 @@ def true_objective(problem: Packed, coef: Floats, scores: Floats, slope: Floats)
         reach = scores[i] / problem.kappa
         total += treated[i] * clip_unit(1.0 - reach) + control[i] * clip_unit(1.0 + reach)
     for j in range(len(coef)):
-        total += problem.ridge[j] * coef[j] * coef[j] + problem.lasso[j] * np.abs(coef[j])
+        total += problem.ridge[j] * coef[j] * coef[j] + problem.lasso[j] * abs(coef[j])
     return total
+
+
+def objective_at(problem: Packed, coef: Floats) -> float:
+    """Return the unsmoothed objective."""
+    scores = coef.dot(problem.features)
+    return true_objective(problem, coef, scores, np.empty_like(scores))

@@ -14,6 +14,7 @@ _MAX_TRIALS = 40
 _REBUILD_EVERY = 25  # amendments to the Hessian pile up rounding errors
 _FLAT_ENOUGH = 0.3  # a line search ends when the slope has shrunk to this share
 _LONGEST_FIRST_TRIAL = 20.0  # in units of the score
+_SHORT = 0.3  # likewise
 _ROUNDING = 1e-13
 
 
@@ -41,7 +42,8 @@ def minimise(
             gradient[j] += 2.0 * ridge[j] * coef[j]
             step[j] = -gradient[j]
         changed = refresh(hessian, features, rows.curvature, count % _REBUILD_EVERY == 0)
-        set_diagonal(hessian, ridge)
+        if not set_diagonal(hessian, ridge):
+            return False
         solved = True
         if sparse:
             solved = lasso_step(hessian, columns, lasso, 0.01 * tolerance)
@@ -53,11 +55,11 @@ def minimise(
         promise = 0.0
         for j in range(p):
             promise -= gradient[j] * step[j] + lasso[j] * (abs(coef[j] + step[j]) - abs(coef[j]))
-        if not math.isfinite(promise):
+        if not abs(promise) < math.inf:
             return False
-        done = promise <= tolerance
-        slack = _ROUNDING * (scale + abs(loss)) + (tolerance if done else 0.0)
         dgemv(PLAIN, n, p, 1.0, features, n, step, 1, 0.0, rows.direction, 1)
+        done = promise <= tolerance and (len(problem.pull_treated) > 0 or _is_short(rows))
+        slack = _ROUNDING * (scale + abs(loss)) + (tolerance if done else 0.0)
         length, loss = _search(problem, smoothing, rows, columns, loss, promise, slack, sparse)
         for j in range(p):
             coef[j] += length * step[j]
@@ -66,6 +68,20 @@ def minimise(
         if done or length == 0.0:
             return done and solved
     return False
+
+
+@inner_kernel
+def _is_short(rows: Rows) -> bool:
+    """Return whether the curvature holds over the step, so that its promise can be believed.
+
+    An outlying row can hide all further progress behind a curvature that is about to vanish.
+    """
+    second = fourth = 0.0
+    for i in range(len(rows.direction)):
+        square = rows.direction[i] * rows.direction[i]
+        second += rows.curvature[i] * square
+        fourth += rows.curvature[i] * square * square
+    return fourth <= _SHORT * _SHORT * second
 
 
 @inner_kernel
@@ -84,7 +100,10 @@ def _search(
     spread = 0.0
     for i in range(len(direction)):
         spread += direction[i] * direction[i]
-    length = min(1.0, _LONGEST_FIRST_TRIAL / math.sqrt(spread / len(direction)))
+    reach = _LONGEST_FIRST_TRIAL
+    if len(problem.pull_treated):  # a longer one could leap a minimum and land on the flat beyond
+        reach = min(reach, problem.kappa + smoothing.concave_width)
+    length = min(1.0, reach / math.sqrt(spread / len(direction)))
     longest = 1.0 if sparse else math.inf  # only a full step leaves exact zeros
     low, low_value, low_slope = 0.0, loss, -promise
     high, high_slope = math.inf, 0.0

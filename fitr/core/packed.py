@@ -29,6 +29,15 @@ class Packed(NamedTuple):
     def without_fusion(self) -> "Packed":
         return Packed(*self[:4], NO_PULL, NO_PULL, 1.0)
 
+    def every(self, stride: int) -> "Packed":
+        """Return the problem on every `stride`-th row, reweighted to stand for all of them."""
+        benefit, treated, control = (
+            as_input(stride * weights[::stride])
+            for weights in (self.benefit, self.pull_treated, self.pull_control)
+        )
+        features = as_input(self.features[:, ::stride])
+        return Packed(features, benefit, self.ridge, self.lasso, treated, control, self.kappa)
+
 
 def pack(problem: Problem) -> Packed:
     """Convert the arrays, and check their shapes: the kernels check no bounds."""

@@ -3,39 +3,58 @@
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.core.continuation import Schedule, descend
-from fitr.core.losses import true_objective
+from fitr.core.losses import objective_at
 from fitr.core.packed import Packed, pack
+from fitr.core.paper_solvers import bfgs, dca, powell
 from fitr.core.problem import Problem, Solution
+from fitr.core.search import solve_convex, solve_ramp
+from fitr.core.wide import MANY_FEATURES, solve_wide
 
-_NO_ANCHORS = np.empty((3, 0))
-_CONVEX = {
-    rough: Schedule(1.0, 1.0, 1.0, 0.0, 0.0, tolerance)
-    for rough, tolerance in ((True, 1e-7), (False, 1e-16))
-}
+_PAPER_SOLVERS = {"bfgs": bfgs, "powell": powell, "dca": dca}
 
 
 def solve(
     problem: Problem, start: Floats | None = None, solver: str = "auto", rough: bool = False
 ) -> Solution:
-    """Minimise the problem's objective."""
+    """Minimise the problem's objective.
+
+    Parameters
+    ----------
+    problem
+        Its features may have any scale, but should be roughly centred.
+    start
+        Coefficients to start from. With a fusion term: SepL's, or a neighbour's on the path.
+    solver
+        "auto", or one of the paper's: "bfgs", "powell" or "dca".
+    rough
+        Stop when the answer is good enough to rank candidates or to be a bootstrap replicate.
+
+    Returns
+    -------
+    Solution
+        `converged` says that the objective is within tolerance of a minimum, which with a fusion
+        term is a local one. Where the loss only tends to its infimum, as when every benefit is
+        positive, the answer is a finite point within tolerance of that.
+    """
     packed = pack(problem)
-    coef = np.zeros(len(packed.ridge)) if start is None else np.array(start, np.float64)
-    if not packed.fused:
-        return Solution(coef, *descend(packed, coef, _NO_ANCHORS, _CONVEX[rough]))
-    if start is None:
-        descend(packed.without_fusion(), coef, _NO_ANCHORS, _CONVEX[True])
-    anchors = np.full((3, len(packed.benefit)), 0.5)
-    width = max(packed.kappa, 0.5)
-    schedule = Schedule(
-        width, width, 0.3, 0.3 * packed.kappa, *((1e-4, 1e-7) if rough else (1e-10, 1e-14))
-    )
-    return Solution(coef, *descend(packed, coef, anchors, schedule))
+    if start is not None:
+        start = _coefficients(packed, start)
+    if solver != "auto":
+        return _PAPER_SOLVERS[solver](packed, start, rough)
+    default = solve_ramp if packed.fused else solve_convex
+    if len(packed.ridge) > MANY_FEATURES:
+        return solve_wide(default, packed, start, rough).solution
+    return default(packed, start, rough).solution
 
 
 def objective(problem: Problem, coef: Floats) -> float:
     """Return the true, unsmoothed objective at `coef`."""
-    packed: Packed = pack(problem)
-    coef = np.array(coef, np.float64)
-    scores = coef @ packed.features
-    return float(true_objective(packed, coef, scores, np.empty_like(scores)))
+    packed = pack(problem)
+    return objective_at(packed, _coefficients(packed, coef))
+
+
+def _coefficients(problem: Packed, values: Floats) -> Floats:
+    coef = np.array(values, np.float64)
+    if coef.shape != problem.ridge.shape:
+        raise ValueError(f"Expected {len(problem.ridge)} coefficients, not shape {coef.shape}.")
+    return coef
