@@ -59,7 +59,13 @@ class Column:
             return self._numbers_from_labels(role)
         if self.values.dtype.kind == "O":
             numbers = np.full(len(self.values), np.nan)
-            numbers[~self.missing()] = self._objects()
+            try:
+                numbers[~self.missing()] = self._objects()
+            except OverflowError:
+                message = (
+                    f"{role} {self.name!r} holds an integer too large for a float. Rescale it."
+                )
+                raise InputError(message) from None
             return numbers
         if isinstance(self.values, np.ndarray):
             return np.asarray(self.values, dtype=np.float64)

@@ -124,7 +124,7 @@ def _column_factor(name: str, table: Table) -> _Fitted:
     label_checks.check_not_numbers(name, labels, quoted)
     label_checks.check_not_identifier(name, labels, quoted)
     _check_spelling(name, labels)
-    notes = label_checks.digit_code_notes(name, labels, quoted) if column.kind == "text" else []
+    notes = label_checks.text_warnings(name, labels, quoted) if column.kind == "text" else []
     return _factor(Factor(name, Input(name), tuple(map(plain, labels.levels))), labels, 0, notes)
 
 

@@ -1,6 +1,7 @@
 """Faults of text columns that would otherwise become factor levels."""
 
 import re
+import unicodedata
 
 from fitr.data.labels import Labels, listing, meaning
 from fitr.errors import InputError
@@ -15,7 +16,7 @@ def check_spelling(name: str, labels: Labels, *, escape: str = "", case: bool = 
     """Refuse blank labels, and labels that differ only by padding or case."""
     seen: dict[str, object] = {}
     for level, count in zip(labels.levels, labels.counts, strict=True):
-        text = " ".join(str(level).split())
+        text = " ".join(unicodedata.normalize("NFC", str(level)).split())
         if not text:
             raise InputError(
                 f"Column {name!r} has the blank label {level!r} in {count} rows. Mark blanks as "
@@ -74,8 +75,14 @@ def check_not_identifier(name: str, labels: Labels, quoted: str) -> None:
         )
 
 
-def digit_code_notes(name: str, labels: Labels, quoted: str) -> list[str]:
-    """Say so when many strings of digits, which could be codes or counts, are taken as codes."""
+def text_warnings(name: str, labels: Labels, quoted: str) -> list[str]:
+    """Point out text that was taken as levels, but could be missing values or counts."""
+    marks = [level for level in labels.levels if level in ("NA", "nan", "NaN", "<NA>", ".")]
+    if marks:
+        return [
+            f"Column {name!r} has the text {marks[0]!r}, which was used as a level. If it means "
+            f"missing, replace it with None; if it is a level, write C({quoted})."
+        ]
     digits = all(isinstance(level, str) and level.strip().isdigit() for level in labels.levels)
     if not digits or len(labels.levels) <= _FEW_LEVELS:
         return []

@@ -126,7 +126,8 @@ def _as_list(value: Any) -> list[Any]:
 def _secondary(value: Any, table: Table, *, by_name: bool) -> tuple[str, ...]:
     if isinstance(value, set | frozenset):
         value = sorted(value, key=str)
-    if value is None or isinstance(value, str) or _holds_only(value, str):
+    numbered = by_name and _holds_only(value, int) and len(value) != len(table)
+    if value is None or isinstance(value, str) or _holds_only(value, str) or numbered:
         if _as_list(value) and not by_name:
             raise InputError("With arrays, secondary holds the outcomes: pass {name: values}.")
         return tuple(dict.fromkeys(_column(one, table, "secondary") for one in _as_list(value)))
@@ -220,6 +221,10 @@ def _check_outcome_names(request: Request) -> None:
         )
     if primary.name in request.secondary:
         raise InputError(f"{primary.name!r} is the primary outcome. Remove it from secondary.")
+    if primary.name in request.rules:
+        raise InputError(
+            f"{primary.name!r} is the primary outcome. Give the secondary rule another name."
+        )
     known = [primary.name, *request.secondary_names]
     for name in request.minimize:
         if name not in known and (name,) != primary.columns:

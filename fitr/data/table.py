@@ -235,7 +235,9 @@ def _array(series: pd.Series) -> Any:
     if isinstance(series.dtype, pd.SparseDtype):
         return np.asarray(series)
     native = isinstance(series.dtype, np.dtype) and series.dtype.kind not in "Mm"
-    return series.to_numpy() if native else series.array
+    if not native:
+        return series.array
+    return np.asarray(series.to_numpy(), dtype=series.dtype.newbyteorder("="))
 
 
 def _library(value: object) -> str:

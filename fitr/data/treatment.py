@@ -55,10 +55,11 @@ def fit_coding(column: Column, treated: object) -> Coding:
     if len(levels) <= 20:
         check_spelling(name, labels)
     if len(levels) > 2:
+        largest = [levels[i] for i in sorted(np.argsort(-labels.counts, kind="stable")[:2])]
         raise InputError(
             f"The treatment {name!r} has {len(levels)} levels ({listing(levels)}), but a rule "
             f"chooses between two. Subset the data to two arms, as in data[data[{name!r}].isin("
-            f"[{listing(levels[:2])}])], or merge arms."
+            f"[{listing(largest)}])], or merge arms."
         )
     if len(levels) < 2:
         raise InputError(

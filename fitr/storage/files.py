@@ -66,13 +66,15 @@ def parse_json(text: str) -> Any:
     check_size(len(text))
     if not text.strip():
         raise InputError("it is empty. Get a fresh copy.")
-    _check_nesting(text)
+    content = text.encode("utf-8", "replace")
+    _check_nesting(content)
+    if b"0" * 301 in content.translate(bytes.maketrans(b"123456789", b"0" * 9)):
+        raise InputError("it holds a number of over 300 digits.")  # parsing it is quadratic
     try:
         return json.loads(
             text.lstrip("\ufeff"),
             object_pairs_hook=_without_repeats,
             parse_constant=_refuse_constant,
-            parse_int=_short_integer,
         )
     except json.JSONDecodeError as error:
         raise InputError(
@@ -81,9 +83,9 @@ def parse_json(text: str) -> Any:
         ) from None
 
 
-def _check_nesting(text: str) -> None:
+def _check_nesting(content: bytes) -> None:
     """Measure depth before parsing: Python's parser recurses, and can crash on a small stack."""
-    unescaped = text.encode("utf-8", "replace").replace(b"\\\\", b"").replace(b'\\"', b"")
+    unescaped = content.replace(b"\\\\", b"").replace(b'\\"', b"")
     others = bytes(set(range(256)) - set(b'"[]{}'))
     marks = np.frombuffer(unescaped.translate(None, others), dtype=np.uint8)
     quotes = marks == ord('"')
@@ -106,9 +108,3 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _refuse_constant(name: str) -> NoReturn:
     raise InputError(f"it holds {name}, but every number of a rule is finite.")
-
-
-def _short_integer(digits: str) -> int:
-    if len(digits) > 300:  # converting takes quadratic time
-        raise InputError("it holds a number of over 300 digits.")
-    return int(digits)

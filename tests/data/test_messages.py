@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from data.trials import FORMULA, fit, make_trial
+from scipy import sparse
 from sklearn.linear_model import LinearRegression
 
 import fitr
@@ -56,6 +57,8 @@ def refused(pattern):
         ({"site": spoiled("site", "West")}, r"'site' has the labels 'West' and 'west'.*levels="),
         ({"site": spoiled("site", "   ")}, r"'site' has the blank label '   ' in 1 rows.*missing"),
         ({"site": [[1]] * N}, r"'site' holds lists.*one number or one label"),
+        ({"site": ["é", "e\u0301"] * 60}, r"'site' has the labels.*Spell them one way"),
+        ({"age": pd.Series([10**400] * N, dtype=object)}, r"'age' holds an integer too large"),
         ({"age": ROWS + 1j}, r"'age' holds complex numbers"),
         ({"age": pd.date_range("2020", periods=N)}, r"'age' holds dates.*days since"),
         ({"age": pd.date_range("2020", periods=N, tz="UTC")}, r"'age' holds dates"),
@@ -177,6 +180,7 @@ def test_bad_formulas(data, formula, message):
         ({"weights": 2}, r"weights must be a column name or one value for each row"),
         ({"groups": "site"}, r"too few clusters of 'site' for 4 folds: 3. Pass cv=3"),
         ({"groups": spoiled("site", "west ")}, r"'groups' has the labels 'west' and 'west '"),
+        ({"secondary_rules": {"y": ROWS % 2}}, r"primary outcome. Give the secondary rule another"),
         ({"secondary_rules": [ROWS % 2]}, r"secondary_rules must be a dict"),
         ({"secondary_rules": {"s": 2 * (ROWS % 2) - 1}}, r"rule 's' has the labels -1.*0, 1. Map"),
         ({"secondary_rules": {"s": lambda d: d["age"]}}, r"rule 's' has the labels"),
@@ -217,6 +221,7 @@ def test_bad_frames(data, change, message):
     [
         (np.ones((N, 2, 2)), {}, r"must be a 2-D array"),
         ([[1, 2], [3]], {}, r"differ in length"),
+        (sparse.eye(N), {}, r"sparse matrix. Pass its \.toarray"),
         (np.ones((N, 0)), {}, r"exog has no columns"),
         (ROWS[:50], {}, r"endog is a Series.*120 values for 50 rows"),
         (make_trial(), {}, r"The outcome 'y' and the treatment 'arm' are among the covariates"),

@@ -53,6 +53,7 @@ STORAGE = {
     "object": lambda d: d.astype(object),
     "decimal": lambda d: d.assign(dose=d["dose"].map(Decimal)),
     "float32": lambda d: d.astype({"age": "float32", "dose": "float32", "smoker": "uint8"}),
+    "big-endian": lambda d: d.astype({"age": ">f8", "arm": ">f8"}),
     "sparse": lambda d: d.astype({"smoker": pd.SparseDtype("int64", 0)}),
     "polars": pl.from_pandas,
     "polars enum": lambda d: pl.from_pandas(d).cast({"site": pl.Enum(["east", "north", "west"])}),
@@ -229,6 +230,17 @@ def test_codes_of_digits_are_a_factor_with_a_warning():
     data = make_trial(200).assign(code=[f"{i % 20:03d}" for i in range(200)])
     with pytest.warns(fitr.FitrWarning, match=r"'code' holds whole numbers as text.*C\(code\)"):
         assert len(fit(data, "y ~ code").params) == 20
+
+
+def test_text_that_may_mean_missing_is_warned_of(data):
+    with pytest.warns(fitr.FitrWarning, match=r"'site' has the text 'NA'.*C\(site\)"):
+        fit(data.replace({"site": {"north": "NA"}}))
+
+
+def test_columns_may_be_numbered(data):
+    numbered = data.set_axis(range(7), axis=1)
+    result = fit(numbered, "`5` ~ `0` + `2`", treatment=4, secondary=[6], minimize=[6])
+    assert_same_rule(result, fit(data, "y ~ age + site", secondary="sleep", minimize="sleep"))
 
 
 def test_the_seed_alone_decides(data):
