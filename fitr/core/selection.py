@@ -1,13 +1,25 @@
 """Sparse Bayesian regression by coordinate ascent, to find the terms of an outcome model."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fitr.arrays import Floats, Ints
-from fitr.core.jit import kernel
+from fitr.core.jit import inner_kernel, kernel
 
-SLABS = 4
-_MOST_SWEEPS = 60
-_TOLERANCE = 1e-3  # in squared standard errors, summed over the terms
+_MOST_SWEEPS = 40
+_TOLERANCE = 1e-2  # in squared standard errors, summed over the terms
+_TINY = 1e-60
+
+
+class Regimes(NamedTuple):
+    """Rival accounts of how a family's coefficients are spread: each a mix of two normals."""
+
+    variances: Floats  # ascending, in squared standard errors
+    spike: Ints  # by regime: the variance of most coefficients, as a position in `variances`
+    slab: Ints  # the variance of the others
+    slab_share: Floats
+    prior: Floats  # (families, regimes)
 
 
 @kernel
@@ -18,68 +30,84 @@ def select_terms(
     shrinkage: Floats,
     family: Ints,
     odds: Floats,
-    prior_counts: Floats,
+    regimes: Regimes,
     size: float,
 ) -> None:
     """Update `coef`, `residual` and `shrinkage` in place to their posterior values.
 
     Each row of `columns` is a term with squared norm `size`, the effective number of patients,
-    and the outcome has unit variance. A coefficient is zero or comes from one of `SLABS`
-    normals, with mixing shares that its `family` learns from the data, starting from
-    `prior_counts`. `odds` multiplies a term's odds against zero. Family -1 is not shrunk.
+    and the outcome has unit variance. The terms of a `family` share one regime, which the data
+    weigh; family -1 is not shrunk. `odds` multiplies a term's odds of being in the slab.
     A term's `shrinkage` is its posterior mean over its least-squares estimate.
     """
     terms, rows = columns.shape
-    families = prior_counts.shape[0]
-    shares = prior_counts.copy()
-    counts = np.empty_like(shares)
-    kept = np.empty(SLABS + 1)
-    height = np.empty(SLABS + 1)
-    posterior = np.empty(SLABS + 1)
+    families, count = regimes.prior.shape
+    belief = np.empty((families, count))
+    likelihood = np.empty((terms, count))
+    scratch = np.empty((3, len(regimes.variances)))
+    for k in range(len(regimes.variances)):
+        scratch[0, k] = regimes.variances[k] / (1.0 + regimes.variances[k])
+        scratch[1, k] = 1.0 / np.sqrt(1.0 + regimes.variances[k])
+    for g in range(families):
+        for h in range(count):
+            belief[g, h] = regimes.prior[g, h]
+    for j in range(terms):
+        for h in range(count):
+            likelihood[j, h] = 1.0
     uncertainty = 0.0
-    for _ in range(_MOST_SWEEPS):
+    for j in range(terms):
+        uncertainty += shrinkage[j]
+    for sweep in range(_MOST_SWEEPS):
         squares = 0.0
         for i in range(rows):
             squares += residual[i] * residual[i]
-        error = max((squares / size + uncertainty) / size, 1e-12 / size)
-        # The slabs' variances run from one squared standard error to the outcome's variance.
-        widest = max(1.0 / error, 4.0)
-        kept[0], height[0] = 0.0, 1.0
-        for k in range(1, SLABS + 1):
-            ratio = 2.0 * (widest / 8.0) ** ((k - 1) / (SLABS - 1))
-            kept[k], height[k] = ratio / (1.0 + ratio), 1.0 / np.sqrt(1.0 + ratio)
-        for g in range(families):
-            for k in range(SLABS + 1):
-                counts[g, k] = prior_counts[g, k]
+        error = max(squares / max(size - uncertainty, 0.1 * size), 1e-14) / size
         uncertainty, movement = 0.0, 0.0
         for j in range(terms):
             estimate = 0.0
             for i in range(rows):
                 estimate += columns[j, i] * residual[i]
             estimate = estimate / size + coef[j]
-            g = family[j]
-            mean_kept, mean_square = 1.0, 1.0
-            if g >= 0:
+            shrinkage[j] = 1.0
+            if family[j] >= 0:
                 evidence = 0.5 * estimate * estimate / error
-                top = max(kept[1], kept[SLABS])
-                total = 0.0
-                for k in range(SLABS + 1):
-                    prior = shares[g, k] * (odds[j] if k else 1.0)
-                    posterior[k] = prior * height[k] * np.exp(evidence * (kept[k] - top))
-                    total += posterior[k]
-                mean_kept, mean_square = 0.0, 0.0
-                for k in range(SLABS + 1):
-                    weight = posterior[k] / total
-                    counts[g, k] += weight
-                    mean_kept += weight * kept[k]
-                    mean_square += weight * kept[k] * kept[k]
-            uncertainty += mean_kept * error + (mean_square - mean_kept**2) * estimate**2
-            step = mean_kept * estimate - coef[j]
+                shrinkage[j] = _weigh(
+                    evidence, odds[j], regimes, belief[family[j]], likelihood[j], scratch
+                )
+            step = shrinkage[j] * estimate - coef[j]
             for i in range(rows):
                 residual[i] -= step * columns[j, i]
             coef[j] += step
-            shrinkage[j] = mean_kept
+            uncertainty += shrinkage[j]
             movement += step * step / error
-        shares, counts = counts, shares
-        if movement < _TOLERANCE:
+        if sweep > 0 and movement < _TOLERANCE:
             break
+
+
+@inner_kernel
+def _weigh(
+    evidence: float,
+    odds: float,
+    regimes: Regimes,
+    belief: Floats,
+    likelihood: Floats,
+    scratch: Floats,
+) -> float:
+    """Swap a term's old `likelihood` for its new one in `belief`, and return its shrinkage."""
+    kept, height, density = scratch[0], scratch[1], scratch[2]
+    for k in range(len(kept)):
+        density[k] = height[k] * np.exp(evidence * (kept[k] - kept[-1])) + _TINY * kept[k] + 1e-70
+    total, shrinkage = 0.0, 0.0
+    for h in range(len(belief)):
+        spike, slab = regimes.spike[h], regimes.slab[h]
+        in_slab = odds * regimes.slab_share[h]
+        in_slab /= in_slab + 1.0 - regimes.slab_share[h]
+        narrow, wide = (1.0 - in_slab) * density[spike], in_slab * density[slab]
+        from_others = belief[h] / likelihood[h]
+        likelihood[h] = narrow + wide
+        belief[h] = from_others * likelihood[h]
+        total += belief[h]
+        shrinkage += from_others * (narrow * kept[spike] + wide * kept[slab])
+    for h in range(len(belief)):
+        belief[h] = max(belief[h] / total, 1e-200)
+    return shrinkage / total

@@ -61,6 +61,7 @@ class GaussianSpace:
         center: Floats,
         multiplier: Floats,
         *,
+        strength: float,
         bandwidth: float | None,
         width: float,
         rank: int,
@@ -72,7 +73,7 @@ class GaussianSpace:
         self._factor = factor_gram(scaled, self.bandwidth, rank, tolerance)
         self._landmarks = scaled[self._factor.pivots]
         self.features = self._factor.features
-        self.strength = np.concatenate([[0.0], np.ones(len(self._landmarks))])
+        self.strength = np.concatenate([[0.0], np.full(len(self._landmarks), strength)])
         self.low_rank = len(self._landmarks) if self._factor.truncated else None
 
     def score(self, coef: Floats) -> GaussianScore:

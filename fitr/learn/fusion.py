@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,7 @@ from fitr.learn.scores import Score
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
 
-_BORROWED = 0.1
+_BORROWED = 0.2  # at mu * omega = 1, the share of its relevance that a secondary rule lends
 
 
 class Training:
@@ -102,25 +102,25 @@ class Fusion:
         for omega, arm in zip(training.omegas, arms, strict=True):
             self.toward_treated += np.maximum(omega * arm, 0)
             self.toward_control += np.maximum(-omega * arm, 0)
-        self._space: Space | None = None
 
     def is_idle(self, tuning: Tuning) -> bool:
         """Whether the fusion term vanishes, which leaves exactly SepL."""
         return tuning.mu == 0 or not (self.toward_treated.any() or self.toward_control.any())
 
+    @cached_property
+    def _borrowed_relevance(self) -> Floats:
+        """How much the secondary rules depend on each covariate, times their weight."""
+        vote = self.toward_treated - self.toward_control
+        # As a pure treatment effect, the vote is explained by the effect modifiers.
+        model = fit_arm_means(self.sample, self.sample.arm * vote, rule_modifiers=True, rough=True)
+        return _BORROWED * (self.primary.share @ np.abs(vote)) * model.relevance
+
     def space(self, tuning: Tuning) -> Space:
         """Return the feature space. Covariates that the secondary rules use gain relevance."""
         if tuning.penalty != "auto":
             return self.primary.space(tuning)
-        if self._space is None:
-            vote = self.toward_treated - self.toward_control
-            # As a pure treatment effect, the vote is explained by the effect modifiers.
-            borrowed = fit_arm_means(
-                self.sample, self.sample.arm * vote, rule_modifiers=True, rough=True
-            )
-            relevance = self.primary.arm_means.relevance + _BORROWED * borrowed.relevance
-            self._space = self.primary.new_space(tuning, relevance)
-        return self._space
+        relevance = self.primary.arm_means.relevance + tuning.mu * self._borrowed_relevance
+        return self.primary.new_space(tuning, relevance)
 
     @cached_property
     def _pseudo_benefit(self) -> Floats:
@@ -132,9 +132,9 @@ class Fusion:
         # Otherwise the baseline of least variance applies, and for the bonus that is zero.
         return self.primary.share * sample.arm * bonus / probability
 
-    def problem(self, tuning: Tuning) -> Problem:
+    def problem(self, space: Space, tuning: Tuning) -> Problem:
         """Return the fused objective."""
-        problem = self.primary.problem(self.space(tuning), tuning)
+        problem = self.primary.problem(space, tuning)
         if self.method == "intl":
             return problem._replace(benefit=problem.benefit + tuning.mu * self._pseudo_benefit)
         assert tuning.kappa is not None
@@ -150,15 +150,9 @@ class Fusion:
         if self.is_idle(tuning):
             return Fused(self.primary.space(tuning), self.primary.solution(tuning))
         space = self.space(tuning)
-        start = self._start(replace(tuning, mu=0.0, kappa=None))
-        return Fused(space, self.primary.minimize(self.problem(tuning), start))
-
-    def _start(self, tuning: Tuning) -> Solution:
-        if self._space is None:
-            return self.primary.solution(tuning)
-        if not hasattr(self, "_unfused"):
-            self._unfused = self.primary.minimize(self.primary.problem(self._space, tuning))
-        return self._unfused
+        # In a space of its own, the solver finds the SepL start itself.
+        start = None if tuning.penalty == "auto" else self.primary.solution(tuning)
+        return Fused(space, self.primary.minimize(self.problem(space, tuning), start))
 
 
 def pseudo_outcome_bonus(sample: Sample, vote: Floats) -> Floats:

@@ -27,11 +27,12 @@ def least_squares(design: Floats, outcome: Floats, rough: bool) -> Floats:
     A final fit is statsmodels'. The thousands of `rough` ones in folds and resamples solve the
     normal equations, which is ten times as fast and agrees to about nine digits.
     """
-    if not rough:
-        return OLS(outcome, design, hasconst=True).fit().params
-    gram = design.T @ design
-    gram.flat[:: len(gram) + 1] += 1e-11 * gram[0, 0]  # a fold can make columns collinear
-    return np.linalg.solve(gram, outcome @ design)
+    # A trace of ridge settles columns that are collinear in these rows.
+    trace = 1e-13 * (design[:, 0] @ design[:, 0]) * np.eye(design.shape[1])
+    if rough:
+        return np.linalg.solve(design.T @ design + trace, outcome @ design)
+    design, outcome = np.vstack([design, np.sqrt(trace)]), np.pad(outcome, (0, len(trace)))
+    return OLS(outcome, design, hasconst=True).fit().params
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ class Recipe:
     widths: Grid
     mus: Grid
     kappas: Grid
-    tune_by_value: bool  # the held-out IPW value, rather than held-out losses
+    tune_by_value: bool  # the held-out IPW value, rather than `HeldOut.evidence`
     flip_negative_omega: bool
 
 
@@ -43,19 +43,19 @@ RECIPES = {
         outcome_model="auto",
         penalty="auto",
         lams={
-            ("linear", "auto"): (0.03, 0.1, 0.3),
+            ("linear", "auto"): (0.008, 0.02, 0.05, 0.12, 0.3),
             ("linear", "l2"): (0.0001, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 10.0),
             ("linear", "l1"): (0.0003, 0.001, 0.003, 0.01, 0.02, 0.04, 0.08, 0.16, 0.5),
-            ("gaussian", "auto"): (0.001, 0.003, 0.01, 0.03, 0.1),
+            ("gaussian", "auto"): (0.002, 0.005, 0.012, 0.03, 0.08),
             ("gaussian", "l2"): (1e-5, 0.0001, 0.0003, 0.001, 0.003, 0.01, 0.1),
         },
-        widths=(1.0, 2.0),
-        mus=(0.0, 0.1, 0.3, 1.0, 3.0),
-        kappas=(1.0,),
+        widths=(0.6, 1.0, 2.0),
+        mus=(0.0, 0.1, 0.25, 0.5, 1.0, 2.0),
+        kappas=(0.5,),
         tune_by_value=False,
         flip_negative_omega=False,
     ),
 }
 
 # With `min_agreement`, the grid has to run from no fusion to near-complete agreement.
-AGREEMENT_MUS = (0.0, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0)
+AGREEMENT_MUS = (0.0, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0)

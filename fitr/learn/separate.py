@@ -17,11 +17,6 @@ from fitr.learn.scaling import standardizer
 from fitr.learn.scores import Score
 from fitr.learn.settings import Settings
 
-# Relevance never falls below n / this, so in large samples no coefficient stays shrunk.
-_ROWS_PER_UNIT_RELEVANCE = 10_000
-_CURVES_IN_LINEAR = 0.0
-_ARD_POWER = 0.5
-
 
 class Separate:
     """An outcome's residuals and feature spaces, each made once and shared by all candidates.
@@ -98,31 +93,45 @@ class Separate:
 
     def new_space(self, tuning: Tuning, relevance: Floats | None) -> Space:
         """Build a feature space that favours covariates by their `relevance`, if given."""
-        center, multiplier = self._scales
-        floor = len(self.sample) / _ROWS_PER_UNIT_RELEVANCE
         if tuning.kernel == "linear":
-            # A penalty on a covariate's own units, restated for its standardised slope.
-            units = np.where(self._rescale | (multiplier == 0), 1.0, multiplier)
-            strength = units if tuning.penalty == "l1" else np.square(units)
-            if relevance is not None:
-                strength = strength / (floor + relevance[0] + _CURVES_IN_LINEAR * relevance[1])
-            space = LinearSpace(self._lines, center, multiplier, strength)
-            if tuning.penalty != "l1" and len(center) > len(self.sample):
-                space.compress()
-            return space
-        stretch = multiplier if self._rescale else np.ones_like(multiplier)
+            return self._linear_space(tuning, None if relevance is None else relevance[0])
+        return self._gaussian_space(tuning, None if relevance is None else relevance.sum(axis=0))
+
+    def _linear_space(self, tuning: Tuning, relevance: Floats | None) -> LinearSpace:
+        center, multiplier = self._scales
+        # A penalty in a covariate's own units, restated for its standardised slope.
+        units = np.where(self._rescale | (multiplier == 0), 1.0, multiplier)
+        strength = units if tuning.penalty == "l1" else np.square(units)
         if relevance is not None:
-            emphasis = (floor + relevance.sum(axis=0)) ** _ARD_POWER
-            stretch = stretch * emphasis / np.sqrt(np.mean(np.square(emphasis)))
+            strength = strength / (self._least_relevance + relevance)
+        space = LinearSpace(self._lines, center, multiplier, strength)
+        if tuning.penalty != "l1" and len(center) > len(self.sample):
+            space.compress()
+        return space
+
+    def _gaussian_space(self, tuning: Tuning, relevance: Floats | None) -> GaussianSpace:
+        center, multiplier = self._scales
+        stretch = multiplier if self._rescale else np.ones_like(multiplier)
+        strength = 1.0
+        if relevance is not None:
+            relevance = self._least_relevance + relevance
+            stretch = stretch * np.sqrt(relevance / relevance.mean())
+            strength = 1 / np.sqrt(relevance.sum())
         return GaussianSpace(
             self.sample.x,
             center,
             stretch,
+            strength=strength,
             bandwidth=self.settings.bandwidth,
             width=tuning.width,
             rank=self.settings.rank,
             tolerance=1e-4 if self.rough else 1e-12,
         )
+
+    @property
+    def _least_relevance(self) -> float:
+        """A floor that grows with n, so that in large samples no coefficient stays shrunk."""
+        return len(self.sample) / 10_000
 
     def problem(self, space: Space, tuning: Tuning) -> Problem:
         """Return SepL's objective in `space`."""

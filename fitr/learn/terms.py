@@ -7,17 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints
-from fitr.core.selection import SLABS, select_terms
+from fitr.core.selection import select_terms
+from fitr.learn import priors
 from fitr.learn.scaling import standardizer
 
 _CURVE_RANGE = 2.5  # curves and products level off here, so that outliers cannot steer them
 _MOST_PAIRED = 100
-_PAIRS_TRIED = 12
-_LINEAR, _SQUARE, _CUBE, _PAIR = range(4)
-# Before seeing data: the share of terms that matter, by kind, for prognostic terms and then
-# for effect modifiers. The data overrule a guess that is worth `_PRIOR_TERMS` terms.
-_PRIOR_SHARE = np.array([0.5, 0.15, 0.05, 0.05, 0.3, 0.08, 0.02, 0.02])
-_PRIOR_TERMS = np.array([3.0, 5.0, 10.0, 10.0, 3.0, 10.0, 10.0, 20.0])
+_PAIRS_TRIED = 8
 
 
 @dataclass(frozen=True)
@@ -125,7 +121,7 @@ def select(
     modifying = singles[(singles - 1) % width < modifiers]
     left = np.concatenate([[0, 0], singles, modifying])
     modifies = np.repeat([False, True, False, True], [1, 1, len(singles), len(modifying)])
-    family = np.where(left > 0, (left - 1) // width + 4 * modifies, -1)
+    family = np.where(left > 0, (left - 1) // width + priors.MODIFIER * modifies, -1)
     search.add(Terms(left, np.zeros_like(left), modifies), family, np.ones(len(left)))
     search.run()
 
@@ -135,7 +131,7 @@ def select(
     np.maximum.at(activity, (side, owner), search.shrinkage[2:])
     promise = 0.15 + np.array([activity.max(axis=0), 0.25 * activity[0] + 0.75 * activity[1]])
     promise /= promise.mean(axis=1, keepdims=True)
-    curved = search.family[2:] % 4 != _LINEAR
+    curved = search.family[2:] % priors.MODIFIER != priors.LINE
     search.odds[2:] = np.where(curved, promise[side, owner], 1.0)
     search.add_pairs([promise[0], promise[1, :modifiers]], first_block=1 + 3 * width)
     search.run()
@@ -157,8 +153,7 @@ class _Search:
         self.terms = Terms(self.family, self.family, np.empty(0, dtype=bool))
         self.columns = np.empty((0, len(outcome)))
         self.odds = self.coef = self.shrinkage = np.empty(0)
-        shares = np.column_stack([1 - _PRIOR_SHARE, *[_PRIOR_SHARE / SLABS] * SLABS])
-        self.prior_counts = shares * _PRIOR_TERMS[:, None]
+        self.regimes = priors.REGIMES._replace(prior=priors.REGIMES.prior.copy())
 
     def add(self, terms: Terms, family: Ints, odds: Floats) -> None:
         columns = terms.columns(self.blocks, self.contrast)
@@ -177,7 +172,7 @@ class _Search:
         self.family = np.concatenate([self.family, family[real]])
         self.odds = np.concatenate([self.odds, odds[real]])
         self.coef = np.concatenate([self.coef, np.zeros(len(columns))])
-        self.shrinkage = np.zeros(len(self.coef))
+        self.shrinkage = np.concatenate([self.shrinkage, np.zeros(len(columns))])
 
     def add_pairs(self, promises: list[Floats], first_block: int) -> None:
         """Add the products that best explain the residual, and count the rest as zeros."""
@@ -194,10 +189,21 @@ class _Search:
             odds = promise[paired[i]] * promise[paired[j]]
             evidence = overlap[i, j] ** 2 / np.maximum(length[i, j], 1e-12) / noise
             best = np.argsort(-(evidence / 2 + np.log(odds)), kind="stable")[:_PAIRS_TRIED]
-            self.prior_counts[_PAIR + 4 * side, 0] += len(i) - len(best)
+            self._count_as_absent(priors.PAIR + priors.MODIFIER * side, len(i) - len(best))
             found.append((paired[i[best]], paired[j[best]], np.full(len(best), side), odds[best]))
         left, right, sides, odds = map(np.concatenate, zip(*found, strict=True))
-        self.add(Terms(first_block + left, first_block + right, sides > 0), _PAIR + 4 * sides, odds)
+        self.add(
+            Terms(first_block + left, first_block + right, sides > 0),
+            priors.PAIR + priors.MODIFIER * sides,
+            odds,
+        )
+
+    def _count_as_absent(self, family: int, count: int) -> None:
+        """Weigh the regimes as if `count` more terms had been tried, each with a small estimate."""
+        variances, spike, slab, slab_share, prior = self.regimes
+        density = np.exp(0.25 * variances / (1 + variances)) / np.sqrt(1 + variances)
+        likelihood = (1 - slab_share) * density[spike] + slab_share * density[slab]
+        prior[family] *= np.maximum(likelihood**count, 1e-100)
 
     def run(self) -> None:
         select_terms(
@@ -207,6 +213,6 @@ class _Search:
             self.shrinkage,
             self.family,
             self.odds,
-            self.prior_counts,
+            self.regimes,
             self.size,
         )

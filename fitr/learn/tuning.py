@@ -80,11 +80,11 @@ class Tuner:
             return candidates[0]
         parts = [_outcome_of(fold, secondary) for fold in self._folds]
         scores = np.hstack(self._each(lambda part: _sepl_scores(*part, candidates), parts, "lam"))
-        held_out = criteria.HeldOut.pool(parts)
+        held_out = criteria.HeldOut(parts)
         if self.settings.defaults.tune_by_value:
             verdict = criteria.by_ipw_value(scores, held_out)
         else:
-            verdict = criteria.by_surrogate_loss(scores, held_out, candidates)
+            verdict = criteria.by_penalty_evidence(scores, held_out, candidates)
         if secondary is None:
             self._record("lam", candidates, verdict, np.full(len(candidates), np.nan))
         return candidates[verdict.best]
@@ -99,15 +99,15 @@ class Tuner:
             return candidates[0]
         parts = self._each(lambda fold: _fused_scores(fold, candidates), self._folds, "mu")
         scores, budgeted, arms = (np.hstack(part) for part in zip(*parts, strict=True))
-        held_out = criteria.HeldOut.pool([_outcome_of(fold, None) for fold in self._folds])
-        agreement = criteria.least_agreement(budgeted, arms, held_out.weights)
-        allowed = np.ones(len(candidates), dtype=bool)
+        held_out = criteria.HeldOut([_outcome_of(fold, None) for fold in self._folds])
+        agreement = criteria.least_agreement(budgeted, arms, held_out.share)
+        allowed = None
         if settings.min_agreement is not None:
             allowed = agreement >= min(settings.min_agreement, agreement.max())
         if settings.defaults.tune_by_value:
             verdict = criteria.by_ipw_value(budgeted, held_out, allowed)
         else:
-            verdict = criteria.by_fusion_evidence(scores, held_out, allowed)
+            verdict = criteria.by_fusion_evidence(scores, held_out, candidates, allowed)
         self._record("mu", candidates, verdict, agreement)
         return candidates[verdict.best]
 
