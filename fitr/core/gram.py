@@ -8,7 +8,7 @@ from fitr.core.elementary import exp_minus
 from fitr.core.jit import as_input, kernel
 
 _MEDIAN_ROWS = 2000  # two million pairs
-_PANEL = 512  # columns of the Gram matrix whose points stay in the cache together
+_PANEL = 480  # columns of the Gram matrix whose points stay in the cache together
 _SCORE_ROWS = 256
 
 
@@ -16,7 +16,7 @@ def gaussian_gram(x: Floats, y: Floats, bandwidth: float) -> Floats:
     """Return the (n, m) kernel matrix between the rows of `x` and the rows of `y`."""
     _check_columns(x, y)
     gram = np.empty((len(x), len(y)))
-    _fill_gram(as_input(x), as_input(y.T), 1.0 / bandwidth**2, gram)
+    _fill_gram(as_input(x), as_input(y), 1.0 / bandwidth**2, gram)
     return gram
 
 
@@ -26,13 +26,13 @@ def gaussian_scores(x: Floats, landmarks: Floats, alpha: Floats, bandwidth: floa
     A row's score has the same bits whichever rows come with it.
     """
     _check_columns(x, landmarks)
-    x, columns = as_input(x), as_input(landmarks.T)
+    x, landmarks = as_input(x), as_input(landmarks)
     scores = np.empty(len(x))
     block = np.empty((min(len(x), _SCORE_ROWS), len(landmarks)))
     for start in range(0, len(x), _SCORE_ROWS):
         rows = x[start : start + _SCORE_ROWS]
         gram = block[: len(rows)]
-        _fill_gram(rows, columns, 1.0 / bandwidth**2, gram)
+        _fill_gram(rows, landmarks, 1.0 / bandwidth**2, gram)
         gram *= alpha
         # Unlike BLAS, NumPy adds up each row in an order that depends on its length alone.
         gram.sum(axis=1, out=scores[start : start + _SCORE_ROWS])
@@ -61,26 +61,26 @@ def _check_columns(x: Floats, y: Floats) -> None:
 
 
 @kernel
-def _fill_gram(x: Floats, columns: Floats, precision: float, gram: Floats) -> None:
-    d, m = columns.shape
-    whole = d - d % 4
-    squares = np.empty(_PANEL)
+def _fill_gram(x: Floats, y: Floats, precision: float, gram: Floats) -> None:
+    m, d = y.shape
+    padded = -(-d // 4) * 4  # with zeros, to take four coordinates for each load and store of a sum
+    point, panel, squares = np.zeros(padded), np.zeros((padded, _PANEL)), np.empty(_PANEL)
     for start in range(0, m, _PANEL):
         size = min(_PANEL, m - start)
+        for j in range(size):
+            for k in range(d):
+                panel[k, j] = y[start + j, k]
         for i in range(len(x)):
+            for k in range(d):
+                point[k] = x[i, k]
             for j in range(size):
                 squares[j] = 0.0
-            for k in range(0, whole, 4):  # four coordinates for each load and store of a sum
-                x0, x1, x2, x3 = x[i, k], x[i, k + 1], x[i, k + 2], x[i, k + 3]
+            for k in range(0, padded, 4):
+                x0, x1, x2, x3 = point[k], point[k + 1], point[k + 2], point[k + 3]
                 for j in range(size):
-                    at = np.uintp(start + j)  # unsigned: no test for a negative index
-                    a, b = x0 - columns[k, at], x1 - columns[k + 1, at]
-                    c, e = x2 - columns[k + 2, at], x3 - columns[k + 3, at]
+                    a, b = x0 - panel[k, j], x1 - panel[k + 1, j]
+                    c, e = x2 - panel[k + 2, j], x3 - panel[k + 3, j]
                     squares[j] += a * a + b * b + c * c + e * e
-            for k in range(whole, d):
-                x0 = x[i, k]
-                for j in range(size):
-                    a = x0 - columns[k, np.uintp(start + j)]
-                    squares[j] += a * a
             for j in range(size):
+                # Unsigned, so that there is no test for a negative index.
                 gram[i, np.uintp(start + j)] = exp_minus(squares[j] * precision)
