@@ -11,10 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fitr.arrays import Bools, Floats
+from fitr.arrays import Floats
 from fitr.learn.learned import Tuning
 from fitr.learn.sample import Sample
+from fitr.learn.scores import recommend
 from fitr.learn.separate import Separate
+from fitr.learn.settings import Settings
 
 # In units of log-likelihood. Held-out differences are noisy, so they count for half, and a
 # Gaussian or fused rule has to earn its place.
@@ -37,6 +39,7 @@ class HeldOut:
 
     def __init__(self, parts: Sequence[tuple[Separate, Sample]]) -> None:
         parts = [(model, test) for model, test in parts if len(test)]
+        self.budget = parts[0][0].settings.budget
         self.sizes = [len(test) for _, test in parts]
         weights, self.arm, outcome, self.residual, self.probability = np.hstack(
             [
@@ -82,13 +85,21 @@ class HeldOut:
         Scores count up to their scale, as they do in a rule. Every patient informs this, whereas
         a difference in value rests on the few whom two candidates treat differently.
         """
-        starts = np.cumsum([0, *self.sizes[:-1]])
-        squares = np.add.reduceat(np.square(scores) * self.share, starts, axis=1)
-        spread = np.sqrt(squares / np.add.reduceat(self.share, starts))
-        unit_scores = scores / np.repeat(np.where(spread > 0, spread, 1), self.sizes, axis=1)
+        size = np.sqrt(self._fold_means(np.square(scores)))
+        spread = size
+        if self.budget is not None and np.mean((scores > 0) @ self.share) > self.budget:
+            # Under a budget that binds, only the ranking of patients counts.
+            scores = scores - self._fold_means(scores)
+            spread = np.sqrt(self._fold_means(np.square(scores)))
+        unit_scores = scores / np.where(spread > 1e-9 * size, spread, np.inf)
         slopes = unit_scores @ (self.share * self.effects)
         slope = max(slopes.max(), self.effective_size**-0.5)
         return self.effective_size * slope * (slopes - slope / 2)
+
+    def _fold_means(self, values: Floats) -> Floats:
+        starts = np.cumsum([0, *self.sizes[:-1]])
+        totals = np.add.reduceat(values * self.share, starts, axis=1)
+        return np.repeat(totals / np.add.reduceat(self.share, starts), self.sizes, axis=1)
 
     def logistic_evidence(self, scores: Floats) -> Floats:
         """Return minus SepL's own loss, on about the scale of a log-likelihood."""
@@ -96,13 +107,23 @@ class HeldOut:
         return -2 * self.effective_size * (losses @ self.share)
 
 
-def by_ipw_value(scores: Floats, held_out: HeldOut, allowed: Bools | None = None) -> Verdict:
-    """Take the largest normalized IPW value, as the paper does."""
-    return _highest("IPW value", held_out.ipw_values(scores), allowed)
+@dataclass(frozen=True)
+class Judged:
+    """One outcome's held-out scores under each fusion candidate."""
+
+    held_out: HeldOut
+    scores: Floats
+    budgeted: Floats  # the scores, lowered to keep the budget
+    agreement: Floats  # with the secondary rule that each candidate agrees with least
 
 
-def by_penalty_evidence(scores: Floats, held_out: HeldOut, candidates: list[Tuning]) -> Verdict:
-    """Take each kernel's central candidate, and the linear one unless the Gaussian fits better."""
+def choose_penalty(
+    scores: Floats, held_out: HeldOut, candidates: list[Tuning], settings: Settings
+) -> Verdict:
+    """Choose among SepL candidates, of which the linear ones come first."""
+    if settings.defaults.tune_by_value:
+        values = held_out.ipw_values(scores)
+        return Verdict("IPW value", values, int(np.argmax(values)))
     evidence = held_out.evidence(scores)
     finalists = []
     for kernel in dict.fromkeys(one.kernel for one in candidates):
@@ -113,22 +134,28 @@ def by_penalty_evidence(scores: Floats, held_out: HeldOut, candidates: list[Tuni
     return Verdict("evidence", evidence, finalists[-1 if last > first + _GAUSSIAN_HURDLE else 0])
 
 
-def by_fusion_evidence(
-    scores: Floats, held_out: HeldOut, candidates: list[Tuning], allowed: Bools | None
-) -> Verdict:
-    """Take the central candidate, or the first and least fused if none clearly improves on it."""
-    evidence = held_out.evidence(scores)
-    if allowed is not None:
-        return _highest("evidence", evidence, allowed)
-    if evidence.max() <= evidence[0] + _FUSION_HURDLE:
-        return Verdict("evidence", evidence, 0)
-    grid = np.array([(one.mu, one.kappa or 0) for one in candidates])
-    return Verdict("evidence", evidence, _central(evidence, grid))
-
-
-def _highest(criterion: str, scores: Floats, allowed: Bools | None) -> Verdict:
-    eligible = scores if allowed is None else np.where(allowed, scores, -np.inf)
-    return Verdict(criterion, scores, int(np.argmax(eligible)))
+def choose_fusion(outcomes: list[Judged], candidates: list[Tuning], settings: Settings) -> Verdict:
+    """Choose among candidates that run from the least fused to the most."""
+    if not settings.defaults.tune_by_value:
+        criterion, parts = "evidence", [one.held_out.evidence(one.scores) for one in outcomes]
+    else:
+        criterion, parts = "IPW value", [one.held_out.ipw_values(one.budgeted) for one in outcomes]
+        if len(outcomes) > 1:  # each outcome has its own units
+            spreads = [one.held_out.residual.std() or 1.0 for one in outcomes]
+            parts = [part / spread for part, spread in zip(parts, spreads, strict=True)]
+    scores = np.sum(parts, axis=0)
+    if settings.min_agreement is not None:
+        agreement = np.min([one.agreement for one in outcomes], axis=0)
+        allowed = agreement >= min(settings.min_agreement, agreement.max())
+        return Verdict(criterion, scores, int(np.argmax(np.where(allowed, scores, -np.inf))))
+    if settings.defaults.tune_by_value:
+        return Verdict(criterion, scores, int(np.argmax(scores)))
+    if scores.max() <= scores[0] + _FUSION_HURDLE:
+        return Verdict(criterion, scores, 0)
+    central = _central(scores, np.array([(one.mu, one.kappa or 0) for one in candidates]))
+    # Fusion that changes no recommendation is not worth having.
+    treats = np.hstack([one.budgeted > 0 for one in outcomes])
+    return Verdict(criterion, scores, int(np.argmax((treats == treats[central]).all(axis=1))))
 
 
 def _central(evidence: Floats, grid: Floats) -> int:
@@ -145,7 +172,6 @@ def _central(evidence: Floats, grid: Floats) -> int:
 
 def least_agreement(scores: Floats, arms: Floats, weights: Floats) -> Floats:
     """Return each candidate's agreement with the secondary rule that it agrees with least."""
-    treats = scores > 0
-    agreeing = treats @ ((arms > 0) * weights).T + ~treats @ ((arms < 0) * weights).T
+    agreeing = (recommend(scores)[:, None] == arms) @ weights
     shares = agreeing / np.maximum((arms != 0) @ weights, np.finfo(float).tiny)
     return shares.min(axis=1).round(12)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from fitr.learn.scores import Score
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
 
+_FLAT = 1e-6  # slopes this small beside the intercept are the solver's rounding
 _BORROWED = 0.2  # at mu * omega = 1, the share of its relevance that a secondary rule lends
 
 
@@ -45,19 +46,23 @@ class Training:
         """Whether every SepL solve so far has converged."""
         return all(one.converged for one in (self.primary, *self.secondary) if one)
 
+    def residual_pair(self, k: int) -> tuple[Floats, Floats]:
+        """Return the two rows that omega `k` correlates, and each patient's share."""
+        outcome, separate = self.sample.secondary[k].outcome, self.secondary[k]
+        assert outcome is not None
+        assert separate is not None
+        pair = np.array([self.primary.residual[~np.isnan(outcome)], separate.residual])
+        return rankdata(pair, axis=1) if self.settings.omega == "spearman" else pair, separate.share
+
     @cached_property
     def correlations(self) -> list[float | None]:
         """The correlation of residuals for each secondary outcome whose omega is estimated."""
-        correlations: list[float | None] = []
-        for one, separate in zip(self.sample.secondary, self.secondary, strict=True):
-            if one.omega is not None or one.outcome is None or separate is None:
-                correlations.append(None)
-                continue
-            pair = np.array([self.primary.residual[~np.isnan(one.outcome)], separate.residual])
-            if self.settings.omega == "spearman":
-                pair = rankdata(pair, axis=1)
-            correlations.append(_correlation(pair, separate.share))
-        return correlations
+        return [
+            _correlation(*self.residual_pair(k))
+            if one.omega is None and one.outcome is not None
+            else None
+            for k, one in enumerate(self.sample.secondary)
+        ]
 
     @cached_property
     def omegas(self) -> list[Floats | float]:
@@ -86,6 +91,10 @@ class Fused:
 
     space: Space
     solution: Solution
+
+    def score(self) -> Score:
+        """Return the decision function."""
+        return self.space.score(self.solution.coef)
 
     def fitted_scores(self) -> Floats:
         """Return the scores of the training rows."""
@@ -152,7 +161,19 @@ class Fusion:
         space = self.space(tuning)
         # In a space of its own, the solver finds the SepL start itself.
         start = None if tuning.penalty == "auto" else self.primary.solution(tuning)
-        return Fused(space, self.primary.minimize(self.problem(space, tuning), start))
+        fused = Fused(space, self.primary.minimize(self.problem(space, tuning), start))
+        return self._settle_flat(fused, tuning) if self.method == "ramp" else fused
+
+    def _settle_flat(self, fused: Fused, tuning: Tuning) -> Fused:
+        """Tidy a solution that a one-sided pull has pinned to the ramp's kink for everyone."""
+        coef = fused.solution.coef
+        if np.abs(coef[1:]).max(initial=0) > _FLAT * abs(coef[0]):
+            return fused
+        if coef[0] > 0 and self.primary.settings.budget is not None:
+            # The fused objective is indifferent among the patients, so SepL ranks them.
+            return self.solve(replace(tuning, mu=0.0))
+        flat = np.pad(coef[:1], (0, len(coef) - 1))
+        return Fused(fused.space, fused.solution._replace(coef=flat))
 
 
 def pseudo_outcome_bonus(sample: Sample, vote: Floats) -> Floats:

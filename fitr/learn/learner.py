@@ -1,12 +1,9 @@
 """The one function from arrays to a rule."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fitr.learn import notes
 from fitr.learn.budget import net_of_cost, within_budget
-from fitr.learn.folds import thin
 from fitr.learn.fusion import Fused, Fusion, Training
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.limits import check_memory
@@ -17,26 +14,16 @@ from fitr.learn.settings import Settings
 from fitr.learn.tuning import Tuner
 from fitr.parallel import single_threaded_blas
 
-_MOST_TUNING_ROWS = {"linear": 30_000, "gaussian": 5_000, "auto": 5_000}
-
 
 def learn(sample: Sample, settings: Settings) -> Learned:
     """Tune by cross-validation, then fit on every patient."""
     check_memory(sample, settings)
     with single_threaded_blas():
         sample = as_learned(sample, settings)
-        tuning_sample = thin(sample, _MOST_TUNING_ROWS[settings.kernel], settings.seed)
-        tuner = Tuner(tuning_sample, settings)
-        tuning, table = tuner.tune(), tuple(tuner.table)
+        tuner = Tuner(sample, settings)
+        tuning, report = tuner.tune(), tuner.report()
         del tuner  # the folds' features would otherwise sit beside the final fit's
-        learned = _fit(Training(sample, settings, rough=False), tuning)
-    thinned = f"Tuning used a random {len(tuning_sample):,} of the {len(sample):,} patients."
-    return replace(
-        learned,
-        cv_results=table,
-        notes=(*learned.notes, *([thinned] if table and tuning_sample is not sample else [])),
-        warnings=(*learned.warnings, *notes.agreement_sentences(table, settings.min_agreement)),
-    )
+        return report.added_to(_fit(Training(sample, settings, rough=False), tuning))
 
 
 def relearn(sample: Sample, settings: Settings, tuning: Tuning) -> Learned:
@@ -63,8 +50,10 @@ def conclude(
     sample, settings = training.sample, training.settings
     about_omega = tuple(notes.omega_sentences(training))
     flipped = settings.defaults.flip_negative_omega
+    unlimited = fused.score()
+    score = within_budget(unlimited, sample, settings.budget)
     return Learned(
-        score=within_budget(fused.space.score(fused.solution.coef), sample, settings.budget),
+        score=score,
         sepl=within_budget(training.primary.score(tuning), sample, settings.budget),
         secondary=secondary,
         omega=tuple(float(np.mean(omega)) for omega in training.omegas),
@@ -73,5 +62,9 @@ def conclude(
         converged=fused.solution.converged and training.converged,
         low_rank=fused.space.low_rank,
         notes=() if flipped else about_omega,
-        warnings=(*(about_omega if flipped else ()), *notes.saturation_sentences(training)),
+        warnings=(
+            *(about_omega if flipped else ()),
+            *notes.saturation_sentences(training),
+            *notes.tie_sentences(unlimited, score, training),
+        ),
     )

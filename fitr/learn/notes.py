@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from fitr.learn.fusion import Training
 from fitr.learn.nuisance import linear_design
+from fitr.learn.scores import Score
 from fitr.learn.separate import wants_least_squares
 
 
@@ -32,6 +35,20 @@ def saturation_sentences(training: Training) -> Iterator[str]:
         yield (
             f"Least squares for E(R|X) has {columns} columns for {rows} patients. Wherever it "
             "would leave no residual, outcome_model='auto' took its place."
+        )
+
+
+def tie_sentences(unlimited: Score, budgeted: Score, training: Training) -> Iterator[str]:
+    """Warn if patients with equal scores leave much of the budget unspent."""
+    sample, budget = training.sample, training.settings.budget
+    if budget is None or budgeted.intercept == unlimited.intercept:
+        return
+    share = np.average(budgeted(sample.x) > 0, weights=sample.weights)
+    if share < 0.9 * budget - training.primary.share.max():
+        yield (
+            f"The rule treats {share:.1%} of the patients, although budget={budget:g} allows "
+            "more. The next patients have equal scores, and treating them all would exceed it. "
+            "Add a covariate that tells them apart, or draw lots among them."
         )
 
 

@@ -30,7 +30,7 @@ def least_squares(design: Floats, outcome: Floats, rough: bool) -> Floats:
     # A trace of ridge settles columns that are collinear in these rows.
     trace = 1e-13 * (design[:, 0] @ design[:, 0]) * np.eye(design.shape[1])
     if rough:
-        return np.linalg.solve(design.T @ design + trace, outcome @ design)
+        return np.linalg.solve(design.T @ design + trace, outcome @ design).astype(float)
     design, outcome = np.vstack([design, np.sqrt(trace)]), np.pad(outcome, (0, len(trace)))
     return OLS(outcome, design, hasconst=True).fit().params
 

@@ -35,6 +35,7 @@ class Sample:
     confounders: Floats | None = None  # (n, q) columns of a propensity formula
     outcome_design: Floats | None = None  # (n, q) columns of an `outcome_model` formula
     baseline: Floats | None = None  # the user's own E(R|X) for the primary outcome
+    name: str = "the primary outcome"
 
     def __len__(self) -> int:
         return len(self.arm)

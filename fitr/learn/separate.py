@@ -66,10 +66,16 @@ class Separate:
         return self.residual_of(self.sample)
 
     @cached_property
+    def leverage(self) -> Floats:
+        """What a unit of each patient's residual adds to their benefit."""
+        leverage = self.share * self.sample.arm / self.sample.received_probability
+        scale = np.abs(leverage * self.residual).sum() if self._rescale else 1.0
+        return leverage / (scale or 1.0)
+
+    @cached_property
     def benefit(self) -> Floats:
         """Each patient's unbiased estimate of the effect of treatment, times their share."""
-        benefit = self.share * self.sample.arm * self.residual / self.sample.received_probability
-        return benefit / (np.abs(benefit).sum() or 1.0) if self._rescale else benefit
+        return self.leverage * self.residual
 
     @property
     def _rescale(self) -> bool:

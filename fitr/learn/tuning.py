@@ -12,16 +12,27 @@ import joblib
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.learn import criteria
 from fitr.learn.budget import budget_cutoff
-from fitr.learn.folds import most_folds, split
-from fitr.learn.fusion import Fusion, Training
-from fitr.learn.learned import Tuning, secondary_arms
+from fitr.learn.criteria import (
+    HeldOut,
+    Judged,
+    Verdict,
+    choose_fusion,
+    choose_penalty,
+    least_agreement,
+)
+from fitr.learn.folds import most_folds, split, thin
+from fitr.learn.fusion import Fused, Fusion, Training
+from fitr.learn.learned import Learned, Tuning, secondary_arms
+from fitr.learn.notes import agreement_sentences
 from fitr.learn.sample import Sample
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
 from fitr.parallel import run_tasks
 
+_MOST_ROWS = {"linear": 30_000, "gaussian": 5_000, "auto": 5_000}
+
+FoldScores = tuple[Floats, Floats, Floats]  # scores, those within the budget, secondary arms
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -40,28 +51,51 @@ def sepl_candidates(settings: Settings) -> list[Tuning]:
     return candidates
 
 
+def fusion_candidates(tuning: Tuning, settings: Settings) -> list[Tuning]:
+    """List the candidates from the least fused to the most."""
+    if settings.method == "sepl":
+        return [tuning]
+    grid = product(settings.mus, settings.kappas[::-1])
+    return [replace(tuning, mu=mu, kappa=kappa) for mu, kappa in grid]
+
+
 @dataclass(frozen=True)
-class _Fold:
+class Fold:
     """Models of the training rows, which have seen nothing of the test rows."""
 
     training: Training
     test: Sample
+
+    def outcome(self, secondary: int | None = None) -> tuple[Separate, Sample]:
+        """Return the model and the test rows of the primary outcome, or of a secondary one."""
+        if secondary is None:
+            return self.training.primary, self.test
+        separate = self.training.secondary[secondary]
+        assert separate is not None
+        return separate, self.test.for_secondary(secondary)
 
 
 class Tuner:
     """Chooses among candidates, and keeps a table of how they scored."""
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
-        self.sample, self.settings = sample, settings
-        self.table: list[dict[str, object]] = []
+        self.sample = thin(sample, _MOST_ROWS[settings.kernel], settings.seed)
+        self.settings = settings
+        self._patients = len(sample)
+        self._table: list[dict[str, object]] = []
 
     @cached_property
-    def _folds(self) -> list[_Fold]:
+    def partition(self) -> list[tuple[Sample, Sample]]:
+        """The training and test patients of each fold."""
         count = max(2, min(self.settings.cv, most_folds(self.sample)))
-        take = self.sample.take
+        rows = split(self.sample, count, self.settings.seed)
+        return [(self.sample.take(train), self.sample.take(test)) for train, test in rows]
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        """The folds, whose models are fitted once for both stages."""
         return [
-            _Fold(Training(take(train), self.settings, rough=True), take(test))
-            for train, test in split(self.sample, count, self.settings.seed)
+            Fold(Training(train, self.settings, rough=True), test) for train, test in self.partition
         ]
 
     def tune(self) -> Tuning:
@@ -70,58 +104,60 @@ class Tuner:
             None if one.given is not None else self.tune_sepl(k)
             for k, one in enumerate(self.sample.secondary)
         )
-        tuning = replace(self.tune_sepl(), secondary=secondary)
-        return tuning if self.settings.method == "sepl" else self._tune_fusion(tuning)
+        return self.tune_fusion(replace(self.tune_sepl(), secondary=secondary), self._judge)
 
     def tune_sepl(self, secondary: int | None = None) -> Tuning:
         """Choose the kernel and lam of the primary outcome, or of a secondary one."""
         candidates = sepl_candidates(self.settings)
         if len(candidates) == 1:
             return candidates[0]
-        parts = [_outcome_of(fold, secondary) for fold in self._folds]
-        scores = np.hstack(self._each(lambda part: _sepl_scores(*part, candidates), parts, "lam"))
-        held_out = criteria.HeldOut(parts)
-        if self.settings.defaults.tune_by_value:
-            verdict = criteria.by_ipw_value(scores, held_out)
-        else:
-            verdict = criteria.by_penalty_evidence(scores, held_out, candidates)
+        parts = [fold.outcome(secondary) for fold in self.folds]
+        scores = np.hstack(self.each(lambda part: _sepl_scores(*part, candidates), parts, "lam"))
+        verdict = choose_penalty(scores, HeldOut(parts), candidates, self.settings)
         if secondary is None:
             self._record("lam", candidates, verdict, np.full(len(candidates), np.nan))
         return candidates[verdict.best]
 
-    def _tune_fusion(self, tuning: Tuning) -> Tuning:
-        settings = self.settings
-        candidates = [
-            replace(tuning, mu=mu, kappa=kappa)
-            for mu, kappa in product(settings.mus, settings.kappas[::-1])
-        ]
-        if len(candidates) == 1 and settings.min_agreement is None:
+    def tune_fusion(self, tuning: Tuning, judge: Callable[[list[Tuning]], list[Judged]]) -> Tuning:
+        """Choose mu and kappa by the held-out scores that `judge` finds."""
+        candidates = fusion_candidates(tuning, self.settings)
+        if len(candidates) == 1 and self.settings.min_agreement is None:
             return candidates[0]
-        parts = self._each(lambda fold: _fused_scores(fold, candidates), self._folds, "mu")
-        scores, budgeted, arms = (np.hstack(part) for part in zip(*parts, strict=True))
-        held_out = criteria.HeldOut([_outcome_of(fold, None) for fold in self._folds])
-        agreement = criteria.least_agreement(budgeted, arms, held_out.share)
-        allowed = None
-        if settings.min_agreement is not None:
-            allowed = agreement >= min(settings.min_agreement, agreement.max())
-        if settings.defaults.tune_by_value:
-            verdict = criteria.by_ipw_value(budgeted, held_out, allowed)
-        else:
-            verdict = criteria.by_fusion_evidence(scores, held_out, candidates, allowed)
-        self._record("mu", candidates, verdict, agreement)
+        outcomes = judge(candidates)
+        verdict = choose_fusion(outcomes, candidates, self.settings)
+        self._record("mu", candidates, verdict, np.min([o.agreement for o in outcomes], axis=0))
         return candidates[verdict.best]
 
-    def _each(
+    def _judge(self, candidates: list[Tuning]) -> list[Judged]:
+        def fit_fold(fold: Fold) -> FoldScores:
+            rules = fold.training.secondary_scores(candidates[0])
+            fusion = Fusion(fold.training, secondary_arms(fold.training.sample, rules))
+            fits = [fusion.solve(tuning) for tuning in candidates]
+            return score_fold(fold, fits, np.array([secondary_arms(fold.test, rules)]))
+
+        return [pool_folds(self.folds, self.each(fit_fold, self.folds, "mu"))]
+
+    def report(self) -> TuningReport:
+        """Return the table of candidates, and what the user should know of the tuning."""
+        table, rows = tuple(self._table), len(self.sample)
+        thinned = f"Tuning used a random {rows:,} of the {self._patients:,} patients."
+        return TuningReport(
+            table,
+            notes=(thinned,) if table and rows < self._patients else (),
+            warnings=tuple(agreement_sentences(table, self.settings.min_agreement)),
+        )
+
+    def each(
         self, function: Callable[[_Item], _Result], items: Sequence[_Item], name: str
     ) -> list[_Result]:
-        # Threads, because the folds keep their models for the next stage.
+        """Run one task for each fold, in threads, so that the folds keep their models."""
         with joblib.parallel_config(backend="threading"):
             n_jobs, progress = self.settings.n_jobs or 1, self.settings.progress
             label = f"Tuning {name}"
             return list(run_tasks(function, items, n_jobs=n_jobs, progress=progress, label=label))
 
     def _record(
-        self, stage: str, candidates: list[Tuning], verdict: criteria.Verdict, agreement: Floats
+        self, stage: str, candidates: list[Tuning], verdict: Verdict, agreement: Floats
     ) -> None:
         rows: list[dict[str, object]] = [
             {
@@ -140,15 +176,25 @@ class Tuner:
             for i, one in enumerate(candidates)
         ]
         keys = ("kernel", "width", "lam", "mu", "kappa")
-        self.table += sorted(rows, key=lambda row: [row[key] or 0 for key in keys])
+        self._table += sorted(rows, key=lambda row: [row[key] or 0 for key in keys])
 
 
-def _outcome_of(fold: _Fold, secondary: int | None) -> tuple[Separate, Sample]:
-    if secondary is None:
-        return fold.training.primary, fold.test
-    separate = fold.training.secondary[secondary]
-    assert separate is not None
-    return separate, fold.test.for_secondary(secondary)
+@dataclass(frozen=True)
+class TuningReport:
+    """What tuning adds to a fit."""
+
+    table: tuple[dict[str, object], ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def added_to(self, learned: Learned) -> Learned:
+        """Return the fit with this report."""
+        return replace(
+            learned,
+            cv_results=self.table,
+            notes=learned.notes + self.notes,
+            warnings=learned.warnings + self.warnings,
+        )
 
 
 def _sepl_scores(separate: Separate, test: Sample, candidates: list[Tuning]) -> Floats:
@@ -162,20 +208,23 @@ def _sepl_scores(separate: Separate, test: Sample, candidates: list[Tuning]) -> 
     return np.vstack(scores)
 
 
-def _fused_scores(fold: _Fold, candidates: list[Tuning]) -> tuple[Floats, Floats, Floats]:
-    """Return the test rows' scores, those scores within the budget, and their secondary arms."""
-    training, budget = fold.training, fold.training.settings.budget
-    rules = training.secondary_scores(candidates[0])
-    fusion = Fusion(training, secondary_arms(training.sample, rules))
-    fits = [fusion.solve(tuning) for tuning in candidates]
+def score_fold(fold: Fold, fits: Sequence[Fused], arms: Floats) -> FoldScores:
+    """Score the test rows. `arms` holds the secondary recommendations, for each fit or for all."""
     scores = np.vstack(
         [
             space.evaluate(np.array([fit.solution.coef for fit in group]), fold.test.x)
             for space, group in groupby(fits, lambda fit: fit.space)
         ]
     )
-    cutoffs = np.zeros((len(fits), 1))
-    if budget is not None:
-        weights = training.sample.weights
-        cutoffs[:, 0] = [budget_cutoff(fit.fitted_scores(), weights, budget) for fit in fits]
-    return scores, scores - cutoffs, np.array(secondary_arms(fold.test, rules))
+    budget, weights = fold.training.settings.budget, fold.training.sample.weights
+    if budget is None:
+        return scores, scores, arms
+    cutoffs = np.array([budget_cutoff(fit.fitted_scores(), weights, budget) for fit in fits])
+    return scores, scores - cutoffs[:, None], arms
+
+
+def pool_folds(folds: Sequence[Fold], parts: Sequence[FoldScores]) -> Judged:
+    """Put the folds' scores end to end."""
+    scores, budgeted, arms = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
+    held_out = HeldOut([fold.outcome() for fold in folds])
+    return Judged(held_out, scores, budgeted, least_agreement(budgeted, arms, held_out.share))

@@ -1,0 +1,150 @@
+"""The rules of all outcomes, learned together under the Laplacian penalty.
+
+With the other rules held fixed, that penalty is the fusion penalty toward them. So the rules take
+turns at fusing toward each other, starting from SepL, until no recommendation changes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fitr.learn.budget import within_budget
+from fitr.learn.criteria import Judged
+from fitr.learn.fusion import Fused, Fusion, Training
+from fitr.learn.learned import Learned, Tuning, secondary_arms
+from fitr.learn.learner import as_learned, conclude
+from fitr.learn.limits import check_memory
+from fitr.learn.sample import Sample, Secondary
+from fitr.learn.scores import Score
+from fitr.learn.settings import Settings
+from fitr.learn.tuning import Fold, FoldScores, Tuner, pool_folds, score_fold
+from fitr.parallel import single_threaded_blas
+
+_MOST_ROUNDS = 30
+
+
+class _Rules(NamedTuple):
+    fits: list[Fused]
+    scores: list[Score]  # within the budget
+    settled: bool
+
+    def others(self, k: int) -> tuple[Score, ...]:
+        return (*self.scores[:k], *self.scores[k + 1 :])
+
+
+def rotate(sample: Sample, k: int) -> Sample:
+    """Return the patients who have outcome `k`, with it as primary. The primary is outcome 0."""
+    if k == 0:
+        return sample
+    chosen = sample.secondary[k - 1]
+    assert chosen.outcome is not None
+    # The user's omega links each outcome to the primary. Among the others it is estimated.
+    primary = Secondary(sample.name, sample.outcome, omega=chosen.omega, baseline=sample.baseline)
+    others = (replace(one, omega=None) for one in sample.secondary if one is not chosen)
+    rotated = replace(
+        sample,
+        name=chosen.name,
+        outcome=chosen.outcome,
+        baseline=chosen.baseline,
+        secondary=(primary, *others),
+    )
+    return rotated.take(np.flatnonzero(~np.isnan(chosen.outcome)))
+
+
+def learn_joint(sample: Sample, settings: Settings) -> tuple[Learned, ...]:
+    """Tune each outcome's lam, then one mu for all, and fit. `cost` is the primary's alone."""
+    check_memory(sample, settings)
+    with single_threaded_blas():
+        sample = as_learned(sample, settings)
+        tuners = [Tuner(rotated, settings) for rotated in _rotations(sample)]
+        separate = [tuner.tune_sepl() for tuner in tuners]
+        judged: list[Judged] = []
+
+        def judge(candidates: list[Tuning]) -> list[Judged]:
+            if not judged:
+                judged.extend(_judge(tuners[0], separate, candidates))
+            return judged
+
+        # The same scores give every outcome the same choice, in its own table.
+        tunings = [t.tune_fusion(own, judge) for t, own in zip(tuners, separate, strict=True)]
+        rules = _fit(sample, settings, tunings, rough=False)
+    return tuple(tuner.report().added_to(rule) for tuner, rule in zip(tuners, rules, strict=True))
+
+
+def relearn_joint(
+    sample: Sample, settings: Settings, tunings: Sequence[Tuning]
+) -> tuple[Learned, ...]:
+    """Repeat every step of `learn_joint` but the tuning."""
+    with single_threaded_blas():
+        return _fit(as_learned(sample, settings), settings, tunings, rough=True)
+
+
+def _rotations(sample: Sample) -> list[Sample]:
+    return [rotate(sample, k) for k in range(1 + len(sample.secondary))]
+
+
+def _fit(
+    sample: Sample, settings: Settings, tunings: Sequence[Tuning], rough: bool
+) -> tuple[Learned, ...]:
+    trainings = [Training(rotated, settings, rough) for rotated in _rotations(sample)]
+    rules = _take_turns(trainings, tunings)
+    learned = [
+        conclude(training, tunings[k], rules.fits[k], rules.others(k))
+        for k, training in enumerate(trainings)
+    ]
+    return tuple(replace(one, converged=one.converged and rules.settled) for one in learned)
+
+
+def _take_turns(trainings: Sequence[Training], tunings: Sequence[Tuning]) -> _Rules:
+    def budgeted(k: int, fit: Fused) -> Score:
+        return within_budget(fit.score(), trainings[k].sample, trainings[k].settings.budget)
+
+    fits = [
+        Fused(training.primary.space(tuning), training.primary.solution(tuning))
+        for training, tuning in zip(trainings, tunings, strict=True)
+    ]
+    rules = _Rules(fits, [budgeted(k, fit) for k, fit in enumerate(fits)], settled=False)
+    # The least certain rule gives way first, whichever outcome was named as primary.
+    doubt = [
+        fit.solution.objective / (np.abs(training.primary.benefit).sum() or 1.0)
+        for fit, training in zip(fits, trainings, strict=True)
+    ]
+    seen = set()
+    for _ in range(_MOST_ROUNDS):
+        state = b"".join((score(trainings[0].sample.x) > 0).tobytes() for score in rules.scores)
+        # Besides a fixed point, this ends a cycle among a few patients on the boundary.
+        if state in seen:
+            return rules._replace(settled=True)
+        seen.add(state)
+        for k in sorted(range(len(fits)), key=lambda k: -doubt[k]):
+            arms = secondary_arms(trainings[k].sample, rules.others(k))
+            rules.fits[k] = Fusion(trainings[k], arms).solve(tunings[k])
+            rules.scores[k] = budgeted(k, rules.fits[k])
+    return rules
+
+
+def _judge(tuner: Tuner, separate: Sequence[Tuning], candidates: list[Tuning]) -> list[Judged]:
+    def fit_fold(patients: tuple[Sample, Sample]) -> list[tuple[Fold, FoldScores]]:
+        folds = [
+            Fold(Training(train, tuner.settings, rough=True), test)
+            for train, test in zip(*map(_rotations, patients), strict=True)
+        ]
+        path = [
+            _take_turns(
+                [fold.training for fold in folds],
+                [replace(own, mu=shared.mu, kappa=shared.kappa) for own in separate],
+            )
+            for shared in candidates
+        ]
+        scored = []
+        for k, fold in enumerate(folds):
+            arms = np.array([secondary_arms(fold.test, rules.others(k)) for rules in path])
+            scored.append((fold, score_fold(fold, [rules.fits[k] for rules in path], arms)))
+        return scored
+
+    by_outcome = zip(*tuner.each(fit_fold, tuner.partition, "mu"), strict=True)
+    return [pool_folds(*zip(*scored, strict=True)) for scored in by_outcome]
