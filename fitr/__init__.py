@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fitr.api import fit
+from fitr.api import fit, fit_joint
 from fitr.errors import FitrWarning, InputError
 from fitr.model import FITR
 from fitr.results import FITRResults
@@ -15,7 +15,16 @@ if TYPE_CHECKING:
 
     __version__: str
 
-__all__ = ["FITR", "FITRResults", "FitrWarning", "InputError", "Rule", "fit", "load_rule"]
+__all__ = [
+    "FITR",
+    "FITRResults",
+    "FitrWarning",
+    "InputError",
+    "Rule",
+    "fit",
+    "fit_joint",
+    "load_rule",
+]
 
 _LAZY_MODULES = ("datasets", "simulation")
 

@@ -6,7 +6,8 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from fitr.keywords import checked_keywords
+from fitr.errors import InputError
+from fitr.keywords import check_keywords, checked_keywords
 from fitr.model import FITR, Grid, Names
 from fitr.results import FITRResults
 
@@ -135,6 +136,43 @@ def fit(
     """
     model, options = _model_and_options(dict(locals()))
     return model.fit(**options)
+
+
+def fit_joint(
+    formula: str, data: Any, *, treatment: str, secondary: Names = None, **options: Any
+) -> dict[str, FITRResults]:
+    """Learn a rule for every outcome at once, each fused toward the others.
+
+    The rules minimise the sum of their losses and the Laplacian penalty on their disagreement,
+    with one mu for all.
+
+    Parameters
+    ----------
+    formula, data, treatment
+        As in `fit`.
+    secondary : str or list of str
+        The other outcomes. There must be at least one.
+    **options
+        Any other argument of `fit` but `secondary_rules`. `cost` applies to the formula's
+        outcome, in whose units it is, and `budget` to every rule. A number or column in `omega`
+        links that outcome to the formula's.
+
+    Returns
+    -------
+    dict of str to FITRResults
+        By outcome name, the formula's first.
+    """
+    if options.pop("secondary_rules", None):
+        raise InputError(
+            "fit_joint learns every rule from its outcome, so it takes no secondary_rules. "
+            "Use fitr.fit to fuse toward a given rule."
+        )
+    check_keywords("fit_joint", options, inspect.signature(fit).parameters)
+    named = {"formula": formula, "data": data, "treatment": treatment, "secondary": secondary}
+    model, options = _model_and_options(named | options)
+    if len(model._study.outcomes) < 2:
+        raise InputError("fit_joint needs at least two outcomes. Name the others in secondary=.")
+    return {one._analysis.primary: one for one in model._fit_joint(**options)}
 
 
 def _model_and_options(arguments: dict[str, Any]) -> tuple[FITR, dict[str, Any]]:

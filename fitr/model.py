@@ -12,6 +12,8 @@ from fitr.errors import InputError, warn
 from fitr.inference.analysis import with_propensities
 from fitr.inference.fit import Fit
 from fitr.keywords import checked_keywords
+from fitr.learn.joint import learn_joint
+from fitr.learn.learned import Learned
 from fitr.learn.learner import learn
 from fitr.learn.settings import Settings, make_settings
 from fitr.results import FITRResults
@@ -101,9 +103,15 @@ class FITR:
     ) -> FITRResults:
         """Learn the rule. The arguments are described in `fitr.fit`."""
         model, settings = self._prepare(**_without(locals(), "self"))
-        learned = learn(model._study.sample, settings)
-        results = FITRResults(model, Fit(settings, (learned,)))
-        for message in results._analysis.warnings:
+        return model._results(settings, (learn(model._study.sample, settings),))[0]
+
+    def _fit_joint(self, **options: Any) -> list[FITRResults]:
+        model, settings = self._prepare(**options)
+        return model._results(settings, learn_joint(model._study.sample, settings))
+
+    def _results(self, settings: Settings, rules: tuple[Learned, ...]) -> list[FITRResults]:
+        results = [FITRResults(self, Fit(settings, rules, k)) for k in range(len(rules))]
+        for message in dict.fromkeys(text for one in results for text in one._analysis.warnings):
             warn(message)
         return results
 

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from fitr.arrays import Floats, Ints
 from fitr.inference.estimate import cluster_df
-from fitr.inference.fit import Fit
+from fitr.inference.fit import Fit, warn_if_unconverged
+from fitr.inference.sandwich import sandwich_covariance
 from fitr.learn.nuisance import cross_fit_baselines
 from fitr.learn.sample import Sample
 from fitr.learn.scores import LinearScore, Score
@@ -42,8 +44,10 @@ def covariance(sample: Sample, fit: Fit) -> Covariance:
     if sample.groups is not None:
         df = cluster_df(np.bincount(sample.groups, sample.weights).astype(float))
         inflation = (df + 1) / df
-    matrix = np.cov(bootstrap(sample, fit), rowvar=False)
-    return Covariance(inflation * np.atleast_2d(matrix), df, REPLICATES)
+    analytic = None if fit.joint else sandwich_covariance(sample, fit.settings, fit.learned)
+    if analytic is not None:
+        return Covariance(inflation * analytic, df, 0)
+    return Covariance(inflation * np.cov(bootstrap(sample, fit), rowvar=False), df, REPLICATES)
 
 
 def bootstrap(sample: Sample, fit: Fit) -> Floats:
@@ -56,19 +60,21 @@ def bootstrap(sample: Sample, fit: Fit) -> Floats:
         progress=fit.settings.progress,
         label="Bootstrap",
     )
-    return np.concatenate(list(results))
+    rows, converged = zip(*chain.from_iterable(results), strict=True)
+    warn_if_unconverged(converged, "bootstrap replicates", "standard errors")
+    return np.array(rows)
 
 
-def _replicates(sample: Sample, fit: Fit, numbers: range) -> Floats:
+def _replicates(sample: Sample, fit: Fit, numbers: range) -> list[tuple[Floats, bool]]:
     units = _units(sample)
     rows = []
     for number in numbers:
         # Random weights in place of redrawn rows: no level or arm can go missing.
         rng = np.random.default_rng([fit.settings.seed, _STREAM, number])
         weights = sample.weights * rng.standard_exponential(units.max() + 1)[units]
-        replicate = fit.at_same_tuning(replace(sample, weights=weights))
-        rows.append(coefficients(replicate.learned.score))
-    return np.array(rows)
+        learned = fit.at_same_tuning(replace(sample, weights=weights)).learned
+        rows.append((coefficients(learned.score), learned.converged))
+    return rows
 
 
 def _units(sample: Sample) -> Ints:

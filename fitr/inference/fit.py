@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from fitr.arrays import Floats
+from fitr.errors import warn
+from fitr.learn.joint import learn_joint, relearn_joint
 from fitr.learn.learned import Learned
 from fitr.learn.learner import learn, relearn
 from fitr.learn.sample import Sample
@@ -35,10 +38,15 @@ class Fit:
         """Whether the method can differ from SepL."""
         return self.settings.method != "sepl"
 
+    @property
+    def cost(self) -> float:
+        """The cost is in units of the formula's outcome, so no other joint rule bears it."""
+        return self.settings.cost if self.position == 0 else 0.0
+
     def afresh(self, sample: Sample) -> Fit:
         """Repeat every step of learning on `sample`, tuning included."""
         settings = self._in_task
-        rules = (learn(sample, settings),)
+        rules = learn_joint(sample, settings) if self.joint else (learn(sample, settings),)
         return replace(self, rules=rules)
 
     def at_same_tuning(self, sample: Sample, mu: float | None = None) -> Fit:
@@ -46,6 +54,8 @@ class Fit:
         tunings = tuple(
             rule.tuning if mu is None else replace(rule.tuning, mu=mu) for rule in self.rules
         )
+        if self.joint:
+            return replace(self, rules=relearn_joint(sample, self._in_task, tunings))
         return replace(self, rules=(relearn(sample, self._in_task, tunings[0]),))
 
     def secondary_arms(self, sample: Sample) -> list[Floats]:
@@ -59,3 +69,13 @@ class Fit:
     def _in_task(self) -> Settings:
         # Folds and replicates are the parallel tasks, and they have the progress bar.
         return replace(self.settings, n_jobs=1, progress=False)
+
+
+def warn_if_unconverged(converged: Sequence[bool], refits: str, results: str) -> None:
+    """Say how many refits stopped short. They stay in: leaving them out would hide variation."""
+    if not all(converged):
+        warn(
+            f"The solver did not converge in {len(converged) - sum(converged)} of "
+            f"{len(converged)} {refits}, so the {results} may be inaccurate. Use solver='auto', "
+            "or raise lam."
+        )

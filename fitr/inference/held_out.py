@@ -10,8 +10,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints
-from fitr.inference.fit import Fit
-from fitr.learn.folds import split
+from fitr.errors import InputError
+from fitr.inference.fit import Fit, warn_if_unconverged
+from fitr.learn.folds import most_folds, split
 from fitr.learn.nuisance import fit_arm_means
 from fitr.learn.sample import Sample
 from fitr.learn.settings import Settings
@@ -47,7 +48,9 @@ class CrossValidation:
     def fits(self) -> list[Fit]:
         """The fit of each training fold."""
         task = partial(_learn_fold, self.sample, self.fit)
-        return self._run(task, [train for train, _ in self.folds], "Cross-validating")
+        fits = self._run(task, [train for train, _ in self.folds], "Cross-validating")
+        warn_if_unconverged([fit.learned.converged for fit in fits], "folds", "values")
+        return fits
 
     @cached_property
     def path(self) -> dict[float, list[Fit]]:
@@ -93,7 +96,13 @@ def cross_fit_arm_means(
 
 
 def _learn_fold(sample: Sample, fit: Fit, train: Ints) -> Fit:
-    return fit.afresh(sample.take(train))
+    training = sample.take(train)
+    if most_folds(training) < 2:
+        raise InputError(
+            f"The smaller arm has {most_folds(sample)} patients or clusters, too few to hold some "
+            "out and tune on the rest. Pass new data to value() and gain(), or fit on more."
+        )
+    return fit.afresh(training)
 
 
 def _walk_path(sample: Sample, mus: list[float], fold: tuple[Ints, Fit]) -> list[Fit]:

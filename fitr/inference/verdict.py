@@ -22,7 +22,7 @@ def rival_shares(evaluation: Evaluation) -> tuple[float, float]:
 def net_benefits(evaluation: Evaluation) -> dict[float, Estimate]:
     """Return the rule's AIPW gain over each rival share, net of cost; positive is better."""
     outcome = evaluation.study.outcomes[evaluation.fit.position]
-    fitted, cost = evaluation.policies["fitted"], evaluation.fit.settings.cost
+    fitted, cost = evaluation.policies["fitted"], evaluation.fit.cost
     benefits = {}
     for share in rival_shares(evaluation):
         gain = evaluation.gain(outcome.name, fitted, evaluation.at_random(share), "aipw", cost)

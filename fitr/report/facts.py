@@ -110,8 +110,8 @@ def _rule(analysis: Analysis) -> str:
     if learned.low_rank is not None:
         kernel += f" (low-rank approximation, rank {learned.low_rank})"
     parts = [kernel, f"treats {percent(analysis.treated_share)} of these patients"]
-    if settings.cost:
-        parts.append(f"cost {settings.cost:g}")
+    if analysis.fit.cost:
+        parts.append(f"cost {analysis.fit.cost:g}")
     if settings.budget is not None:
         parts.append(f"budget {percent(settings.budget)}")
     if settings.min_agreement is not None:

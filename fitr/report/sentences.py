@@ -17,7 +17,7 @@ def conclusion(analysis: Analysis, alpha: float) -> str:
     """Say whether personalising helps on the primary outcome."""
     settings, coding = analysis.fit.settings, analysis.study.coding
     benefits = net_benefits(analysis.held_out)
-    net = f", net of the cost of {settings.cost:g}" if settings.cost else ""
+    net = f", net of the cost of {analysis.fit.cost:g}" if analysis.fit.cost else ""
     rivals = "the best single treatment"
     if settings.budget is not None:
         rivals = "the best policy within the budget that ignores the covariates"
@@ -29,7 +29,10 @@ def conclusion(analysis: Analysis, alpha: float) -> str:
             f"{len(analysis.study.sample)} patients. There is no {claim}"
         )
     helps = personalising_helps(benefits, alpha)
-    share, benefit = min(benefits.items(), key=lambda item: item[1].interval(alpha)[0])
+    # The best rival, unless the rule clearly beats it and not the other.
+    share, benefit = min(
+        benefits.items(), key=lambda item: (item[1].interval(alpha)[0] > 0, item[1].estimate)
+    )
     rival = {0.0: "treating nobody", 1.0: "treating everyone"}.get(
         share, f"treating {percent(share)} at random"
     )
@@ -85,7 +88,7 @@ def _value_note(analysis: Analysis) -> str:
     if len(analysis.study.sample) > TWO_FOLDS_ABOVE:
         text += f" (two are used above {TWO_FOLDS_ABOVE:,} patients)"
     text += "."
-    if fit.settings.cost:
+    if fit.cost:
         text += " The tables are not net of cost."
     if analysis.treated_share in (0, 1):
         text += " A rule that treats everyone alike is valued as that single treatment."

@@ -79,3 +79,9 @@ def test_importance_of_a_linear_rule_is_each_terms_share_of_variance(fit, trial)
     res = fit(data)
     variance = res.params.iloc[1:] ** 2 * data[["x", "z", "noise"]].var()
     np.testing.assert_allclose(res.importance, variance / variance.sum(), atol=0.03)
+
+
+def test_a_large_study_uses_the_sandwich_and_two_folds(fit, trial, words):
+    text = words(fit(trial(50_001), lam=0.1))
+    assert "come from a sandwich variance" in text
+    assert "each of 2 folds (two are used above 50,000 patients)" in text

@@ -3,6 +3,7 @@ import json
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 
 import joblib
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 import fitr
+from fitr.learn import learner
 
 
 def test_the_three_ways_to_fit_agree(trial, fused):
@@ -134,3 +136,26 @@ def test_import_is_light():
     heavy = ["matplotlib", "sklearn", "statsmodels.api", "rpy2", "fitr.simulation"]
     code = f"import sys, fitr; assert not set({heavy}) & set(sys.modules); fitr.simulation.Scenario"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_solver_that_stops_short_is_reported_wherever_it_ran(
+    fit, trial, words, monkeypatch, few_replicates
+):
+    def unconverged(real):
+        return lambda *arguments: replace(real(*arguments), converged=False)
+
+    for target in ("model.learn", "inference.fit.learn", "inference.fit.relearn"):
+        monkeypatch.setattr(f"fitr.{target}", unconverged(getattr(learner, target.split(".")[-1])))
+    with pytest.warns(fitr.FitrWarning, match="did not converge for 'y'"):
+        res = fit(trial())
+    with pytest.warns(fitr.FitrWarning, match="4 of 4 folds"):
+        res.value()
+    with pytest.warns(fitr.FitrWarning, match="20 of 20 bootstrap replicates"):
+        res.tidy()
+    assert "NOT converged" in words(res)
+
+
+def test_a_study_too_small_to_cross_validate_says_so(fit, trial):
+    res = fit(trial().groupby("arm").head(3), cv=2)
+    with pytest.raises(fitr.InputError, match="has 3 patients or clusters, too few to hold"):
+        res.value()
