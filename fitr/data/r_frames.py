@@ -6,7 +6,6 @@ reads dates as numbers. This converter keeps them all. rpy2 is imported only whe
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,21 +19,15 @@ _NA_INTEGER64 = np.iinfo(np.int64).min
 _TIME_UNITS = {"secs": "s", "mins": "min", "hours": "h", "days": "D", "weeks": "W"}
 
 
-def is_r_object(value: object) -> bool:
-    """Tell whether rpy2 holds `value`."""
-    module = sys.modules.get("rpy2.rinterface_lib.sexp")
-    return module is not None and isinstance(value, module.Sexp)
-
-
 def from_r(frame: Any) -> pd.DataFrame:
     """Copy an R data frame or tibble. Text row names become the index."""
     if "data.frame" not in frame.rclass:
         raise InputError(
             f"The data are an R {frame.rclass[0]}, not a data frame. Use as.data.frame() in R."
         )
-    row_names = _attribute(frame, "row.names")
+    row_names = attribute(frame, "row.names")
     named_rows = row_names is not None and row_names.typeof.name == "STRSXP"
-    index = pd.Index(_strings(row_names)) if named_rows else pd.RangeIndex(_base("nrow", frame)[0])
+    index = pd.Index(_strings(row_names)) if named_rows else pd.RangeIndex(len(row_names or ()))
     columns = list(_flat_columns(frame, prefix=""))
     # By position, because R allows two columns of one name.
     result = pd.DataFrame({i: values for i, (_, values) in enumerate(columns)}, index=index)
@@ -48,7 +41,9 @@ def vector_from_r(vector: Any) -> Any:
     if "factor" in classes:
         return _factor(vector)
     if "POSIXlt" in classes:
-        return vector_from_r(_base("as.POSIXct", vector))
+        from rpy2.rinterface import baseenv
+
+        return vector_from_r(baseenv["as.POSIXct"](vector))
     if "integer64" in classes:
         values = _numbers(vector).view(np.int64)
         return _masked(values, values == _NA_INTEGER64)
@@ -66,10 +61,11 @@ def _flat_columns(frame: Any, prefix: str) -> Iterator[tuple[str, Any]]:
     """Yield the columns. Matrices and nested frames are spread out as R prints them."""
     from rpy2.rinterface import ListSexpVector
 
-    names = _attribute(frame, "names")
+    names = attribute(frame, "names")
     # The low-level view, since a high-level frame converts the columns that it hands out.
-    for label, column in zip(names or (), ListSexpVector(frame), strict=True):
-        name, shape = f"{prefix}{label}", _attribute(column, "dim")
+    columns: Any = ListSexpVector(frame)
+    for label, column in zip(names or (), columns, strict=True):
+        name, shape = f"{prefix}{label}", attribute(column, "dim")
         if "data.frame" in column.rclass:
             yield from _flat_columns(column, prefix=f"{name}.")
         elif shape is None or len(column) == shape[0]:
@@ -105,17 +101,13 @@ def _masked(values: np.ndarray, missing: np.ndarray) -> Any:
 
 
 def _strings(vector: Any) -> np.ndarray:
-    # Strings cross one at a time, so only the distinct ones do.
-    text = _base("enc2utf8", _base("as.vector", _base("unclass", vector)))
-    distinct = _base("unique", text)
-    known = [value if isinstance(value, str) else None for value in distinct]
-    return np.array(known, dtype=object)[_numbers(_base("match", text, distinct)) - 1]
+    return np.array([one if isinstance(one, str) else None for one in vector], dtype=object)
 
 
 def _factor(vector: Any) -> pd.Categorical:
     codes = _numbers(vector)
     # addNA() makes NA a level like any other.
-    levels = ["<NA>" if v is None else v for v in _strings(_attribute(vector, "levels"))]
+    levels = ["<NA>" if v is None else v for v in _strings(attribute(vector, "levels"))]
     return pd.Categorical.from_codes(
         np.where(codes == _NA_INTEGER, 0, codes) - 1, levels, ordered="ordered" in vector.rclass
     )
@@ -124,7 +116,7 @@ def _factor(vector: Any) -> pd.Categorical:
 def _without_user_missing(values: Any, vector: Any) -> Any:
     """Blank the codes that an SPSS file declares missing, as `is.na()` does."""
     column = pd.Series(values)
-    codes, span = _attribute(vector, "na_values"), _attribute(vector, "na_range")
+    codes, span = attribute(vector, "na_values"), attribute(vector, "na_range")
     if codes is not None:
         column = column.mask(column.isin(list(_plain(codes))))
     if span is not None:
@@ -135,7 +127,7 @@ def _without_user_missing(values: Any, vector: Any) -> Any:
 def _times(values: np.ndarray, vector: Any) -> Any:
     values = np.where(np.isfinite(values), values, np.nan)
     if "difftime" in vector.rclass:
-        return pd.to_timedelta(values, unit=_TIME_UNITS[_attribute(vector, "units")[0]]).array
+        return pd.to_timedelta(values, unit=_TIME_UNITS[attribute(vector, "units")[0]]).array
     is_date = "Date" in vector.rclass
     # Whole microseconds hold any year; pandas' default unit would end in 2262.
     micro = values * (86_400e6 if is_date else 1e6)
@@ -143,14 +135,9 @@ def _times(values: np.ndarray, vector: Any) -> Any:
     return times if is_date else times.tz_localize("UTC")
 
 
-def _attribute(value: Any, name: str) -> Any:
+def attribute(value: Any, name: str) -> Any:
+    """Return an R attribute, or None."""
     try:
         return value.do_slot(name)
     except LookupError:
         return None
-
-
-def _base(function: str, *arguments: Any) -> Any:
-    from rpy2.rinterface import baseenv
-
-    return baseenv[function](*arguments)

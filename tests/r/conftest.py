@@ -42,6 +42,7 @@ def run(tmp_path_factory):
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
+    run.environment = base
     find = "cat(Filter(function(name) system.file(package = name) == '', commandArgs(TRUE)))"
     if absent := run("Rscript", "-e", find, *R_PACKAGES.split()):
         unavailable(f"these R packages are not installed: {absent} (see docs/r.md).")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fitr.data.r_frames import from_r, is_r_object
+from fitr.data.r_frames import from_r
 from fitr.errors import InputError
 
 
@@ -81,7 +81,5 @@ def test_the_result_is_a_copy(r):
 
 
 def test_only_data_frames_are_taken(r):
-    assert is_r_object(r("matrix(1)"))
-    assert not is_r_object(pd.DataFrame())
     with pytest.raises(InputError, match=r"R matrix.*as\.data\.frame"):
         from_r(r("matrix(1)"))

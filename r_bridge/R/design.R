@@ -1,0 +1,152 @@
+# From a formula to a design matrix, by R's own model.frame() and model.matrix(). A `design` holds
+# what it takes to do the same to new patients: the terms, and each factor's levels and contrasts.
+
+new_design <- function(formula, data) {
+  terms <- as_input_error(stats::terms(formula, data = data))
+  text <- deparse1(formula)
+  if (attr(terms, "intercept") == 0 || !is.null(attr(terms, "offset"))) {
+    input_error(
+      "The formula '", text, "' removes the intercept or has an offset, but every rule and model ",
+      "here has an intercept and no offset. Leave that part out."
+    )
+  }
+  terms <- without_unused_variables(terms)
+  env <- environment(formula)
+  free <- free_names(attr(terms, "variables"))
+  per_row <- function(name) name %in% names(data) || has_rows(get0(name, env), nrow(data))
+  inputs <- Filter(per_row, free$variables)
+  environment(terms) <- capture(c(free$functions, setdiff(free$variables, inputs)), env)
+  list(terms = terms, text = text, inputs = inputs, unnamed = setdiff(inputs, all.vars(formula)))
+}
+
+has_rows <- function(x, n) !is.function(x) && NROW(x) == n
+
+# After `. - id`, lm() would still drop the rows that lack `id`, and ask new patients for it.
+without_unused_variables <- function(terms) {
+  factors <- attr(terms, "factors")
+  used <- seq_along(attr(terms, "variables")[-1]) == attr(terms, "response")
+  if (length(factors) > 0) {
+    used <- used | rowSums(factors) > 0
+    attr(terms, "factors") <- factors[used, , drop = FALSE]
+  }
+  attr(terms, "variables") <- attr(terms, "variables")[c(TRUE, used)]
+  terms
+}
+
+variables_of <- function(terms) as.list(attr(terms, "variables"))[-1]
+
+inputs_of <- function(design, variables) {
+  intersect(design$inputs, free_names(as.call(c(quote(list), variables)))$variables)
+}
+
+# One row for each row of `data`. `outside` is where per-row variables that it lacks are found.
+design_frame <- function(design, data, outside = emptyenv()) {
+  inputs <- inputs_of(design, variables_of(design$terms))
+  columns <- lapply(stats::setNames(nm = inputs), function(name) {
+    if (!name %in% names(data) && exists(name, outside)) {
+      get(name, outside)
+    } else {
+      data_column(data, name, "named in the formula")
+    }
+  })
+  if (length(variables_of(design$terms)) == 0) {
+    return(structure(data.frame(row.names = seq_len(nrow(data))), terms = design$terms))
+  }
+  frame <- tryCatch(
+    stats::model.frame(design$terms, columns, na.action = stats::na.pass),
+    error = function(error) explain_formula(design$terms, data, inputs, error)
+  )
+  if (nrow(frame) != nrow(data)) {
+    input_error("The terms of '", design$text, "' must have one value for each row of the data.")
+  }
+  frame[] <- lapply(frame, plain_column)
+  frame
+}
+
+explain_formula <- function(terms, data, inputs, error) {
+  names <- setdiff(free_names(attr(terms, "variables"))$variables, inputs)
+  is_value <- function(name) !is.function(get0(name, environment(terms), ifnotfound = identity))
+  require_columns(Filter(Negate(is_value), names), data, "named in the formula")
+  input_error(conditionMessage(error))
+}
+
+# Record the levels and contrasts of the rows that are used, as lm() does.
+learn_factors <- function(design, frame) {
+  design$terms <- attr(frame, "terms")
+  covariates <- as.list(frame)[seq_along(frame) != attr(design$terms, "response")]
+  categorical <- Filter(function(x) is.factor(x) || is.character(x) || is.logical(x), covariates)
+  categorical <- Filter(Negate(is.matrix), categorical)
+  design$contrasts <- Map(contrast_matrix, categorical, names(categorical))
+  design
+}
+
+contrast_matrix <- function(x, name) {
+  if (is.logical(x)) {
+    x <- factor(x, c(FALSE, TRUE))
+  } else if (is.character(x)) {
+    x <- factor(x)
+  } else if (any(tabulate(x, nlevels(x)) == 0)) {
+    if (!is.null(attr(x, "contrasts"))) {
+      warn(paste0("The contrasts of '", name, "' were dropped, as some levels have no patients."))
+    }
+    x <- droplevels(x)
+  }
+  # lm() stops at a factor of one level. Here it is a constant column, which the fit leaves out.
+  contrasts <- if (nlevels(x) > 1) as.matrix(stats::contrasts(x)) else matrix(0, nlevels(x), 1)
+  rownames(contrasts) <- levels(x)
+  contrasts
+}
+
+# The columns of lm()'s matrix but the intercept, with NA on the rows that miss a variable.
+design_matrix <- function(design, frame) {
+  terms <- stats::delete.response(design$terms)
+  if (attr(attr(frame, "terms"), "response") == 1) frame <- frame[-1]
+  for (name in names(frame)) {
+    contrasts <- design$contrasts[[name]]
+    frame[[name]] <- if (is.null(contrasts)) {
+      as_numbers(frame[[name]], name)
+    } else {
+      as_known_factor(frame[[name]], contrasts, name)
+    }
+  }
+  attr(frame, "terms") <- terms
+  matrix <- as_input_error(stats::model.matrix(terms, frame))
+  rownames(matrix) <- NULL
+  matrix[, -1, drop = FALSE]
+}
+
+as_numbers <- function(x, name) {
+  if (!is.numeric(x) && !is.logical(x) && !all(is.na(x))) {
+    input_error(
+      "'", name, "' must be numeric, but is of class ", class(x)[1], ". Convert it to the ",
+      "numbers that it stands for."
+    )
+  }
+  if (is.numeric(x)) x else structure(as.double(x), dim = dim(x), dimnames = dimnames(x))
+}
+
+as_known_factor <- function(x, contrasts, name) {
+  levels <- rownames(contrasts)
+  codes <- match(as.character(x), levels)
+  unseen <- unique(as.character(x[is.na(codes) & !is.na(x)]))
+  if (length(unseen) > 0) {
+    input_error(
+      "Column '", name, "' has levels that were not seen in fitting: ",
+      quoted(utils::head(unseen)), ". The known levels are ", quoted(utils::head(levels, 10)),
+      ". Recode those rows, or set them to NA to get no recommendation for them."
+    )
+  }
+  structure(codes, levels = levels, class = "factor", contrasts = contrasts)
+}
+
+# The design's columns for new patients, under the names that Python knows them by.
+design_columns <- function(design, data) {
+  design$terms <- stats::delete.response(design$terms)
+  matrix <- design_matrix(design, design_frame(design, data))
+  if (ncol(matrix) != length(design$columns)) {
+    input_error("The terms of '", design$text, "' give other columns than they did in fitting.")
+  }
+  stats::setNames(matrix_columns(matrix), design$columns)
+}
+
+matrix_columns <- function(matrix) lapply(seq_len(ncol(matrix)), function(j) unname(matrix[, j]))

@@ -1,0 +1,151 @@
+#' Learn a treatment rule
+#'
+#' Learns which of two treatments to give each patient for the sake of a primary outcome, and
+#' pulls that rule toward the rules of any secondary outcomes. The arguments are those of Python's
+#' `fitr.fit`, plus `subset` and `na.action`, and the same data and `seed` give the same numbers.
+#'
+#' @section Formulas:
+#' [model.matrix()] builds the covariates, so terms and coefficient names are those of [lm()]:
+#' ordered factors get polynomial contrasts, and a labelled column counts as its codes unless you
+#' wrap it in `haven::as_factor()`. The penalty makes the rule depend a little on the contrasts.
+#' `.` takes in every other column, so write `. - treatment`. Constant and collinear columns get
+#' the coefficient `NA`. The intercept cannot be removed.
+#'
+#' @section Conditions:
+#' Errors have the class `fitr_error` and one of `fitr_input_error`, `fitr_setup_error` and
+#' `fitr_python_error` (a fault in fitr; its `traceback` field has the details). Warnings have the
+#' class `fitr_warning`. They keep Python's words, so read `C(x)` in their advice as `factor(x)`.
+#'
+#' @section Saving:
+#' A fit can be kept with [saveRDS()] and opened in any later release. Standard errors and values
+#' are computed when first asked for, and are from then on part of the fit, so call `summary()`
+#' before saving a fit that you have reported. The fit holds the patients' data: to share only the
+#' rule, use [fitr_save_rule()].
+#'
+#' @param formula The primary outcome and the covariates of the rule, as for [lm()].
+#' @param data A data frame or tibble with one row for each patient.
+#' @param treatment The name of a column with two levels, or its values.
+#' @param treated The level that a positive score means. Default: the later level of a factor, or
+#'   the larger value.
+#' @param secondary The names of secondary outcomes' columns, or a named list of their values. Each
+#'   gets a rule learned here, unless `secondary_rules` has its name.
+#' @param secondary_rules A named list of rules that need no outcome data. Each is another fit, a
+#'   rule file's path, a rule from [fitr_load_rule()], a function of the data frame, a column's
+#'   name or a vector. The last three give treatment labels.
+#' @param minimize The names of the outcomes for which lower is better.
+#' @param propensity The probability of the `treated` arm: a number, a column's name, a vector, a
+#'   formula such as `~ age + sex`, or a scikit-learn classifier made with reticulate. Default: the
+#'   observed share, which assumes randomization.
+#' @param weights,groups Sampling weights, and clusters that folds and resampling keep whole: a
+#'   column, quoted or not, or a vector.
+#' @param subset The rows to use, evaluated in `data`.
+#' @param na.action What to do with rows that lack the primary outcome, the treatment, a covariate,
+#'   a propensity, a weight or a cluster. A missing secondary outcome never costs a row.
+#' @param missing `"raise"` refuses any missing value, whatever `na.action` is.
+#' @param method `"ramp"`, `"intl"` or `"sepl"`, which does not fuse. Default: `"ramp"` if there
+#'   are secondary outcomes or rules.
+#' @param kernel `"linear"`, `"gaussian"`, or `"auto"` to choose by cross-validation.
+#' @param bandwidth,rank The width of the Gaussian kernel, and the most landmarks that it uses.
+#' @param recipe A set of defaults: `"auto"`, the most accurate, or `"paper"`.
+#' @param lam,mu,kappa The penalty, the strength of fusion and the width of the ramp. A number
+#'   fixes it, a vector is a grid, and `NULL` takes the recipe's.
+#' @param penalty `"l2"`, `"l1"` or `"auto"`. Default: the recipe's.
+#' @param omega The weight of each secondary rule: `"pearson"`, `"spearman"`, or a named list of
+#'   numbers, columns' names or vectors.
+#' @param outcome_model The outcome's mean given the covariates, which removes noise: `"ols"`,
+#'   `"auto"`, a formula, its values, or a scikit-learn regressor made with reticulate.
+#' @param solver `"auto"`, or one of the paper's: `"bfgs"`, `"powell"`, `"dca"`.
+#' @param cost Treat only where the benefit exceeds this, in units of the primary outcome.
+#' @param budget Treat at most this share of patients.
+#' @param min_agreement Take the best-valued `mu` whose held-out agreement with each secondary rule
+#'   reaches this share.
+#' @param cv The number of folds.
+#' @param seed The one source of randomness. By default it is drawn from R's generator, so
+#'   [set.seed()] makes a fit reproducible.
+#' @param n_jobs The number of workers. Results do not depend on it.
+#' @param progress Whether to show progress bars. Default: for long work in a terminal.
+#' @return An object of class `fitr`. Besides its methods, it has the elements `tuning` (the choices
+#'   made), `cv_results` (each candidate's held-out score), `objective`, `converged`, `seed` and
+#'   `call`. The others are internal.
+#' @references Gao, Wang and Zeng (2024). Fusing individualized treatment rules using secondary
+#'   outcomes. AISTATS.
+#' @seealso [summary.fitr()], [predict.fitr()], [plot.fitr()], [fitr_value()], [tidy.fitr()],
+#'   and `vignette("fitr")`.
+#' @examplesIf fitr_available()
+#' set.seed(1)
+#' trial <- data.frame(age = rnorm(200), sex = gl(2, 100), arm = c("drug", "placebo"))
+#' benefit <- (trial$arm == "drug") * trial$age
+#' trial$pain <- rnorm(200) - benefit
+#' trial$sleep <- rnorm(200) + benefit
+#'
+#' fit <- fitr(pain ~ age + sex, trial, treatment = "arm", treated = "drug",
+#'             secondary = "sleep", minimize = "pain", propensity = 0.5)
+#' fit
+#' predict(fit, data.frame(age = c(-1, 1), sex = "1"))
+#' @export
+fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
+                 secondary_rules = NULL, minimize = NULL, propensity = NULL, weights = NULL,
+                 groups = NULL, subset = NULL, na.action = getOption("na.action"),
+                 missing = "drop", method = NULL, kernel = "linear", bandwidth = NULL, rank = NULL,
+                 recipe = "auto", lam = NULL, mu = NULL, kappa = NULL, penalty = NULL,
+                 omega = "pearson", outcome_model = NULL, solver = "auto", cost = 0, budget = NULL,
+                 min_agreement = NULL, cv = 4, seed = NULL, n_jobs = NULL, progress = NULL) {
+  call <- match.call()
+  absent <- setdiff(c("formula", "data", "treatment"), names(call))
+  if (length(absent) > 0) {
+    input_error("`", absent[1], "` is needed, as in fitr(y ~ age, trial, treatment = \"arm\").")
+  }
+  data <- as_data(data, "data")
+  formula <- text_as_formula(formula, data, parent.frame())
+  if (!is_formula(formula)) input_error("`formula` must be a formula, such as y ~ age + sex.")
+  subset <- in_data(substitute(subset), subset, data, parent.frame())
+  arguments <- list(
+    treatment = treatment, treated = treated, secondary = secondary,
+    secondary_rules = secondary_rules, minimize = minimize, missing = missing, omega = omega,
+    propensity = text_as_formula(propensity, data, parent.frame()),
+    outcome_model = text_as_formula(outcome_model, data, parent.frame()),
+    weights = column_in_data(substitute(weights), weights, data, parent.frame()),
+    groups = column_in_data(substitute(groups), groups, data, parent.frame())
+  )
+  if (is.null(seed)) seed <- sample.int(.Machine$integer.max, 1)
+  options <- mget(c(
+    "method", "kernel", "bandwidth", "rank", "recipe", "lam", "mu", "kappa", "penalty", "solver",
+    "cost", "budget", "min_agreement", "cv", "seed", "n_jobs", "progress"
+  ))
+  unknown <- names(Filter(function(x) is.atomic(x) && anyNA(x), options))
+  if (length(unknown) > 0) input_error(unknown[1], " is NA. Give it a value, or leave it out.")
+  if (identical(missing, "raise")) na.action <- stats::na.omit # Python reports what that drops
+  prepared <- prepare(formula, data, arguments, options, subset, na.action)
+  hand_over(prepared$estimators)
+  fit <- new_fit(call_python("fit", inputs = prepared$inputs), prepared, bare_call(call))
+  if (length(prepared$estimators) > 0) compute_defaults(fit)
+  fit
+}
+
+text_as_formula <- function(x, data, env) {
+  is_text <- is_string(x) && grepl("~", x, fixed = TRUE) && !x %in% names(data)
+  if (is_text) as_input_error(stats::as.formula(x, env)) else x
+}
+
+# `value` is the argument's own promise, which is right even when it came through a wrapper's dots.
+in_data <- function(expression, value, data, env) {
+  columns <- intersect(free_names(expression)$variables, names(data))
+  if (length(columns) == 0) {
+    return(as_input_error(value))
+  }
+  columns <- lapply(stats::setNames(nm = columns), data_column, data = data, role = "")
+  as_input_error(eval(expression, columns, env))
+}
+
+column_in_data <- function(expression, value, data, env) {
+  is_column <- is.name(expression) && as.character(expression) %in% names(data)
+  if (is_column) as.character(expression) else in_data(expression, value, data, env)
+}
+
+hand_over <- function(estimators) {
+  connect()
+  for (name in names(estimators)) {
+    handed <- reticulate::import("fitr_r.fits", convert = FALSE)$handed
+    reticulate::py_set_item(handed, name, estimators[[name]])
+  }
+}

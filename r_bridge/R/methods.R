@@ -1,0 +1,154 @@
+#' Summarize a fit, and read its coefficients
+#'
+#' `summary()` shows what was fitted, the coefficients (for a Gaussian rule, each covariate's
+#' importance), the held-out value of each policy and what may be concluded. The coefficients are
+#' those of the score, in the covariates' own units: a positive score means the `treated` arm.
+#' Standard errors need resampling, which runs when they are first asked for.
+#'
+#' @param object,x A fit from [fitr()].
+#' @param level The level of the confidence intervals.
+#' @param parm The names or numbers of coefficients. Default: all.
+#' @param complete Whether to include the terms that were left out as constant or collinear.
+#' @param digits The number of significant digits.
+#' @param formula. Changes to the formula, as for [update.formula()].
+#' @param evaluate `FALSE` returns the new call.
+#' @param ... For `update()`, the arguments of [fitr()] to change. It keeps the fit's seed unless
+#'   you give another, so that the two fits have the same folds.
+#' @return `summary()` returns a list that prints as the report, with the elements `coefficients`
+#'   (or `importance`), `value`, `gain` and `agreement`. The others return what they do for [lm()].
+#' @examplesIf fitr_available()
+#' set.seed(1)
+#' trial <- data.frame(age = rnorm(200), bmi = rnorm(200), arm = 0:1)
+#' trial$relief <- trial$arm * trial$age + rnorm(200)
+#' fit <- fitr(relief ~ age + bmi, trial, treatment = "arm")
+#' summary(fit)
+#' confint(fit, "age", level = 0.9)
+#' coef(update(fit, . ~ . - bmi))
+#' @export
+summary.fitr <- function(object, level = 0.95, ...) {
+  refuse_dots(...)
+  warning_once(structure(class = "summary.fitr", list(
+    call = object$call,
+    text = report(object, "summary", level = level),
+    coefficients = if (is_linear(object)) coefficient_matrix(object, level),
+    importance = if (!is_linear(object)) report(object, "importance"),
+    value = fitr_value(object, level = level),
+    gain = fitr_gain(object, level = level),
+    agreement = fitr_agreement(object)
+  )))
+}
+
+#' @export
+print.summary.fitr <- function(x, ...) {
+  print_call(x$call)
+  cat(x$text, "\n", sep = "")
+  invisible(x)
+}
+
+#' @rdname summary.fitr
+#' @export
+print.fitr <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  print_call(checked(x)$call)
+  labels <- as.character(plain_column(x$predictor$labels))
+  method <- c(sepl = "SepL", ramp = "FITR-Ramp", intl = "FITR-IntL")[[x$tuning$method]]
+  writeLines(strwrap(paste0(
+    if (is_linear(x)) "Linear " else "Gaussian ", method, " rule from ", x$nobs, " patients: ",
+    x$state$inputs$roles$treatment, " = ", labels[2], " where the score is positive (",
+    round(100 * x$treated_share, 1), "% of them), else ", labels[1], ".",
+    if (!x$converged) " The solver did not converge."
+  )))
+  if (!is.null(x$na.action)) cat("(", stats::naprint(x$na.action), ")\n", sep = "")
+  if (is_linear(x)) {
+    cat("\nCoefficients of the score:\n")
+    print(format(x$coefficients, digits = digits), print.gap = 2, quote = FALSE)
+  }
+  invisible(x)
+}
+
+print_call <- function(call) {
+  lines <- deparse(call, nlines = 13) # after do.call(), a call holds the whole data
+  cat("Call:", utils::head(lines, 12), if (length(lines) > 12) "    ...", "", sep = "\n")
+}
+
+#' @rdname summary.fitr
+#' @export
+coef.fitr <- function(object, complete = TRUE, ...) {
+  if (!is_linear(object)) {
+    input_error(
+      "A Gaussian rule has no coefficients. Use tidy() to see which covariates it depends on, ",
+      "or fit with kernel = \"linear\"."
+    )
+  }
+  object$coefficients[complete | object$estimated]
+}
+
+#' @rdname summary.fitr
+#' @export
+vcov.fitr <- function(object, complete = TRUE, ...) {
+  names <- names(stats::coef(object))
+  matrix <- matrix(NA_real_, length(names), length(names), dimnames = list(names, names))
+  matrix[object$estimated, object$estimated] <- report(object, "covariance")$matrix
+  matrix[complete | object$estimated, complete | object$estimated]
+}
+
+#' @rdname summary.fitr
+#' @export
+confint.fitr <- function(object, parm, level = 0.95, ...) {
+  refuse_dots(...)
+  table <- coefficient_table(object, level)
+  tails <- format(50 * c(1 - level, 1 + level), trim = TRUE, scientific = FALSE, digits = 3)
+  limits <- cbind(table$ci_lower, table$ci_upper)
+  dimnames(limits) <- list(table$term, paste(tails, "%"))
+  if (missing(parm)) {
+    return(limits)
+  }
+  if (is.character(parm) && !all(parm %in% table$term)) {
+    input_error("There is no coefficient ", quoted(setdiff(parm, table$term)), ". See coef(fit).")
+  }
+  limits[parm, , drop = FALSE]
+}
+
+#' @rdname summary.fitr
+#' @importFrom stats nobs
+#' @export
+nobs.fitr <- function(object, ...) checked(object)$nobs
+
+#' @rdname summary.fitr
+#' @export
+update.fitr <- function(object, formula., ..., evaluate = TRUE) {
+  call <- as.list(checked(object)$call)
+  changes <- as.list(match.call(expand.dots = FALSE)$...)
+  if (length(changes) > 0 && (is.null(names(changes)) || !all(nzchar(names(changes))))) {
+    input_error("Name each argument to change, as in update(fit, method = \"sepl\").")
+  }
+  formula <- stats::formula(object)
+  if (!missing(formula.)) formula <- stats::update(formula, formula.)
+  # The old terms keep the values that they were fitted with, and new ones see the caller's.
+  environment(formula) <- list2env(as.list(environment(formula), TRUE), parent = parent.frame())
+  call[c("formula", "seed")] <- list(formula, object$seed)
+  for (name in names(changes)) call[[name]] <- changes[[name]]
+  if (evaluate) eval(as.call(call), parent.frame()) else as.call(call)
+}
+
+#' @export
+formula.fitr <- function(x, ...) stats::formula(checked(x)$terms)
+
+is_linear <- function(fit) !is.null(checked(fit)$coefficients)
+
+# Python's table under lm()'s names, with a row of NA for each term that was left out.
+coefficient_table <- function(fit, level) {
+  names <- names(stats::coef(fit))
+  table <- warning_once({
+    report(fit, "covariance") # kept, so that intervals at other levels will agree with these
+    report(fit, "tidy", level = level)
+  })
+  table <- table[ifelse(fit$estimated, cumsum(fit$estimated), NA_integer_), ]
+  table$term <- names
+  `rownames<-`(table, NULL)
+}
+
+coefficient_matrix <- function(fit, level) {
+  table <- coefficient_table(fit, level)[fit$estimated, ]
+  matrix <- as.matrix(table[c("estimate", "std_err", "z", "p_value")])
+  `dimnames<-`(matrix, list(table$term, c("Estimate", "Std. Error", "z value", "Pr(>|z|)")))
+}

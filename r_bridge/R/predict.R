@@ -1,0 +1,53 @@
+#' Recommend a treatment to each patient
+#'
+#' @param object A fit from [fitr()], or a rule from [fitr_load_rule()].
+#' @param newdata A data frame with the covariates. Default: the patients of the fit, padded with
+#'   `NA` if its `na.action` was [na.exclude()].
+#' @param type `"treatment"` for the treatment's own levels, or `"score"` for the decision function,
+#'   which is positive where the rule gives the `treated` arm.
+#' @param ... Not used.
+#' @return A vector with one element for each row, which is `NA` where a covariate is missing. A
+#'   factor level that the rule has not seen is an error.
+#' @examplesIf fitr_available()
+#' set.seed(1)
+#' trial <- data.frame(age = rnorm(200), bmi = rnorm(200), arm = 0:1)
+#' trial$relief <- trial$arm * trial$age + rnorm(200)
+#' fit <- fitr(relief ~ age + bmi, trial, treatment = "arm")
+#' patients <- data.frame(age = c(-1, 1, NA), bmi = 0)
+#' predict(fit, patients)
+#' predict(fit, patients, type = "score")
+#' @export
+predict.fitr <- function(object, newdata = NULL, type = c("treatment", "score"), ...) {
+  refuse_dots(...)
+  scores <- if (is.null(newdata)) {
+    unname(stats::napredict(checked(object)$na.action, object$scores))
+  } else {
+    rule_scores(checked(object)$predictor, as_data(newdata, "newdata"))
+  }
+  if (wants_score(type)) scores else take_labels(object$predictor, scores)
+}
+
+#' @rdname predict.fitr
+#' @export
+predict.fitr_rule <- function(object, newdata, type = c("treatment", "score"), ...) {
+  refuse_dots(...)
+  scores <- rule_scores(object, as_data(if (!missing(newdata)) newdata, "newdata"))
+  if (wants_score(type)) scores else take_labels(object, scores)
+}
+
+wants_score <- function(type) as_input_error(match.arg(type, c("treatment", "score"))) == "score"
+
+# `rule` is a `fitr_rule`, which reads the data's own columns, or a fit's predictor, with a design.
+rule_scores <- function(rule, data) {
+  if (nrow(data) == 0) {
+    return(double())
+  }
+  columns <- if (is.null(rule$design)) {
+    lapply(stats::setNames(nm = rule$inputs), data_column, data = data, role = "used by the rule")
+  } else {
+    design_columns(rule$design, data)
+  }
+  call_python("scores", rule = rule$json, data = as_frame(columns, nrow(data)))
+}
+
+take_labels <- function(rule, scores) take(rule$labels, 1L + (scores > 0))

@@ -1,0 +1,155 @@
+# From fitr()'s arguments to `inputs`, the plain data from which Python builds the same model in
+# any session, and `reading`, which turns new patients into the same columns.
+
+prepare <- function(formula, data, arguments, options, subset, na.action) {
+  formulas <- c(list(rule = formula), Filter(is_formula, arguments[MODEL_ARGUMENTS]))
+  estimators <- Filter(is_estimator, arguments[MODEL_ARGUMENTS])
+  if (is.character(arguments$outcome_model)) options$outcome_model <- arguments$outcome_model
+  not_data <- c(names(formulas), names(estimators), intersect("outcome_model", names(options)))
+  resolved <- resolve_roles(arguments[setdiff(names(arguments), not_data)], data)
+  check_left_sides(formulas, resolved$roles$treatment)
+  designs <- lapply(formulas, new_design, data)
+  designs[-1] <- lapply(designs[-1], without_response)
+  frames <- Map(design_frame, designs, list(data), lapply(formulas, environment))
+
+  columns <- as_frame(resolved$columns, nrow(data))
+  used <- use_rows(c(frames, list(columns)), required_columns(resolved), data, subset, na.action)
+  frames[] <- used$frames[seq_along(frames)]
+  table <- as.list(used$frames[[length(used$frames)]])
+  kept <- data[used$rows, , drop = FALSE]
+  warnings <- unlist(Map(check_labels, designs, frames), use.names = FALSE)
+  designs <- Map(learn_factors, designs, frames)
+
+  roles <- c(resolved$roles, arguments[c("minimize", "missing")])
+  treatment <- resolved$columns[[roles$treatment]]
+  roles["treated"] <- list(treated_level(arguments$treated, treatment))
+  table[[roles$treatment]] <- whole_as_integer(table[[roles$treatment]])
+  response <- describe_response(designs$rule, frames$rule, roles$minimize)
+  table <- with_response(table, response, frames$rule, kept)
+  rule_columns <- list()
+  for (name in names(resolved$rules)) {
+    rule <- resolved$rules[[name]]
+    column <- if (is.character(rule)) rule else unused_name(paste0(name, "_rule"), names(table))
+    if (!is.character(rule)) table[[column]] <- recommendations(rule, name, kept)
+    rule_columns[[name]] <- column
+  }
+  if (length(rule_columns) > 0) roles$secondary_rules <- rule_columns
+  for (name in names(designs)) {
+    matrix <- design_matrix(designs[[name]], frames[[name]])
+    added <- add_matrix(table, matrix)
+    table <- added$table
+    designs[[name]][c("names", "columns")] <- list(as.character(colnames(matrix)), added$columns)
+  }
+  options$omega <- resolved$omega
+  rules <- Filter(Negate(is.character), resolved$rules)
+  list(
+    inputs = list(
+      table = as_frame(table, nrow(kept)), response = response, roles = roles, options = options,
+      designs = lapply(designs, describe_design), estimators = I(as.character(names(estimators))),
+      rule_labels = lapply(Filter(is.list, rules), function(rule) plain_column(rule$labels)),
+      n_dropped = used$n_dropped, dropped = used$dropped, warnings = I(unique(as.character(warnings)))
+    ),
+    reading = list(
+      designs = designs, columns = names(resolved$columns),
+      rules = lapply(rules, function(rule) if (is.function(rule)) capture_function(rule) else rule)
+    ),
+    model = structure(frames$rule, row.names = attr(kept, "row.names")),
+    treatment = take(treatment, used$rows), na.action = used$na.action, estimators = estimators
+  )
+}
+
+MODEL_ARGUMENTS <- c("propensity", "outcome_model")
+
+is_formula <- function(x) inherits(x, "formula")
+
+is_estimator <- function(x) inherits(x, "python.builtin.object")
+
+check_left_sides <- function(formulas, treatment) {
+  if (length(formulas$rule) != 3) {
+    input_error("The formula needs an outcome on its left, as in outcome ~ age + sex.")
+  }
+  modelled <- list(propensity = as.name(treatment), outcome_model = formulas$rule[[2]])
+  for (name in names(formulas)[-1]) {
+    if (length(formulas[[name]]) == 3 && !identical(formulas[[name]][[2]], modelled[[name]])) {
+      input_error(
+        name, " models '", deparse1(modelled[[name]]), "', not '", deparse1(formulas[[name]][[2]]),
+        "'. Leave the left side empty, as in ~ age + sex."
+      )
+    }
+  }
+}
+
+without_response <- function(design) {
+  design$terms <- stats::delete.response(design$terms)
+  design
+}
+
+# Python sees factors only as numbers, so its checks of their labels are run on the side. A call
+# such as factor(x) declares that the labels are meant.
+check_labels <- function(design, frame) {
+  bare <- vapply(variables_of(design$terms), is.name, NA)
+  labels <- vapply(frame, function(x) is.character(x) || is.factor(x), NA)
+  times <- vapply(frame, inherits, NA, c("Date", "POSIXt", "difftime"))
+  suspects <- ((bare & labels) | times) & seq_along(frame) != attr(design$terms, "response")
+  complete <- stats::na.omit(frame[suspects])
+  if (any(suspects) && nrow(complete) > 0) call_python("check_labels", data = complete)
+}
+
+describe_response <- function(design, frame, minimize) {
+  name <- names(frame)[1]
+  if (NCOL(frame[[1]]) != 1) {
+    input_error("The formula's left side must be one outcome. Name the others in `secondary`.")
+  }
+  inputs <- inputs_of(design, variables_of(design$terms)[1])
+  # `minimize` may name y for log(y). Python then needs y, to check that both rise together.
+  by_source <- length(inputs) == 1 && inputs %in% minimize && !name %in% minimize
+  list(name = name, inputs = I(inputs), minimized = if (by_source) inputs else name)
+}
+
+with_response <- function(table, response, frame, data) {
+  if (response$minimized != response$name) {
+    table[[response$minimized]] <- data_column(data, response$minimized, "named in minimize")
+  }
+  table[[response$name]] <- take(frame[[1]], seq_len(nrow(frame)))
+  table
+}
+
+# A design column shares a name with a column already there only if it has the same values.
+add_matrix <- function(table, matrix) {
+  columns <- gsub("`", "", colnames(matrix), fixed = TRUE) # Python could not quote them
+  values <- matrix_columns(matrix)
+  for (j in seq_along(columns)) {
+    other <- table[[columns[j]]]
+    if (!is.numeric(other) || !identical(as.double(other), values[[j]])) {
+      columns[j] <- unused_name(columns[j], names(table))
+      table[[columns[j]]] <- values[[j]]
+    }
+  }
+  list(table = table, columns = columns)
+}
+
+describe_design <- function(design) {
+  design$inputs <- inputs_of(design, variables_of(stats::delete.response(design$terms)))
+  c(design["text"], lapply(design[c("names", "columns", "inputs", "unnamed")], I))
+}
+
+# New patients as the table that Python expects. Values need the outcomes; agreement, the rules.
+read_new_patients <- function(fit, data, agreement = FALSE, propensity = NULL) {
+  inputs <- fit$state$inputs
+  reading <- fit$reading
+  names <- intersect(c(reading$columns, if (is_string(propensity)) propensity), names(data))
+  table <- lapply(stats::setNames(nm = names), data_column, data = data, role = "")
+  designs <- reading$designs
+  if (agreement) {
+    designs <- designs["rule"]
+    for (name in names(reading$rules)) {
+      column <- inputs$roles$secondary_rules[[name]]
+      table[[column]] <- recommendations(reading$rules[[name]], name, data)
+    }
+  } else {
+    table <- with_response(table, inputs$response, design_frame(designs$rule, data), data)
+  }
+  if (!is.null(propensity)) designs$propensity <- NULL
+  for (design in designs) table[design$columns] <- design_columns(design, data)
+  as_frame(table, nrow(data))
+}

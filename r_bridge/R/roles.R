@@ -1,0 +1,115 @@
+# The arguments that may be data. Each vector becomes a column, and each argument a column's name,
+# so that one choice of rows serves them all and new patients can be read in the same way.
+
+resolve_roles <- function(arguments, data) {
+  columns <- list()
+  column <- function(value, name, role = name) {
+    if (is_string(value)) {
+      name <- value
+      value <- data_column(data, name, paste("given as", role))
+    } else if (!identical(value, data[[name]])) {
+      name <- unused_name(name, c(names(data), names(columns)))
+    }
+    columns[[name]] <<- one_per_row(value, nrow(data), role)
+    name
+  }
+  number_or_column <- function(value, ...) {
+    if (is.null(value) || (is.numeric(value) && length(value) == 1)) value else column(value, ...)
+  }
+  optional <- function(name) if (!is.null(arguments[[name]])) column(arguments[[name]], name)
+  each <- function(values, f) Map(f, values, names(values))
+
+  roles <- list(
+    treatment = column(arguments$treatment, "treatment"),
+    secondary = I(as.character(each(secondary_list(arguments$secondary), function(value, name) {
+      column(value, name, "secondary")
+    }))),
+    propensity = number_or_column(arguments$propensity, "propensity"),
+    weights = optional("weights"),
+    groups = optional("groups"),
+    baseline = optional("outcome_model")
+  )
+  omega <- arguments$omega
+  if (!is_string(omega) || !is.null(names(omega))) {
+    omega <- each(named_list(as.list(omega), "omega", "list(sleep = 0.5)"), function(value, name) {
+      number_or_column(value, paste0(name, "_omega"), paste0("omega$", name))
+    })
+  }
+  rules <- each(rule_list(arguments$secondary_rules), function(rule, name) {
+    role <- paste0("secondary_rules$", name)
+    if (is.atomic(rule)) column(rule, paste0(name, "_rule"), role) else rule
+  })
+  list(roles = roles, omega = omega, rules = rules, columns = columns)
+}
+
+# The columns without which a row cannot be used. Secondary outcomes and rules are not among them.
+required_columns <- function(resolved) {
+  roles <- resolved$roles[c("treatment", "propensity", "weights", "groups", "baseline")]
+  unique(unlist(Filter(is.character, c(roles, if (is.list(resolved$omega)) resolved$omega))))
+}
+
+secondary_list <- function(secondary) {
+  if (is.null(secondary) || is.character(secondary)) {
+    return(as.list(stats::setNames(nm = as.character(secondary))))
+  }
+  named_list(secondary, "secondary, unless it is the names of columns,", "list(sleep = hours)")
+}
+
+named_list <- function(x, argument, example) {
+  plain <- is.list(x) && (!is.object(x) || is.data.frame(x))
+  names <- as.character(names(x))
+  if (!plain || length(unique(names[nzchar(names)])) != length(x)) {
+    input_error(argument, " must be a list that names each entry once, as in ", example, ".")
+  }
+  as.list(x)
+}
+
+# Each rule as a vector, a column's name, a function, a `fitr_rule` or a fit's predictor.
+rule_list <- function(rules) {
+  if (is.null(rules)) {
+    return(list())
+  }
+  if (is.character(rules) && !is.null(names(rules))) rules <- as.list(rules)
+  rules <- named_list(rules, "secondary_rules", "list(sleep = rule)")
+  Map(rules, names(rules), f = function(rule, name) {
+    if (inherits(rule, "fitr")) {
+      checked(rule)$predictor
+    } else if (is_path(rule)) {
+      fitr_load_rule(rule)
+    } else if (is.function(rule) || inherits(rule, "fitr_rule") || is.atomic(rule)) {
+      rule
+    } else {
+      input_error(
+        "secondary_rules$", name, " is of class ", class(rule)[1], ". Wrap it in a function of ",
+        "the data frame that returns treatment labels."
+      )
+    }
+  })
+}
+
+is_path <- function(x) is_string(x) && (grepl("[/\\\\]|\\.json$", x) || utils::file_test("-f", x))
+
+recommendations <- function(rule, name, data) {
+  source <- paste0("Secondary rule '", name, "'")
+  labels <- tryCatch(
+    if (is.function(rule)) rule(data) else take_labels(rule, rule_scores(rule, data)),
+    error = function(error) {
+      input_error(source, " cannot be applied to this data. ", conditionMessage(error))
+    }
+  )
+  if (length(labels) == 1) labels <- rep(labels, nrow(data))
+  one_per_row(labels, nrow(data), paste("What", source, "returned"))
+}
+
+# `treated` may also be the label of a labelled treatment's code.
+treated_level <- function(treated, treatment) {
+  if (is.null(treated)) {
+    return(NULL)
+  }
+  if (!is.atomic(treated) || length(treated) != 1 || is.na(treated)) {
+    input_error("treated must be one level of the treatment.")
+  }
+  labels <- attr(treatment, "labels", exact = TRUE)
+  if (is_string(treated) && treated %in% names(labels)) treated <- labels[[treated]]
+  whole_as_integer(if (is.factor(treated)) as.character(treated) else plain_column(treated))
+}

@@ -1,0 +1,55 @@
+# Which rows are used: `subset` first, then `na.action` over all that a row cannot do without.
+
+# `frames` ends with the frame of plain columns, of which only the `required` ones can cost a row.
+use_rows <- function(frames, required, data, subset, na.action) {
+  rows <- subset_rows(subset, data)
+  needs <- c(lapply(frames[-length(frames)], names), list(required))
+  variables <- do.call(c, unname(Map(function(frame, names) as.list(frame)[names], frames, needs)))
+  whole <- as_frame(variables[!duplicated(names(variables))], nrow(data))
+  chosen <- structure(whole, row.names = attr(data, "row.names"))[rows, , drop = FALSE]
+  if (nrow(chosen) == 0) input_error("The data has no rows. Check `data` and `subset`.")
+
+  complete <- if (is.null(na.action)) chosen else as_input_error(match.fun(na.action)(chosen))
+  places <- match(attr(complete, "row.names"), attr(chosen, "row.names"))
+  if (anyNA(places) || !identical(names(complete), names(chosen))) {
+    input_error("na.action must return the frame that it is given, less any rows that it drops.")
+  }
+  lost <- chosen[-c(places, nrow(chosen) + 1), , drop = FALSE]
+  dropped <- Filter(function(n) n > 0, lapply(lost, function(x) sum(!stats::complete.cases(x))))
+  if (length(places) == 0) {
+    input_error(
+      "No rows are left: each of the ", nrow(chosen), " has a missing value (",
+      paste0(dropped, " in '", names(dropped), "'", collapse = ", "),
+      "). Leave out the emptiest columns, or fill them in."
+    )
+  }
+  rows <- rows[places]
+  list(
+    frames = Map(frames, needs, f = function(frame, names) {
+      frame <- frame[rows, , drop = FALSE]
+      frame[names] <- as.list(complete)[names] # na.action may have filled values in
+      frame
+    }),
+    rows = rows, n_dropped = nrow(lost), dropped = dropped, na.action = attr(complete, "na.action")
+  )
+}
+
+subset_rows <- function(subset, data) {
+  all <- seq_len(nrow(data))
+  if (is.null(subset)) {
+    return(all)
+  }
+  rows <- if (is.logical(subset)) {
+    if (length(subset) %in% c(1, nrow(data))) all[subset & !is.na(subset)] else NA
+  } else if (is.character(subset)) {
+    match(subset, row.names(data))
+  } else if (is.numeric(subset)) {
+    as_input_error(all[subset])
+  } else {
+    NA
+  }
+  if (anyNA(rows)) {
+    input_error("subset must be TRUE or FALSE for each row, or the numbers or names of rows.")
+  }
+  rows
+}

@@ -1,0 +1,98 @@
+# A fit is plain data, laid out as docs/r.md describes. Python keeps the results of the latest few
+# fits, and rebuilds any other from `state`. What has been computed is kept in `reported`.
+
+FIT_FORMAT <- 1L
+
+new_fit <- function(reply, prepared, call) {
+  inputs <- prepared$inputs
+  inputs$options[names(reply$resolved)] <- reply$resolved
+  inputs$roles$treated <- whole_as_integer(reply$treated)
+  design <- prepared$reading$designs$rule
+  estimated <- c(TRUE, design$names %in% reply$terms)
+  coefficients <- NULL
+  if (!is.null(reply$coefficients)) {
+    coefficients <- replace(rep(NA_real_, length(estimated)), estimated, reply$coefficients)
+    names(coefficients) <- c("(Intercept)", design$names)
+  }
+  labels <- take(prepared$treatment, reply$arm_rows)
+  structure(class = "fitr", c(
+    list(
+      format = FIT_FORMAT, release = release(), call = call, seed = inputs$options$seed,
+      coefficients = coefficients, estimated = estimated, nobs = as.integer(reply$nobs),
+      terms = design$terms, model = prepared$model, na.action = prepared$na.action,
+      predictor = list(json = reply$rule, design = design, labels = labels),
+      reading = prepared$reading,
+      state = c(reply[c("id", "rule", "learned")], list(inputs = inputs)),
+      reported = new.env(parent = emptyenv())
+    ),
+    reply[c("scores", "treated_share", "objective", "converged", "tuning", "cv_results")]
+  ))
+}
+
+release <- function() unname(getNamespaceVersion("fitr"))
+
+checked <- function(fit) {
+  if (!inherits(fit, "fitr")) {
+    input_error("`fit` must be a fit from fitr(), not ", class(fit)[1], ".")
+  }
+  if (fit$format > FIT_FORMAT) {
+    input_error(
+      "This fit was saved by fitr ", fit$release, " in format ", fit$format, ", but this release ",
+      "reads up to format ", FIT_FORMAT, ". Upgrade fitr."
+    )
+  }
+  fit
+}
+
+# The id under which Python holds this fit's results.
+live_id <- function(fit) {
+  if (!call_python("is_live", key = fit$state$id)) {
+    call_python("reopen", stored = fit$state, covariance = fit$reported$covariance$value)
+  }
+  fit$state$id
+}
+
+# Computed once, so that what a fit has reported never changes.
+report <- function(fit, what, estimator = NULL, level = NULL) {
+  alpha <- if (!is.null(level)) as_alpha(level)
+  key <- paste(c(what, estimator, if (!is.null(level)) sprintf("%.15g", level)), collapse = " ")
+  reported <- checked(fit)$reported
+  if (is.null(reported[[key]])) {
+    options <- Filter(Negate(is.null), list(estimator = estimator, alpha = alpha))
+    entry <- call_python("report", key = live_id(fit), what = what, options = options)
+    others <- unlist(eapply(reported, `[[`, "release"))
+    if (is.null(entry$caveat) && any(others != release())) {
+      entry$caveat <- paste0(
+        "This result was computed by fitr ", release(), ", and may not agree with those that the ",
+        "fit holds from another release. Use update() for a fit that is all of one piece."
+      )
+    }
+    reported[[key]] <- c(entry, list(release = release()))
+  }
+  if (!is.null(reported[[key]]$caveat)) warn(reported[[key]]$caveat)
+  reported[[key]]$value
+}
+
+as_alpha <- function(level) {
+  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
+    input_error("The confidence level must be one number between 0 and 1, such as 0.95.")
+  }
+  signif(1 - level, 14) # 1 - 0.95 is not quite 0.05
+}
+
+# Several results of one saved fit would each repeat the same caveat.
+warning_once <- function(expression) {
+  seen <- character()
+  withCallingHandlers(expression, fitr_warning = function(warning) {
+    if (conditionMessage(warning) %in% seen) invokeRestart("muffleWarning")
+    seen <<- c(seen, conditionMessage(warning))
+  })
+}
+
+# A scikit-learn object cannot be saved without pickling, so its results are computed at once.
+compute_defaults <- function(fit) {
+  summary(fit)
+  fitr_value(fit, estimator = "aipw")
+  fitr_gain(fit, estimator = "ipw")
+  if (fit$tuning$method != "sepl") fitr_fusion_path(fit)
+}

@@ -1,0 +1,66 @@
+#' A fit as data frames
+#'
+#' @param x A fit from [fitr()].
+#' @param conf.int,conf.level Whether to add confidence intervals, and their level.
+#' @param data,newdata Patients to add recommendations to. Default: the fit's model frame.
+#' @param ... Not used.
+#' @return A data frame.
+#'   * `tidy()`: `term`, `estimate`, `std.error`, `statistic` and `p.value`, with `conf.low` and
+#'     `conf.high` on request. For a Gaussian rule, `term` and `importance`.
+#'   * `glance()`: one row, with the tuning, the share of patients treated and `nobs`.
+#'   * `augment()`: the data with the columns `.score` and `.treatment`, the recommendation.
+#' @examplesIf fitr_available()
+#' set.seed(1)
+#' trial <- data.frame(age = rnorm(200), bmi = rnorm(200), arm = 0:1)
+#' trial$relief <- trial$arm * trial$age + rnorm(200)
+#' fit <- fitr(relief ~ age + bmi, trial, treatment = "arm")
+#' tidy(fit, conf.int = TRUE)
+#' glance(fit)
+#' head(augment(fit, newdata = trial))
+#' @export
+tidy.fitr <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
+  if (!is_linear(x)) {
+    return(report(x, "importance"))
+  }
+  columns <- c(
+    term = "term", estimate = "estimate", std.error = "std_err", statistic = "z",
+    p.value = "p_value", if (conf.int) c(conf.low = "ci_lower", conf.high = "ci_upper")
+  )
+  stats::setNames(coefficient_table(x, conf.level)[columns], names(columns))
+}
+
+#' @rdname tidy.fitr
+#' @export
+glance.fitr <- function(x, ...) {
+  choices <- c("method", "recipe", "kernel", "penalty", "lam", "mu", "kappa", "bandwidth")
+  tuning <- lapply(checked(x)$tuning[choices], function(one) if (is.null(one)) NA_real_ else one)
+  data.frame(tuning, unclass(x)[c("treated_share", "objective", "converged", "nobs")])
+}
+
+#' @rdname tidy.fitr
+#' @export
+augment.fitr <- function(x, data = NULL, newdata = NULL, ...) {
+  refuse_dots(...)
+  if (!is.null(newdata)) data <- newdata
+  if (is.null(data)) {
+    data <- structure(checked(x)$model, terms = NULL)
+    data[[".score"]] <- x$scores
+  } else {
+    data <- as_data(data, "newdata")
+    data[[".score"]] <- stats::predict(x, data, type = "score")
+  }
+  data[[".treatment"]] <- take_labels(x$predictor, data[[".score"]])
+  data
+}
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @importFrom generics augment
+#' @export
+generics::augment

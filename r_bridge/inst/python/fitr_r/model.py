@@ -1,0 +1,93 @@
+"""A model from what R prepared: a table whose design columns `model.matrix()` has made.
+
+R has also chosen the rows. Everything else, the checks included, is the Python package's own.
+"""
+
+import ast
+from dataclasses import replace
+from typing import Any
+
+from fitr import FITR
+from fitr.data.design import fit_design
+from fitr.data.formula import Atom, Formula, column_atom
+from fitr.data.request import Request, _check_covariates, make_request
+from fitr.data.rows import refuse_missing
+from fitr.data.study import fit_study
+from fitr.data.table import Table, as_table
+from fitr.learn.settings import Settings
+
+Record = dict[str, Any]
+
+_WHOLE_NUMBERS = ("rank", "cv", "seed", "n_jobs")  # R users write 4, which is a double
+_OWNERS = {
+    "rule": "the covariates",
+    "propensity": "the propensity's covariates",
+    "outcome_model": "the covariates of outcome_model",
+}
+
+
+def build(inputs: Record, estimators: Record) -> tuple[FITR, Settings]:
+    """Return the model, ready to learn from. `estimators` are scikit-learn objects, by argument."""
+    table, dropped = as_table(inputs["table"]), inputs["dropped"] or {}
+    request = _request(inputs, table, estimators)
+    if dropped and request.missing == "raise":
+        refuse_missing(dropped)
+    study = fit_study(request, table)
+    for name, labels in (inputs["rule_labels"] or {}).items():
+        study.coding.signs(labels, f"Secondary rule {name!r}")
+    options = {
+        name: int(value) if name in _WHOLE_NUMBERS and _is_whole(value) else value
+        for name, value in inputs["options"].items()
+    }
+    if "outcome_model" in estimators:
+        options["outcome_model"] = estimators["outcome_model"]
+    elif design := inputs["designs"].get("outcome_model"):
+        options["outcome_model"] = " + ".join(["~ 1", *(f"`{one}`" for one in design["columns"])])
+    elif column := inputs["roles"]["baseline"]:
+        options["outcome_model"] = inputs["table"][column]
+    model, settings = FITR._from_study(study)._prepare(**options)
+    study = model._study
+    kept = replace(
+        study._kept,
+        n_dropped=study.n_dropped + inputs["n_dropped"],
+        dropped=dropped | study.dropped,
+    )
+    warnings = (*study.warnings, *inputs["warnings"])
+    return FITR._from_study(replace(study, _kept=kept, warnings=warnings)), settings
+
+
+def check_labels(table: Table) -> list[str]:
+    """Refuse the text and date columns that Python refuses as covariates. Return any warnings."""
+    terms = tuple((column_atom(name),) for name in table.names)
+    return [w for term in terms for w in fit_design((term,), table, "the rule").warnings]
+
+
+def _request(inputs: Record, table: Table, estimators: Record) -> Request:
+    designs, response, roles = inputs["designs"], inputs["response"], dict(inputs["roles"])
+    outcome = Atom(response["name"], ast.Name(response["name"]), (response["minimized"],))
+    if "propensity" in estimators:
+        roles["propensity"] = estimators["propensity"]
+    del roles["baseline"]
+    formula = replace(_formula(designs["rule"]), response=outcome)
+    request = make_request(designs["rule"]["text"], formula, table, **roles)
+    by_source = replace(request, response=replace(outcome, columns=tuple(response["inputs"])))
+    for name, design in designs.items():
+        terms = tuple((column_atom(column),) for column in design["inputs"])
+        _check_covariates(by_source, Formula(None, terms, _unnamed(design)), _OWNERS[name])
+    if design := designs.get("propensity"):
+        request = replace(request, propensity=_formula(design), propensity_text=design["text"])
+    return request
+
+
+def _formula(design: Record) -> Formula:
+    pairs = zip(design["names"], design["columns"], strict=True)
+    terms = tuple((Atom(name, ast.Name(column), (column,)),) for name, column in pairs)
+    return Formula(None, terms, _unnamed(design))
+
+
+def _unnamed(design: Record) -> frozenset[str]:
+    return frozenset(design["unnamed"])
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, float) and value.is_integer()

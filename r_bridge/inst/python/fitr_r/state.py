@@ -1,0 +1,70 @@
+"""What was learned, as the JSON that a saved R fit holds. docs/r.md describes it.
+
+The keys are a promise. If a class changes, translate here, so that old fits still open.
+"""
+
+import json
+from typing import Any
+
+from fitr.data import Study
+from fitr.errors import InputError
+from fitr.learn.learned import Learned, Tuning
+from fitr.learn.scores import Score
+from fitr.rule import Rule, _rule_from_json
+
+TUNING_KEYS = ("kernel", "penalty", "lam", "mu", "kappa", "width")
+SCALAR_KEYS = ("objective", "converged", "low_rank")
+LIST_KEYS = ("omega", "cv_results", "notes", "warnings")
+
+
+def write(learned: Learned, study: Study) -> str:
+    """Return everything but the rule itself, which is stored as a rule file's text."""
+
+    def as_rule(score: Score | None) -> Any:
+        return score and json.loads(Rule(study.encoder, study.coding, score)._to_json())
+
+    document = {key: getattr(learned, key) for key in (*SCALAR_KEYS, *LIST_KEYS)} | {
+        "sepl": as_rule(learned.sepl),
+        "secondary": [as_rule(score) for score in learned.secondary],
+        "tuning": _write_tuning(learned.tuning),
+    }
+    return json.dumps(document, default=lambda number: number.item())
+
+
+def read(rule: str, text: str, study: Study) -> Learned:
+    """Return the stored rules, which must be over the same columns as `study`."""
+
+    def as_score(text: str) -> Score:
+        stored = _rule_from_json(text)
+        if stored._encoder.names != study.encoder.names:
+            raise InputError(
+                "This release leaves out other constant or collinear terms than the one that made "
+                "the fit, so it cannot add results to it. The fit's coefficients, predictions and "
+                "stored results stand. Fit again with update() for more."
+            )
+        return stored._score
+
+    document = json.loads(text)
+    return Learned(
+        score=as_score(rule),
+        sepl=as_score(json.dumps(document["sepl"])),
+        secondary=tuple(one and as_score(json.dumps(one)) for one in document["secondary"]),
+        tuning=_read_tuning(document["tuning"]),
+        **_present(document, (*SCALAR_KEYS, *LIST_KEYS)),
+    )
+
+
+def _write_tuning(tuning: Tuning) -> dict[str, Any]:
+    secondary = [one and _write_tuning(one) for one in tuning.secondary]
+    return {key: getattr(tuning, key) for key in TUNING_KEYS} | {"secondary": secondary}
+
+
+def _read_tuning(document: dict[str, Any]) -> Tuning:
+    secondary = tuple(one and _read_tuning(one) for one in document["secondary"])
+    return Tuning(secondary=secondary, **_present(document, TUNING_KEYS))
+
+
+def _present(document: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+    """A key that came after the fit was saved takes its field's default."""
+    values = {key: document[key] for key in keys if key in document}
+    return {key: tuple(one) if isinstance(one, list) else one for key, one in values.items()}

@@ -1,0 +1,4 @@
+library(testthat)
+library(fitr)
+
+test_check("fitr")

@@ -1,0 +1,119 @@
+"""The R package in real R: R CMD check with its testthat suite, Ctrl-C, and Python as the host."""
+
+import importlib
+import re
+import signal
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+
+from fitr.inference.coefficients import Covariance
+from fitr.learn.learned import Learned, Tuning
+
+PACKAGE = Path(__file__).parents[2] / "r_bridge"
+TRIAL = """
+library(fitr)
+set.seed(1)
+trial <- data.frame(age = rnorm(400), site = gl(4, 100), arm = c("drug", "placebo"))
+trial$y <- (trial$arm == "drug") * trial$age + rnorm(400)
+trial$age[1] <- NA
+"""
+
+
+def test_the_two_packages_have_one_version():
+    description = (PACKAGE / "DESCRIPTION").read_text()
+    assert f"\nVersion: {version('fused-itr')}\n" in description
+
+
+def test_fitr_does_not_import_rpy2():
+    code = "import sys, fitr, fitr.data.r_frames; assert 'rpy2' not in sys.modules"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.usefixtures("documentation_tools")
+def test_r_cmd_check_is_clean_and_every_testthat_test_runs(run, tmp_path):
+    run("R", "CMD", "build", str(PACKAGE), cwd=tmp_path)  # this runs the vignette
+    (tarball,) = tmp_path.glob("*.tar.gz")
+    (tmp_path / "src" / "contrib").mkdir(parents=True)
+    (tmp_path / "src" / "contrib" / "PACKAGES").touch()  # so that the check asks no repository
+    (tmp_path / "profile").write_text(f"options(repos = c(CRAN = '{tmp_path.as_uri()}'))\n")
+    log = run(
+        *("R", "CMD", "check", "--no-manual", "--no-vignettes", tarball.name),
+        cwd=tmp_path,
+        FITR_REQUIRE_R="1",
+        R_PROFILE_USER=str(tmp_path / "profile"),
+        _R_CHECK_TESTS_NLINES_="0",
+    )
+    assert "Status: OK" in log, log
+    tests = (tmp_path / "fitr.Rcheck" / "tests" / "testthat.Rout").read_text()
+    assert re.search(r"FAIL 0 \| WARN 0 \| SKIP 0 \| PASS [1-9]", tests), tests
+
+
+def test_python_as_the_host(installed):
+    script = f"""
+import numpy as np
+from rpy2 import rinterface
+import fitr
+
+rinterface.initr()
+r = rinterface.evalr
+r({TRIAL!r})
+results = fitr.fit("y ~ age + site", r("trial"), treatment="arm", seed=3)
+r("fit <- fitr(y ~ age + site, trial, 'arm', seed = 3); invisible(gc())")
+assert results.nobs == 399
+assert np.abs(results.params - list(r("coef(fit)"))).max() < 1e-10
+assert results.predict(r("trial[2:9, ]")).tolist() == list(r("predict(fit, trial[2:9, ])"))
+print(r("tryCatch(fitr(y ~ agee, trial, 'arm'), fitr_input_error = conditionMessage)")[0])
+"""
+    assert "Did you mean 'age'?" in installed(sys.executable, "-c", script, RETICULATE_PYTHON=None)
+
+
+def test_ctrl_c_stops_a_fit_and_leaves_the_session_usable(installed):
+    script = f"""{TRIAL}
+say <- function(...) {{ cat("\\n@", ..., "\\n"); flush(stdout()) }}
+fit <- function(...) fitr(y ~ age + site, trial, "arm", seed = 1, ...)
+before <- coef(fit())
+slow <- function() fit(recipe = "paper", solver = "powell", lam = 1 / 1:5000, cv = 50)
+{{ say("press"); slow(); say("finished") }}
+tryCatch({{ say("press"); slow() }}, interrupt = function(condition) say("caught"))
+{{ say("press"); repeat Sys.sleep(0.01) }}
+say(identical(coef(fit()), before))
+quit()
+"""
+    session = subprocess.Popen(
+        ["R", "--interactive", "--no-save", "--no-readline", "--quiet"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=installed.environment,
+        text=True,
+    )
+    watchdog = threading.Timer(300, session.kill)
+    watchdog.start()
+    said = []
+    with session:
+        session.stdin.write(script)
+        session.stdin.close()
+        for line in session.stdout:
+            if line.startswith("@"):
+                said.append(line[1:].strip())
+                if said[-1] == "press":
+                    time.sleep(1)
+                    session.send_signal(signal.SIGINT)
+    watchdog.cancel()
+    assert said == ["press", "press", "caught", "press", "TRUE"]
+    assert session.returncode == 0
+
+
+def test_a_saved_fit_stores_every_field_that_is_learned(monkeypatch):
+    monkeypatch.syspath_prepend(PACKAGE / "inst" / "python")
+    state = importlib.import_module("fitr_r.state")
+    nested = {"score", "sepl", "secondary", "tuning"}
+    assert {one.name for one in fields(Learned)} == {*nested, *state.SCALAR_KEYS, *state.LIST_KEYS}
+    assert {one.name for one in fields(Tuning)} == {"secondary", *state.TUNING_KEYS}
+    assert Covariance._fields == ("matrix", "df", "replicates")
