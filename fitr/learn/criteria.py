@@ -130,8 +130,11 @@ def choose_penalty(
         rows = [i for i, one in enumerate(candidates) if one.kernel == kernel]
         grid = [(candidates[i].lam, candidates[i].width) for i in rows]
         finalists.append(rows[_central(evidence[rows], np.array(grid))])
-    first, last = held_out.logistic_evidence(scores[[finalists[0], finalists[-1]]])
-    return Verdict("evidence", evidence, finalists[-1 if last > first + _GAUSSIAN_HURDLE else 0])
+    first, last = finalists[0], finalists[-1]
+    gain = np.diff(held_out.logistic_evidence(scores[[first, last]]))[0]
+    # The loss alone would also reward a better shape far from the boundary.
+    gaussian_wins = gain > _GAUSSIAN_HURDLE and evidence[last] > evidence[first]
+    return Verdict("evidence", evidence, last if gaussian_wins else first)
 
 
 def choose_fusion(outcomes: list[Judged], candidates: list[Tuning], settings: Settings) -> Verdict:
