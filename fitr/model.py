@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -107,7 +108,8 @@ class FITR:
 
     def _fit_joint(self, **options: Any) -> list[FITRResults]:
         model, settings = self._prepare(**options)
-        return model._results(settings, learn_joint(model._study.sample, settings))
+        sample = replace(model._study.sample, name=model._study.outcomes[0].name)
+        return model._results(settings, learn_joint(sample, settings))
 
     def _results(self, settings: Settings, rules: tuple[Learned, ...]) -> list[FITRResults]:
         results = [FITRResults(self, Fit(settings, rules, k)) for k in range(len(rules))]

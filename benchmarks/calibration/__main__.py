@@ -23,7 +23,6 @@ COLUMNS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
-    parser.add_argument("--replications", type=int, default=400)
     parser.add_argument("--jobs", type=int, help="joblib workers")
     parser.add_argument(
         "--file",
@@ -32,11 +31,11 @@ def main() -> None:
         help="finished replications, which are not run again; delete it after changing fitr",
     )
     arguments = parser.parse_args()
-    runs = run(arguments.file, arguments.replications, arguments.jobs)
+    runs = run(arguments.file, arguments.jobs)
     publish(Path("docs/inference.md"), {"calibration": rates(runs)})
 
 
-def run(path: Path, replications: int, jobs: int | None) -> pd.DataFrame:
+def run(path: Path, jobs: int | None) -> pd.DataFrame:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a+b") as file:
         file.seek(0)
@@ -44,22 +43,22 @@ def run(path: Path, replications: int, jobs: int | None) -> pd.DataFrame:
         file.truncate(file.tell() - len(unfinished))
         records = [json.loads(line) for line in lines]
         done = {(one["design"], one["n"], one["replication"]) for one in records}
-        tasks = [(*cell, k) for k in range(replications) for cell in CELLS]
-        tasks = [task for task in tasks if task not in done]
+        tasks = [(cell, k) for cell in CELLS for k in range(cell.studies)]
+        tasks = [(cell, k) for cell, k in tasks if (cell.design, cell.n, k) not in done]
         for record in run_tasks(replicate, tasks, n_jobs=jobs, label="Calibration"):
             file.write(json.dumps(record).encode() + b"\n")
             file.flush()
             records.append(record)
-    runs = pd.DataFrame(records)
-    return runs[runs["replication"] < replications]
+    return pd.DataFrame(records)
 
 
 def rates(runs: pd.DataFrame) -> str:
     cells = runs.groupby(["design", "n"])
     rows = []
-    for name, n in CELLS:
+    for name, n, *_ in CELLS:
         cell = cells.get_group((name, n))
-        rows.append([name, n, len(cell), *(f"{cell[column].mean():.1%}" for column in COLUMNS)])
+        means = cell[list(COLUMNS)].mean()
+        rows.append([name, n, len(cell), *("" if pd.isna(m) else f"{m:.1%}" for m in means)])
     return table(["Design", "n", "Studies", *COLUMNS.values()], rows)
 
 

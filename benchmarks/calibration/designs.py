@@ -1,7 +1,7 @@
 """Studies whose truth is known: the paper's scenario S1 under several designs, and pure noise."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -68,10 +68,20 @@ DESIGNS = {
     "Randomized, IntL": Design(S1, {**_RANDOMIZED, "method": "intl"}),
     "Randomized, SepL": Design(S1, {**_RANDOMIZED, "method": "sepl"}),
 }
-# The default method at both sizes; the other methods where the sample is small.
+
+
+class Cell(NamedTuple):
+    design: str
+    n: int
+    studies: int = 400
+    coefficients: bool = True  # the bootstrap takes most of the time
+
+
 CELLS = [
-    (name, n)
-    for n in (200, 1000)
-    for name, design in DESIGNS.items()
-    if n == 200 or "method" not in design.options
+    *(Cell(name, n) for name in ("Randomized", "Confounded", "Clustered") for n in CLUSTERS),
+    Cell("Pure noise", 200),
+    Cell("Pure noise", 1000, coefficients=False),
+    Cell("Randomized, external rule", 200),
+    Cell("Randomized, IntL", 200, studies=100),
+    Cell("Randomized, SepL", 200, studies=100),
 ]

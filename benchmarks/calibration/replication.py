@@ -1,4 +1,4 @@
-"""One simulated study, analysed through the public interface and set against the truth."""
+"""One simulated study, analysed as a user would and set against the truth."""
 
 import warnings
 from functools import cache
@@ -7,21 +7,32 @@ import numpy as np
 import pandas as pd
 
 import fitr
-from benchmarks.calibration.designs import COVARIATES, DESIGNS, EXTERNAL_PATIENTS, S1, Design
+from benchmarks.calibration.designs import (
+    CELLS,
+    COVARIATES,
+    DESIGNS,
+    EXTERNAL_PATIENTS,
+    S1,
+    Cell,
+    Design,
+)
+from fitr.report.sentences import conclusion
 
 _POPULATION = 100_000
-_FIRST_SEED = 1_000_000
+_SEEDS_PER_CELL = 1_000_000
 _RULE = " + ".join(COVARIATES)
 
 
-def replicate(task: tuple[str, int, int]) -> dict[str, object]:
-    name, n, number = task
-    design = DESIGNS[name]
+def replicate(task: tuple[Cell, int]) -> dict[str, object]:
+    cell, number = task
+    design = DESIGNS[cell.design]
+    record: dict[str, object] = {"design": cell.design, "n": cell.n, "replication": number}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fitr.FitrWarning)
-        res = fit(design, n, _FIRST_SEED + 2 * number)
-    record: dict[str, object] = {"design": name, "n": n, "replication": number}
-    return record | coefficient_checks(res, design) | value_checks(res, design) | claim_check(res)
+        res = fit(design, cell.n, seed=_SEEDS_PER_CELL * (1 + CELLS.index(cell)) + 2 * number)
+        if cell.coefficients:
+            record |= coefficient_checks(res, design)
+        return record | value_checks(res, design) | claim_check(res)
 
 
 def fit(design: Design, n: int, seed: int) -> fitr.FITRResults:
@@ -52,7 +63,7 @@ def value_checks(res: fitr.FITRResults, design: Design) -> dict[str, float]:
 
 
 def claim_check(res: fitr.FITRResults) -> dict[str, float]:
-    return {"claim": float(res.summary().extra_txt.startswith("There is evidence"))}
+    return {"claim": float(conclusion(res._analysis, 0.05).startswith("There is evidence"))}
 
 
 def _covers(frame: pd.DataFrame, policy: str, truth: float) -> float:

@@ -40,6 +40,8 @@ def conclusion(analysis: Analysis, alpha: float) -> str:
     if np.isnan(benefit.std_err):
         return f"{opening} Too few patients followed the rule to compare it with {rival}."
     low, high = benefit.interval(alpha)
+    if high < 0:
+        opening += f" The rule is worse than {rival}."
     return (
         f"{opening} The rule's advantage over {rival} is {benefit.estimate:.3g} "
         f"({100 * (1 - alpha):g}% interval {low:.3g} to {high:.3g}; positive is better)."
@@ -91,7 +93,12 @@ def _value_note(analysis: Analysis) -> str:
     if fit.cost:
         text += " The tables are not net of cost."
     if analysis.treated_share in (0, 1):
-        text += " A rule that treats everyone alike is valued as that single treatment."
+        text += " A rule that treats everyone alike is valued as that single treatment"
+        text += (
+            ", but held-out agreement is that of the folds' rules."
+            if analysis.secondary_names
+            else "."
+        )
     elif fit.fused and fit.learned.tuning.mu == 0:
         text += " With mu=0 the final rule is SepL's, though a fold may choose to fuse."
     if any(np.isnan(outcome.values).any() for outcome in analysis.study.outcomes):

@@ -41,6 +41,8 @@ def summarize(analysis: Analysis, alpha: float) -> RuleSummary:
 
 def _coefficients(analysis: Analysis, alpha: float, limits: list[str]) -> Table:
     frame = frames.coefficient_frame(analysis, alpha)
+    # What the penalty left of a coefficient, far below its error, reads better as zero.
+    frame["estimate"] = frame["estimate"].mask(frame["estimate"].abs() < 1e-4 * frame["std_err"], 0)
     header = ["", "coef", "std err", "z", "P>|z|", *limits]
     return Table("Coefficients of the score", header, _rows(frame))
 

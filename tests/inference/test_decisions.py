@@ -97,3 +97,8 @@ def test_sampling_weights_decide_whose_benefit_counts(fit, trial):
     data["y"] = data.y.where(data.kept, trial(500, effect=lambda d: -d.x).y)
     for favoured, sign in ((data.kept, 1), (~data.kept, -1)):
         assert sign * fit(data, weights=np.where(favoured, 20, 1)).params["x"] > 0
+
+
+def test_a_rule_that_is_worse_than_a_single_treatment_is_called_so(fit, trial, words):
+    opposite = {"other": lambda d: np.where(d.x < 0, "drug", "control")}
+    assert "The rule is worse than treating" in words(fit(trial(), secondary_rules=opposite, mu=50))
