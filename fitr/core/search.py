@@ -20,6 +20,7 @@ ROUGH, PRECISE = 1e-3, 1e-7
 _PRECISE_FOR_MANY = 1e-6  # with this many rows, single kinks no longer shape the minimum
 _EXPLORE = 2e-3
 _SAME_MINIMUM = 1e-3
+_FOLLOWED = 0.3  # the share of the pull that is met, less the share that is not
 _WIDEST = 10.0  # a logistic loss is flat beyond this score
 
 _SUBSAMPLE_ROWS = 20_000
@@ -63,7 +64,7 @@ def _subsample(problem: Packed) -> Packed:
 
 
 def _explore(problem: Packed, start: Floats, rough: bool) -> list[Descent]:
-    """Return rough local minima: one if `rough`, else two, or four if those two differ."""
+    """Return rough local minima: one if `rough`, else two, or four if those leave doubt."""
     scores = start.dot(problem.features)
     width = problem.kappa + min(math.sqrt(scores.dot(scores) / len(scores)), _WIDEST)
     # Smoothed this widely, the ramps have few minima, and the descent tracks a good one.
@@ -73,9 +74,16 @@ def _explore(problem: Packed, start: Floats, rough: bool) -> list[Descent]:
         return [first]
     # With its convex kinks sharp from the outset, a descent finds the minima near +-kappa.
     second = descend(problem, start, Schedule(_EXPLORE, 0.5 * width, 2 * width))
-    if abs(first.objective - second.objective) <= _SAME_MINIMUM * first.objective:
+    agree = abs(first.objective - second.objective) <= _SAME_MINIMUM * first.objective
+    if agree and not _defies_pull(problem, first.coef):
         return [first, second]
     return [first, second, _from_constant_rule(problem), _from_hinge_loss(problem)]
+
+
+def _defies_pull(problem: Packed, coef: Floats) -> bool:
+    """Return whether so much of the pull is unmet that yielding to it may be another minimum."""
+    net = problem.pull_treated - problem.pull_control
+    return bool(net.dot(np.sign(coef.dot(problem.features))) < _FOLLOWED * np.abs(net).sum())
 
 
 def _from_constant_rule(problem: Packed) -> Descent:
