@@ -1,0 +1,101 @@
+"""Whole fits through `fitr.fit`: against the baseline, on two cores, and at low rank."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+
+import numpy as np
+from joblib.externals.loky import get_reusable_executor
+
+from benchmarks.pages import table
+from benchmarks.speed.baseline import Trial, fixed_ramp, tuned_ramp
+from benchmarks.speed.timing import duration, once, race, ratio, timed, verdict
+from benchmarks.speed.trials import draw, fit
+from fitr.inference.coefficients import bootstrap
+from fitr.learn.folds import split
+from fitr.simulation import run_study
+
+_TRIALS = {"linear": 5, "gaussian": 1}
+_TARGETS = {("paper", "linear"): 60, ("paper", "gaussian"): 150}
+_DEFAULT_TARGET = 30
+_RECIPES_AT_LOW_RANK: dict[str, dict[str, object]] = {
+    "Default": {},
+    "Paper's": {"recipe": "paper", "lam": 0.001, "mu": 0.5, "kappa": 0.5},
+}
+
+
+def tuned_fits() -> str:
+    rows = []
+    for kernel, count in _TRIALS.items():
+        runs = np.array([_tuned_fit(kernel, seed) for seed in range(count)]).mean(axis=0)
+        their_time, paper_time, default_time, their_value, our_value = runs
+        cells = race(their_time, paper_time, _TARGETS["paper", kernel])
+        rows.append(
+            [f'`recipe="paper"`, {kernel}', *cells, f"{their_value:.5f}", f"{our_value:.5f}"]
+        )
+        rows.append(
+            [f"Default, {kernel}", *race(their_time, default_time, _DEFAULT_TARGET), "", ""]
+        )
+    header = ["Tuned Ramp fit", "Baseline", "fitr", "Ratio", "Target"]
+    return table([*header, "Baseline's objective", "fitr's"], rows)
+
+
+def _tuned_fit(kernel: str, seed: int) -> tuple[float, ...]:
+    """Return three times, then both final objectives at the tuning that fitr chose."""
+    frame = draw(kernel, 200, seed=seed)
+    trial, paper = Trial.of(frame), partial(fit, frame, kernel=kernel, recipe="paper")
+    analysis = paper()._analysis
+    paper_time = timed(paper, 1.0)[0]
+    default_time = timed(partial(fit, frame, kernel=kernel), 1.0)[0]
+    their_time = once(partial(tuned_ramp, trial, kernel, split(analysis.study.sample, 4, 0)))[0]
+    ours = analysis.fit.learned
+    tuning, (secondary,) = ours.tuning, ours.tuning.secondary
+    assert secondary is not None
+    assert tuning.kappa is not None
+    theirs = fixed_ramp(trial, kernel, [tuning.lam, secondary.lam], tuning.mu, tuning.kappa)
+    return their_time, paper_time, default_time, theirs.fun, ours.objective
+
+
+def two_cores() -> str:
+    frame = draw("linear", 5000)
+    fits = {n_jobs: fit(frame, n_jobs=n_jobs) for n_jobs in (1, 2)}
+
+    def study(n_jobs: int) -> object:
+        return run_study("S1", replications=200, n_jobs=n_jobs, progress=False).summary()
+
+    def resample(n_jobs: int) -> object:
+        analysis = fits[n_jobs]._analysis  # not through `bse`, which keeps its answer
+        return bootstrap(analysis.study.sample, analysis.fit)
+
+    rows = [
+        ["Study: S1, 200 replications", *_scaling(study)],
+        ["Bootstrap: n = 5,000", *_scaling(resample)],
+    ]
+    header = ["Work", "1 core", "2 cores", "Ratio", "Target"]
+    return table([*header, "With the workers' start-up", "Same numbers"], rows)
+
+
+def _scaling(work: Callable[[int], object]) -> list[str]:
+    get_reusable_executor().shutdown()
+    alone, expected = once(partial(work, 1))
+    cold = once(partial(work, 2))[0]
+    warm, found = once(partial(work, 2))
+    same = np.array_equal(np.asarray(expected).astype(str), np.asarray(found).astype(str))
+    starting = f"{duration(cold)}, {ratio(alone / cold)}"
+    return [*race(alone, warm, 1.7), starting, "yes" if same else "**no**"]
+
+
+def low_rank() -> str:
+    rows = []
+    for (recipe, options), d in product(_RECIPES_AT_LOW_RANK.items(), (10, 20)):
+        frame, new = draw("gaussian", 2000, d, seed=d), draw("gaussian", 20_000, d, seed=100 + d)
+        (short_time, short), (exact_time, exact) = (
+            once(partial(fit, frame, kernel="gaussian", rank=rank, **options))
+            for rank in (None, 2000)
+        )
+        shares = [np.mean(short.predict(one) == exact.predict(one)) for one in (frame, new)]
+        times = [duration(short_time), duration(exact_time)]
+        met = verdict("99%", min(shares) >= 0.99)
+        rows.append([f"{recipe}, 2,000 x {d}", *times, *(f"{one:.2%}" for one in shares), met])
+    header = ["Recipe and trial", "Default rank", "`rank=2000`", "Same recommendation"]
+    return table([*header, "For new patients", "Target"], rows)
