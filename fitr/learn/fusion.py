@@ -36,10 +36,12 @@ class Training:
 
     def secondary_scores(self, tuning: Tuning) -> tuple[Score | None, ...]:
         """Return the SepL rule of each secondary outcome, or None where the rule is given."""
-        return tuple(
-            None if one is None or separate is None else separate.score(one)
-            for separate, one in zip(self.secondary, tuning.secondary, strict=True)
-        )
+        scores: list[Score | None] = []
+        for separate, own in zip(self.secondary, tuning.secondary, strict=True):
+            scores.append(None if own is None or separate is None else separate.score(own))
+            if separate is not None:
+                separate.release_features()
+        return tuple(scores)
 
     @property
     def converged(self) -> bool:

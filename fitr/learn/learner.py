@@ -40,6 +40,10 @@ def as_learned(sample: Sample, settings: Settings) -> Sample:
 def _fit(training: Training, tuning: Tuning) -> Learned:
     secondary = training.secondary_scores(tuning)
     fusion = Fusion(training, secondary_arms(training.sample, secondary))
+    if tuning.penalty == "auto" and not fusion.is_idle(tuning):
+        # The fused rule gets features of its own, so SepL's need not stay beside them.
+        training.primary.score(tuning)
+        training.primary.release_features()
     return conclude(training, tuning, fusion.solve(tuning), secondary)
 
 

@@ -29,6 +29,7 @@ class Separate:
         self.share = sample.weights / sample.weights.sum()
         self._spaces: dict[tuple[object, ...], Space] = {}
         self._solutions: dict[tuple[object, ...], Solution] = {}
+        self._scores: dict[tuple[object, ...], Score] = {}
 
     @cached_property
     def arm_means(self) -> ArmMeans:
@@ -91,7 +92,7 @@ class Separate:
 
     def space(self, tuning: Tuning) -> Space:
         """Return the feature space of a candidate."""
-        key = (tuning.kernel, tuning.penalty, tuning.width)
+        key = _space_key(tuning)
         if key not in self._spaces:
             relevance = self.arm_means.relevance if tuning.penalty == "auto" else None
             self._spaces[key] = self.new_space(tuning, relevance)
@@ -153,19 +154,31 @@ class Separate:
 
     def solution(self, tuning: Tuning, start: Solution | None = None) -> Solution:
         """Return the SepL solution of a candidate."""
-        key = (tuning.kernel, tuning.penalty, tuning.width, tuning.lam)
+        key = (*_space_key(tuning), tuning.lam)
         if key not in self._solutions:
             self._solutions[key] = self.minimize(self.problem(self.space(tuning), tuning), start)
         return self._solutions[key]
 
     def score(self, tuning: Tuning) -> Score:
         """Return the SepL decision function of a candidate."""
-        return self.space(tuning).score(self.solution(tuning).coef)
+        key = (*_space_key(tuning), tuning.lam)
+        if key not in self._scores:
+            self._scores[key] = self.space(tuning).score(self.solution(tuning).coef)
+        return self._scores[key]
+
+    def release_features(self) -> None:
+        """Free the feature matrices, which dominate memory. They are rebuilt if needed."""
+        self._spaces.clear()
+        self.__dict__.pop("_lines", None)
 
     @property
     def converged(self) -> bool:
         """Whether every solve so far has converged."""
         return all(solution.converged for solution in self._solutions.values())
+
+
+def _space_key(tuning: Tuning) -> tuple[object, ...]:
+    return tuning.kernel, tuning.penalty, tuning.width
 
 
 def wants_least_squares(sample: Sample, settings: Settings) -> bool:

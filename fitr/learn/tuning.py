@@ -84,7 +84,7 @@ class Tuner:
         self._patients = len(sample)
         self._table: list[dict[str, object]] = []
 
-    @cached_property
+    @property
     def partition(self) -> list[tuple[Sample, Sample]]:
         """The training and test patients of each fold."""
         count = max(2, min(self.settings.cv, most_folds(self.sample)))

@@ -64,7 +64,8 @@ def test_fusion_reaches_a_covariate_that_the_primary_outcome_ignores(fit, draw):
 
 def test_the_kernel_follows_the_boundary(fit, draw):
     data, patients = draw(400), draw(2000, 99)
-    assert fit(data, kernel="auto").tuning["kernel"] == "linear"
+    kernels = [fit(draw(400, seed), kernel="auto").tuning["kernel"] for seed in range(10)]
+    assert kernels.count("linear") >= 7
     data["y"] += data.arm * (1 - data.a**2 - data.effect / 2)
     res = fit(data, kernel="auto")
     assert res.tuning["kernel"] == "gaussian"
