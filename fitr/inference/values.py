@@ -14,6 +14,8 @@ from fitr.arrays import Floats
 from fitr.inference.estimate import Estimate, cluster_df
 from fitr.learn.sample import Sample
 
+_MOST_LEVERAGE = 0.5  # a level with one patient has a leverage of 1
+
 
 class _Linearized(NamedTuple):
     """A mean, and for each cluster (or patient) its term of the error and its share of weight."""
@@ -89,7 +91,7 @@ class ValueEstimator:
         terms = weighted.terms
         if self._design is not None and np.isfinite(terms).all():
             errors = followed * (self._residual - weighted.estimate) / followed.sum()
-            terms = terms - self._by_unit(self._explained_by_propensity(errors, self._design))
+            terms = terms + self._by_unit(self._propensity_correction(errors, self._design))
         if self._arm_means is None:
             return weighted._replace(terms=terms)
         control, treated = self._arm_means
@@ -112,13 +114,19 @@ class ValueEstimator:
             terms /= np.sqrt(1 - shares)
         return _Linearized(estimate, terms, shares)
 
-    def _explained_by_propensity(self, errors: Floats, design: Floats) -> Floats:
-        """The part of each patient's error that estimating the propensities takes away."""
+    def _propensity_correction(self, errors: Floats, design: Floats) -> Floats:
+        """How each patient's error changes because the propensities were estimated."""
         propensity, weights = self._sample.propensity, self._sample.weights
-        surprise = self._treated - propensity
-        information = (design.T * (weights * propensity * (1 - propensity))) @ design
-        slope = np.linalg.lstsq(information, (errors * surprise) @ design, rcond=1e-10)[0]
-        return weights * surprise * (design @ slope)
+        surprise, curvature = self._treated - propensity, weights * propensity * (1 - propensity)
+        inverse = np.linalg.pinv((design.T * curvature) @ design, 1e-10, hermitian=True)
+        remaining = errors - weights * surprise * (
+            design @ (inverse @ (errors * surprise @ design))
+        )
+        if design.shape[1] > 1:
+            # What a fitted model leaves is too small, the more so at high leverage (as in HC3).
+            leverage = curvature * np.einsum("ij,ij->i", design @ inverse, design)
+            remaining /= 1 - np.minimum(leverage, _MOST_LEVERAGE)
+        return remaining - errors
 
     def _by_unit(self, values: Floats) -> Floats:
         groups = self._sample.groups

@@ -76,7 +76,7 @@ def test_equal_clusters_give_the_t_interval_of_their_means():
     np.testing.assert_allclose(interval, expected)
 
 
-def test_error_with_estimated_propensities_equals_the_infinitesimal_jackknife():
+def test_error_with_estimated_propensities_is_the_infinitesimal_jackknife_with_leverage():
     rng = np.random.default_rng(3)
     design = sm.add_constant(rng.normal(size=(60, 1)))
     treated = rng.random(60) < expit(design[:, 1])
@@ -89,6 +89,8 @@ def test_error_with_estimated_propensities_equals_the_infinitesimal_jackknife():
 
     value, p = estimate(np.ones(60))
     slopes = [(estimate(1 + 1e-6 * step)[0] - value) / 1e-6 for step in np.eye(60)]
+    glm = sm.GLM(treated * 1.0, design, sm.families.Binomial()).fit(tol=1e-13)
+    slopes /= 1 - glm.get_influence().hat_matrix_diag
     estimator = ValueEstimator(sample_of(2.0 * treated - 1, p), y, propensity_design=design)
     assert estimator.value(np.ones(60)).std_err == pytest.approx(np.linalg.norm(slopes), rel=1e-4)
 
