@@ -1,37 +1,72 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-READY := $(VENV)/.ready
+OLDEST := build/oldest
 
-.PHONY: demo test lint bench paper accuracy calibration
+# $(WITH)test is a file that says the extra "test" is installed.
+WITH := $(VENV)/.with-
+WITH_R := $(if $(shell command -v Rscript),$(VENV)/.rpy2)
 
-demo: $(READY)
+.PHONY: demo test setup lint docs vignettes examples installs oldest bench paper calibration accuracy
+
+demo: $(WITH)datasets
 	@$(BIN)/python examples/jobs.py
 
-test: $(READY)
-	@if command -v Rscript >/dev/null; then \
-	  $(BIN)/python -m pip install --quiet \
-	    "$$(Rscript -e 'source("r_bridge/R/install.R"); cat(rpy2_requirement())')" \
-	  || echo "rpy2 did not build, so the R tests cannot run. See docs/r.md."; \
-	else echo "R is not installed, so the R tests are skipped."; fi
-	$(BIN)/python -m pytest -n 2 --dist loadfile -rs
+test: $(WITH)test $(WITH_R)
+	@$(if $(WITH_R),,echo "R is not installed, so the R tests are skipped.")
+	$(BIN)/python -m pytest -n 2 --dist loadfile -rsfE
 
-lint: $(READY)
+# Installs what the checks need. Run it before running several of them side by side.
+setup: $(WITH)dev $(WITH_R)
+
+lint: $(WITH)dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(READY)
+docs: $(WITH)docs
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees --fresh-env . site
+	cp site/README.html site/index.html
+	@echo "Open site/index.html"
+
+# Rewrites vignettes/rendered/ and the README's output. PAGES=2-fusion does one page.
+vignettes: $(WITH)docs $(WITH_R)
+	$(BIN)/python tools/render.py $(PAGES)
+
+# Runs the same pages, and fails if a claim is false or the output shown is out of date.
+examples: $(WITH)docs $(WITH_R)
+	$(BIN)/python tools/render.py --check $(PAGES)
+
+# The wheel, the sdist, the last commit's git URL and the R tarball, each in an empty environment.
+installs: $(WITH)dev $(WITH_R)
+	$(BIN)/python -m pytest -m installs -rsfE tests/install
+
+# The Python tests at the lower bounds in pyproject.toml, which have wheels up to Python 3.12.
+oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -nE '/^dependencies/,/^test/ s/.*"([a-z-]+)(\[.*\])?>=([0-9.]+)".*/\1==\3/p' \
+	  pyproject.toml > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile --constraint $(OLDEST)/pins.txt ".[test]"
+	$(OLDEST)/bin/pytest -q -p no:cacheprovider --ignore tests/r
+
+bench: $(WITH)test
 	$(BIN)/python -m benchmarks.speed
 
-paper calibration: $(READY)
+paper calibration: $(WITH)test
 	$(BIN)/python -m benchmarks.$@
 
-accuracy: $(READY)
-	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+accuracy: $(WITH)bench
 	$(BIN)/python -m benchmarks.accuracy
 
-$(READY): pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(WITH)%: pyproject.toml | $(BIN)/python
+	@echo "Installing fitr and its $* extra into $(VENV)"
+	@$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@ $(if $(filter dev,$*),$(addprefix $(WITH),datasets test docs))
+
+$(VENV)/.rpy2: r_bridge/R/install.R | $(BIN)/python
+	@$(BIN)/python -m pip install --quiet "$$(Rscript -e 'source("$<"); cat(rpy2_requirement())')" \
+	  && touch $@ || echo "rpy2 did not build, so the R tests cannot run. See docs/r.md."
