@@ -2,12 +2,14 @@
 
 import argparse
 import json
+import statistics
+import time
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.calibration.designs import CELLS
-from benchmarks.calibration.replication import replicate
+from benchmarks.calibration.designs import CELLS, S1, Design
+from benchmarks.calibration.replication import fit, replicate
 from benchmarks.pages import publish, table
 from fitr.parallel import run_tasks
 
@@ -32,7 +34,7 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     runs = run(arguments.file, arguments.jobs)
-    publish(Path("docs/inference.md"), {"calibration": rates(runs)})
+    publish(Path("docs/inference.md"), {"calibration": rates(runs), "time": times()})
 
 
 def run(path: Path, jobs: int | None) -> pd.DataFrame:
@@ -60,6 +62,19 @@ def rates(runs: pd.DataFrame) -> str:
         means = cell[list(COLUMNS)].mean()
         rows.append([name, n, len(cell), *("" if pd.isna(m) else f"{m:.1%}" for m in means)])
     return table(["Design", "n", "Studies", *COLUMNS.values()], rows)
+
+
+def times() -> str:
+    rows = []
+    for kernel, target in (("linear", 3), ("gaussian", 20)):
+        design = Design(S1, {"propensity": 0.5, "kernel": kernel})
+        seconds = []
+        for seed in range(5):
+            start = time.process_time()
+            fit(design, 200, seed).summary()
+            seconds.append(time.process_time() - start)
+        rows.append([kernel, f"{statistics.median(seconds):.1f} s", f"{target} s"])
+    return table(["Kernel", "`fit` plus `summary()`", "Target"], rows)
 
 
 if __name__ == "__main__":

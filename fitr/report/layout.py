@@ -12,6 +12,10 @@ from statsmodels.iolib.table import SimpleTable
 from fitr.report.text import latex, pad, printable, width, wrap
 
 WIDTH = 80
+_HTML_TABLE = (
+    '<table class="simpletable" '
+    'style="margin-bottom: 1.5em; border-collapse: separate; border-spacing: 1em 0.1em">'
+)
 
 
 class Table(SimpleTable):
@@ -39,7 +43,7 @@ class Table(SimpleTable):
 
     def as_html(self, **_: Any) -> str:
         """Return the table as HTML."""
-        lines = ['<table class="simpletable">', f"<caption>{_html(self._title)}</caption>"]
+        lines = [_HTML_TABLE, f"<caption>{_html(self._title)}</caption>"]
         if self._header:
             lines.append(f"<tr>{''.join(f'<th>{_html(cell)}</th>' for cell in self._header)}</tr>")
         align = "right" if self._header else "left"
