@@ -5,6 +5,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import joblib
@@ -78,8 +80,8 @@ def run_tasks(
     """
     results = _results(function, items, n_jobs)
     if progress or (progress is None and _someone_is_watching()):
-        from tqdm.auto import tqdm
-
+        # In a notebook that has no widgets, `tqdm.auto` warns on import.
+        tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm.std").tqdm
         total = len(items) if isinstance(items, Sized) else None
         delay = 0.0 if progress else _QUIET_SECONDS
         return iter(tqdm(results, desc=label, total=total, delay=delay, leave=False))
