@@ -4,19 +4,36 @@
 new_design <- function(formula, data) {
   terms <- as_input_error(stats::terms(formula, data = data))
   text <- deparse1(formula)
-  if (attr(terms, "intercept") == 0 || !is.null(attr(terms, "offset"))) {
-    input_error(
-      "The formula '", text, "' removes the intercept or has an offset, but every rule and model ",
-      "here has an intercept and no offset. Leave that part out."
-    )
-  }
+  check_terms(terms, text)
   terms <- without_unused_variables(terms)
   env <- environment(formula)
   free <- free_names(attr(terms, "variables"))
   per_row <- function(name) name %in% names(data) || has_rows(get0(name, env), nrow(data))
   inputs <- Filter(per_row, free$variables)
+  frames <- Filter(function(name) is.data.frame(get0(name, env)), setdiff(inputs, names(data)))
+  if (length(frames) > 0) {
+    input_error(
+      "The formula '", text, "' takes columns from '", frames[1], "', so it could not be applied ",
+      "to new patients. Name the columns of `data` alone, without `", frames[1], "$`."
+    )
+  }
   environment(terms) <- capture(c(free$functions, setdiff(free$variables, inputs)), env)
   list(terms = terms, text = text, inputs = inputs, unnamed = setdiff(inputs, all.vars(formula)))
+}
+
+check_terms <- function(terms, text) {
+  factors <- attr(terms, "factors")
+  is_bar <- function(variable) is.call(variable) && identical(variable[[1]], quote(`|`))
+  problem <- if (attr(terms, "intercept") == 0) {
+    "removes the intercept, but every rule and model here has one. Leave out the '- 1' or '0 +'."
+  } else if (!is.null(attr(terms, "offset"))) {
+    "has an offset, which no rule or model here can have. Leave it out."
+  } else if (any(vapply(variables_of(terms), is_bar, NA))) {
+    "has a '|'. Clusters go in `groups`, and a logical 'or' inside I()."
+  } else if (attr(terms, "response") == 1 && length(factors) > 0 && any(factors[1, ] > 0)) {
+    "has its left side among the covariates. Remove it from the right."
+  }
+  if (!is.null(problem)) input_error("The formula '", text, "' ", problem)
 }
 
 has_rows <- function(x, n) !is.function(x) && NROW(x) == n

@@ -112,14 +112,23 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
     "method", "kernel", "bandwidth", "rank", "recipe", "lam", "mu", "kappa", "penalty", "solver",
     "cost", "budget", "min_agreement", "cv", "seed", "n_jobs", "progress"
   ))
-  unknown <- names(Filter(function(x) is.atomic(x) && anyNA(x), options))
-  if (length(unknown) > 0) input_error(unknown[1], " is NA. Give it a value, or leave it out.")
+  check_plain(c(options, arguments[c("minimize", "missing")]))
   if (identical(missing, "raise")) na.action <- stats::na.omit # Python reports what that drops
   prepared <- prepare(formula, data, arguments, options, subset, na.action)
   hand_over(prepared$estimators)
   fit <- new_fit(call_python("fit", inputs = prepared$inputs), prepared, bare_call(call))
   if (length(prepared$estimators) > 0) compute_defaults(fit)
   fit
+}
+
+# Python would take an NA for None, which means the default.
+check_plain <- function(arguments) {
+  for (name in names(arguments)) {
+    value <- unlist(arguments[[name]])
+    if (!is.null(value) && (!is.atomic(value) || anyNA(value))) {
+      input_error(name, " must be a number, text or a logical value, and not NA.")
+    }
+  }
 }
 
 text_as_formula <- function(x, data, env) {

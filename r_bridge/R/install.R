@@ -64,6 +64,7 @@ source_requirement <- function(source, extras) {
       "There is no file or folder ", quoted(source), ", and it is not a URL. ", INSTALL_ADVICE
     )
   }
+  source <- sub("file:///", "file://localhost/", source, fixed = TRUE) # pip 23 wants a host
   is_git <- !grepl("^git\\+|\\.(whl|tar\\.gz|zip)$", source)
   paste0("fused-itr", extras, " @ ", if (is_git) "git+", source)
 }

@@ -64,7 +64,7 @@ plot_path <- function(fit, given) {
   panel <- function(y, ...) {
     draw(graphics::matplot, given,
       x = seq_along(table$mu), y = y, type = "b", pch = 19, xaxt = "n", las = 1,
-      xlab = "Strength of fusion, mu (dotted: chosen)", ylab = "", ...
+      xlab = "mu (dotted: chosen)", ylab = "", ...
     )
     graphics::axis(1, seq_along(table$mu), signif(table$mu, 2))
     graphics::abline(v = which(table$chosen), lty = 3)

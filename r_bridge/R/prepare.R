@@ -17,7 +17,7 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
   frames[] <- used$frames[seq_along(frames)]
   table <- as.list(used$frames[[length(used$frames)]])
   kept <- data[used$rows, , drop = FALSE]
-  warnings <- unlist(Map(check_labels, designs, frames), use.names = FALSE)
+  warnings <- unique(as.character(unlist(Map(check_labels, designs, frames))))
   designs <- Map(learn_factors, designs, frames)
 
   roles <- c(resolved$roles, arguments[c("minimize", "missing")])
@@ -47,7 +47,7 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
       table = as_frame(table, nrow(kept)), response = response, roles = roles, options = options,
       designs = lapply(designs, describe_design), estimators = I(as.character(names(estimators))),
       rule_labels = lapply(Filter(is.list, rules), function(rule) plain_column(rule$labels)),
-      n_dropped = used$n_dropped, dropped = used$dropped, warnings = I(unique(as.character(warnings)))
+      n_dropped = used$n_dropped, dropped = used$dropped, warnings = I(warnings)
     ),
     reading = list(
       designs = designs, columns = names(resolved$columns),
@@ -147,6 +147,7 @@ read_new_patients <- function(fit, data, agreement = FALSE, propensity = NULL) {
       table[[column]] <- recommendations(reading$rules[[name]], name, data)
     }
   } else {
+    require_columns(inputs$roles$treatment, data, "the treatment")
     table <- with_response(table, inputs$response, design_frame(designs$rule, data), data)
   }
   if (!is.null(propensity)) designs$propensity <- NULL

@@ -4,6 +4,7 @@
 resolve_roles <- function(arguments, data) {
   columns <- list()
   column <- function(value, name, role = name) {
+    force(role)
     if (is_string(value)) {
       name <- value
       value <- data_column(data, name, paste("given as", role))

@@ -42,6 +42,9 @@ test_that("the treatment and outcomes are refused as covariates, however they co
 test_that("formulas that a rule cannot have are refused", {
   expect_refusal(quick(y ~ age - 1), "intercept")
   expect_refusal(quick(y ~ age + offset(bmi)), "offset")
+  expect_refusal(quick(y ~ age + (1 | smoker)), "Clusters go in `groups`")
+  expect_refusal(quick(y ~ age + y), "left side among the covariates")
+  expect_refusal(quick(y ~ trial$age), "takes columns from 'trial'")
   expect_refusal(quick(~age), "needs an outcome")
   expect_refusal(quick(y ~ 1), "at least one covariate")
   expect_refusal(quick(cbind(y, sleep) ~ age), "one outcome")

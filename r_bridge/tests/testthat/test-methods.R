@@ -72,6 +72,8 @@ test_that("Python's errors and warnings are classed conditions with the same wor
   expect_refusal(quick(method = "rmap"), "Did you mean 'ramp'")
   expect_refusal(quick(cv = 2.5), "cv")
   expect_refusal(quick(cost = NA), "cost")
+  expect_refusal(quick(method = mean), "method must be")
+  expect_refusal(quick(groups = "sight"), "given as groups")
   expect_refusal(quick(propensity = 1), "The propensity is 1")
   expect_refusal(quick(treatment = "arn"), "Did you mean 'arm'")
   expect_refusal(fitr(y ~ age, trial), "`treatment` is needed")

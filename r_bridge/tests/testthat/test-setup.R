@@ -7,7 +7,7 @@ test_that("a source is a path or a URL, and never a name for PyPI", {
   folder <- normalizePath(withr::local_tempdir())
   expect_identical(source_requirement(folder, "datasets"), paste0(folder, "[datasets]"))
   requirements <- c(
-    "file:///srv/fitr.git@v1" = "fused-itr @ git+file:///srv/fitr.git@v1",
+    "file:///srv/fitr.git@v1" = "fused-itr @ git+file://localhost/srv/fitr.git@v1",
     "git+https://example.invalid/fitr" = "fused-itr @ git+https://example.invalid/fitr",
     "git@example.invalid:a/fitr.git" = "fused-itr @ git+ssh://git@example.invalid/a/fitr.git",
     "https://example.invalid/a.whl" = "fused-itr @ https://example.invalid/a.whl"

@@ -60,7 +60,7 @@ def _answer(operation: Any, arguments: Any) -> Any:
         try:
             with _python_interrupts():
                 function = getattr(operations, operation[0])
-                reply = {"value": to_r(function(**to_python(arguments)))}
+                reply = {"value": to_r(function(**(to_python(arguments) or {})))}
         except KeyboardInterrupt:
             reply = {"interrupted": True}
         except BaseException as error:
