@@ -58,6 +58,13 @@ class FITR:
     ) -> None:
         self._study = study_from_arrays(**_without(locals(), "self"))
 
+    def __repr__(self) -> str:
+        study = self._study
+        return (
+            f"<FITR: {study.outcomes[0].name!r} under {study.coding.name!r}, "
+            f"{len(study.sample)} patients; see .fit()>"
+        )
+
     @classmethod
     @checked_keywords
     def from_formula(

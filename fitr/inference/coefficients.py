@@ -20,6 +20,7 @@ from fitr.learn.scores import LinearScore, Score
 from fitr.parallel import run_tasks
 
 REPLICATES = 200
+_FEWER_REPLICATES, _FEWER_ABOVE = 40, 200_000
 _PER_TASK = 10
 _STREAM = 102
 
@@ -47,12 +48,16 @@ def covariance(sample: Sample, fit: Fit) -> Covariance:
     analytic = None if fit.joint else sandwich_covariance(sample, fit.settings, fit.learned)
     if analytic is not None:
         return Covariance(inflation * analytic, df, 0)
-    return Covariance(inflation * np.cov(bootstrap(sample, fit), rowvar=False), df, REPLICATES)
+    replicates = bootstrap(sample, fit)
+    if len(replicates) < REPLICATES:
+        df = min(df, len(replicates) - 1)  # so few leave the error itself uncertain
+    return Covariance(inflation * np.cov(replicates, rowvar=False), df, len(replicates))
 
 
 def bootstrap(sample: Sample, fit: Fit) -> Floats:
     """Return the coefficients of each replicate: everything but the tuning is learned again."""
-    chunks = [range(start, start + _PER_TASK) for start in range(0, REPLICATES, _PER_TASK)]
+    count = REPLICATES if len(sample) <= _FEWER_ABOVE else _FEWER_REPLICATES
+    chunks = [range(start, start + _PER_TASK) for start in range(0, count, _PER_TASK)]
     results = run_tasks(
         partial(_replicates, cross_fit_baselines(sample, fit.settings), fit),
         chunks,

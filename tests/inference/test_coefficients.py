@@ -85,3 +85,12 @@ def test_a_large_study_uses_the_sandwich_and_two_folds(fit, trial, words):
     text = words(fit(trial(50_001), lam=0.1))
     assert "come from a sandwich variance" in text
     assert "each of 2 folds (two are used above 50,000 patients)" in text
+
+
+def test_a_huge_study_that_needs_the_bootstrap_gets_fewer_replicates_and_t(
+    fit, trial, words, monkeypatch
+):
+    monkeypatch.setattr("fitr.inference.coefficients._FEWER_ABOVE", 100)
+    res = fit(trial())
+    np.testing.assert_allclose(res.pvalues, 2 * stats.t.sf(abs(res.params / res.bse), 39))
+    assert "40 bootstrap replicates" in words(res)
