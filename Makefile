@@ -47,7 +47,7 @@ oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	sed -nE '/^dependencies/,/^test/ s/.*"([a-z-]+)(\[.*\])?>=([0-9.]+)".*/\1==\3/p' \
 	  pyproject.toml > $(OLDEST)/pins.txt
-	$(OLDEST)/bin/python -m pip install --quiet --no-compile --constraint $(OLDEST)/pins.txt ".[test]"
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt ".[test]"
 	$(OLDEST)/bin/pytest -q -p no:cacheprovider --ignore tests/r
 
 bench: $(WITH)test

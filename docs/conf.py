@@ -10,7 +10,6 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/**", "vignettes/rendered/**"]
 myst_heading_anchors = 3
-smartquotes = False
 
 default_role = "py:obj"
 autodoc_default_options = {"members": True, "inherited-members": "BaseException"}
@@ -18,11 +17,13 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"fitr {release}"
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # fits 100 columns
 html_copy_source = False
 html_show_copyright = False
 

@@ -5,8 +5,6 @@ python tools/render.py [--check] [PAGE ...]
 
 import argparse
 import base64
-import difflib
-import math
 import os
 import re
 import shutil
@@ -16,6 +14,7 @@ import tempfile
 from pathlib import Path
 
 import jupytext
+from compare import differences
 from nbclient import NotebookClient
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
@@ -37,7 +36,6 @@ warnings.simplefilter("error", FitrWarning)
 pandas.set_option("display.width", 100, "display.max_columns", 20)
 """
 EXAMPLE = re.compile(r"```(python|r)\n((?:(?!```).)*)```\n\n```text\n((?:(?!```).)*)```", re.DOTALL)
-NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
 def render_vignette(name: str, scratch: Path, failures: list[str]) -> Files:
@@ -113,33 +111,6 @@ def _run(*command: str | Path) -> str:
     if done.returncode:
         sys.exit(done.stdout + done.stderr)
     return done.stdout
-
-
-def same_page(old: str, new: str) -> bool:
-    """Compare words exactly, and numbers up to the rounding that differs between processors."""
-    olds, news = NUMBER.split(old), NUMBER.split(new)
-    words = [[part.split() for part in parts[::2]] for parts in (olds, news)]
-    return words[0] == words[1] and all(map(_same_number, olds[1::2], news[1::2]))
-
-
-def _same_number(old: str, new: str) -> bool:
-    decimals = len(old.partition(".")[2])
-    last_digit = 10.0**-decimals if decimals and "e" not in old else 0
-    return math.isclose(float(old), float(new), abs_tol=max(1.5 * last_digit, 1e-4))
-
-
-def differences(path: Path, fresh: bytes) -> str:
-    """Figures only have to exist, since their pixels depend on fonts and library versions."""
-    if not path.exists():
-        return f"{path} is missing.\n"
-    if path.suffix != ".md":
-        return ""
-    old, new = path.read_text(encoding="utf-8"), fresh.decode()
-    if same_page(old, new):
-        return ""
-    return "".join(
-        difflib.unified_diff(old.splitlines(True), new.splitlines(True), path.name, "run")
-    )
 
 
 def render(name: str, with_r: bool, failures: list[str]) -> Files:

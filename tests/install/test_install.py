@@ -81,7 +81,7 @@ def test_the_archives_hold_the_package_and_no_more(sources):
 def test_it_installs_and_fits_with_no_extras(sources, source, tmp_path):
     run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
     python = tmp_path / "env" / "bin" / "python"
-    run(python, "-m", "pip", "install", "--no-compile", sources[source], cwd=tmp_path)
+    run(python, "-m", "pip", "install", sources[source], cwd=tmp_path)
     printed = run(python, "-c", FIT, cwd=tmp_path)
     assert printed.startswith("placebo drug\n")
     assert "install matplotlib" in printed
