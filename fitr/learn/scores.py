@@ -7,6 +7,8 @@ import numpy as np
 from fitr.arrays import Floats
 from fitr.core.gram import gaussian_scores
 
+_BLOCK_ROWS = 4096  # stays in cache while its columns are read
+
 
 @dataclass(frozen=True)
 class LinearScore:
@@ -18,8 +20,10 @@ class LinearScore:
     def __call__(self, x: Floats) -> Floats:
         # Column by column, so that a patient's score has the same bits in any batch.
         scores = np.full(len(x), self.intercept)
-        for column, coef in zip(x.T, self.coef, strict=True):
-            scores += coef * column
+        for start in range(0, len(x), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            for column, coef in zip(x[rows].T, self.coef, strict=True):
+                scores[rows] += coef * column
         return scores
 
 
