@@ -36,9 +36,11 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 
 # For kernels that only other kernels call. They cannot allocate, and so count no references.
-inner_kernel = functools.partial(kernel, no_cpython_wrapper=True, _nrt=False)
-# For functions of numbers, which must melt into their caller's loop with their rounding intact.
-scalar_kernel = functools.partial(inner_kernel, forceinline=True, fastmath={"contract"})
+# Unless inlined, they run as one copy after compiling and as another, which rounds differently,
+# after loading from the cache.
+inner_kernel = functools.partial(kernel, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+# For functions of numbers, whose order of operations must stay as written.
+scalar_kernel = functools.partial(inner_kernel, fastmath={"contract"})
 
 
 def as_input(values: ArrayLike) -> Floats:

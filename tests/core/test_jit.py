@@ -13,6 +13,13 @@ import numpy as np
 from fitr.core.gram import gaussian_gram
 print(round(gaussian_gram(np.zeros((1, 1)), np.ones((1, 1)), 1.0).item(), 6))
 """
+SOLVES = """
+from problems import make_problem, with_lasso
+from fitr.core.solve import solve
+for seed in range(30):
+    problem = make_problem(seed, n=90 + seed)
+    print(solve(problem).coef.tolist(), solve(with_lasso(problem, 0.01)).coef.tolist())
+"""
 
 
 @pytest.fixture
@@ -25,10 +32,10 @@ def package(tmp_path):
     return copy
 
 
-def run(package, **environment):
+def run(package, script=SCRIPT, **environment):
     inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     return subprocess.run(
-        [sys.executable, "-B", "-c", SCRIPT],
+        [sys.executable, "-B", "-c", script],
         cwd=package.parent,
         env=inherited | environment,
         capture_output=True,
@@ -54,3 +61,11 @@ def test_it_works_with_nowhere_to_keep_a_cache(package):
     result = run(package, HOME=str(blocker), XDG_CACHE_HOME=str(blocker))
     assert result.stdout == "0.367879\n"
     assert "NUMBA_CACHE_DIR" in result.stderr
+
+
+def test_fresh_and_cached_kernels_give_the_same_bits(package):
+    shutil.copy(Path(__file__).with_name("problems.py"), package.parent)
+    fresh, cached = run(package, SOLVES), run(package, SOLVES)
+    assert "compiling" in fresh.stderr
+    assert cached.stderr == ""
+    assert fresh.stdout == cached.stdout
