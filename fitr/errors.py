@@ -4,7 +4,11 @@ import difflib
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("fitr_warnings", default=None)
 
 
 class InputError(ValueError):
@@ -15,8 +19,22 @@ class FitrWarning(UserWarning):
     """The result stands, but something about it needs the analyst's attention."""
 
 
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Gather this thread's `warn` messages instead. `catch_warnings` is not thread-safe."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a `FitrWarning` that points at the user's own line."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from fitr.errors import InputError
-from fitr.simulation.replication import Run
+from fitr.simulation.replication import Report
 
 _FORMAT, _VERSION = "fitr-study", 1
-Finished = dict[tuple[int, int], list[Run]]  # by (replication, n)
+Finished = dict[tuple[int, int], Report]  # by (replication, n)
 
 
 def open_journal(path: Path, study: dict[str, Any]) -> Finished:
@@ -32,17 +32,17 @@ def open_journal(path: Path, study: dict[str, Any]) -> Finished:
         raise InputError(f"Cannot keep the study in {path}: {error.strerror}.") from error
 
 
-def append(path: Path, task: tuple[int, int], runs: list[Run]) -> None:
+def append(path: Path, task: tuple[int, int], report: Report) -> None:
     """Add one finished task, so that it survives a kill or a power cut."""
+    # JSON has no infinity, so the external size goes in as text.
+    runs = [(scenario, str(size), *rest) for scenario, size, *rest in report.runs]
+    record = {"replication": task[0], "n": task[1], "runs": runs}
+    if report.warnings:
+        record["warnings"] = report.warnings
     with path.open("ab") as file:
-        file.write(_line({"replication": task[0], "n": task[1], "runs": _storable(runs)}))
+        file.write(_line(record))
         file.flush()
         os.fsync(file.fileno())
-
-
-def _storable(runs: list[Run]) -> list[Any]:
-    """JSON has no infinity, so the external size goes in as text."""
-    return [(scenario, str(size), learner, metrics) for scenario, size, learner, metrics in runs]
 
 
 def _line(record: dict[str, Any]) -> bytes:
@@ -68,14 +68,15 @@ def _check_header(path: Path, line: bytes, study: dict[str, Any]) -> None:
         )
 
 
-def _task(path: Path, line: bytes, number: int) -> tuple[tuple[int, int], list[Run]]:
+def _task(path: Path, line: bytes, number: int) -> tuple[tuple[int, int], Report]:
     try:
         record = json.loads(line)
         runs = [
             (scenario, float(size), learner, [(o, m, float(value)) for o, m, value in metrics])
             for scenario, size, learner, metrics in record["runs"]
         ]
-        return (int(record["replication"]), int(record["n"])), runs
+        warnings = [str(message) for message in record.get("warnings", ())]
+        return (int(record["replication"]), int(record["n"])), Report(runs, warnings)
     except (ValueError, KeyError, TypeError):
         raise InputError(
             f"Line {number} of {path} is damaged. Delete that line, and its replication will be "

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import fitr
 from fitr.arrays import Bools
-from fitr.errors import InputError
+from fitr.errors import InputError, collect_warnings
 from fitr.results import FITRResults
 from fitr.simulation.scenario import TREATMENT, Scenario
 from fitr.simulation.trial import Trial
@@ -37,11 +37,20 @@ class Design:
     seed: int
 
 
-def replicate(design: Design, task: tuple[int, int]) -> list[Run]:
+class Report(NamedTuple):
+    """What one task measured, and the warnings of its fits."""
+
+    runs: list[Run]
+    warnings: list[str]
+
+
+def replicate(design: Design, task: tuple[int, int]) -> Report:
     """Run every scenario, external size and learner for one (replication, n)."""
     number, n = task
     replication = _Replication(design, number, n)
-    return [run for scenario in design.scenarios for run in replication.runs(scenario)]
+    with collect_warnings() as messages:
+        runs = [run for scenario in design.scenarios for run in replication.runs(scenario)]
+    return Report(runs, list(dict.fromkeys(messages)))
 
 
 class _Replication:

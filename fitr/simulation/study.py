@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
@@ -11,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from fitr.errors import InputError
+from fitr.errors import InputError, warn
 from fitr.parallel import run_tasks
 from fitr.simulation import journal
 from fitr.simulation.checks import as_list, distinct, whole_number
@@ -98,17 +99,30 @@ def run_study(
     results = run_tasks(
         partial(replicate, design), pending, n_jobs=n_jobs, progress=progress, label="Simulating"
     )
-    for task, runs in zip(pending, results, strict=True):
-        finished[task] = runs
+    for task, report in zip(pending, results, strict=True):
+        finished[task] = report
         if path is not None:
-            journal.append(Path(path), task, runs)
+            journal.append(Path(path), task, report)
+    _warn_once(
+        [(task[0], text) for task in tasks for text in finished[task].warnings], len(numbers)
+    )
     rows = [
         (scenario, size, other, learner, number, *metric)
         for number, size in tasks
-        for scenario, other, learner, metrics in finished[number, size]
+        for scenario, other, learner, metrics in finished[number, size].runs
         for metric in metrics
     ]
     return StudyResults(pd.DataFrame(rows, columns=COLUMNS))
+
+
+def _warn_once(messages: list[tuple[int, str]], replications: int) -> None:
+    """Give one warning for all those that differ only in their numbers."""
+    kinds: dict[str, dict[int, str]] = {}
+    for number, text in messages:
+        kinds.setdefault(re.sub(r"-?\b\d[\d.,e-]*", "", text), {}).setdefault(number, text)
+    for texts in kinds.values():
+        first = texts[min(texts)]
+        warn(f"In {len(texts)} of {replications} replications a fit warned, first with: {first}")
 
 
 def _scenarios(given: Any) -> list[Scenario]:

@@ -187,3 +187,11 @@ def test_progress_can_be_forced(capsys):
 def test_bad_arguments_are_explained(arguments, message):
     with pytest.raises(fitr.InputError, match=message):
         run_study(**{"scenarios": "S1", "replications": 1, "test_size": 20} | arguments)
+
+
+def test_the_fits_warnings_come_once_with_a_count_also_from_a_file(tmp_path):
+    opposed = replace(paper_scenario("S1"), noise=[[4, -3.5], [-3.5, 4]])
+    for _ in range(2):
+        with pytest.warns(fitr.FitrWarning, match="In 3 of 3 replications.*negative") as caught:
+            run_study(opposed, {"a": FIXED}, replications=3, test_size=20, path=tmp_path / "file")
+        assert [warning.filename for warning in caught] == [__file__]
