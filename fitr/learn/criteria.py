@@ -21,7 +21,7 @@ from fitr.learn.settings import Settings
 # In units of log-likelihood. Held-out differences are noisy, so they count for half, and a
 # Gaussian or fused rule has to earn its place.
 _TEMPERATURE = 2.0
-_GAUSSIAN_HURDLE = 1.0
+_GAUSSIAN_HURDLE = 2.0
 _FUSION_HURDLE = 0.5
 
 
@@ -120,21 +120,20 @@ class Judged:
 def choose_penalty(
     scores: Floats, held_out: HeldOut, candidates: list[Tuning], settings: Settings
 ) -> Verdict:
-    """Choose among SepL candidates, of which the linear ones come first."""
+    """Choose the kernel, then its lam and width."""
     if settings.defaults.tune_by_value:
         values = held_out.ipw_values(scores)
         return Verdict("IPW value", values, int(np.argmax(values)))
     evidence = held_out.evidence(scores)
-    finalists = []
-    for kernel in dict.fromkeys(one.kernel for one in candidates):
-        rows = [i for i, one in enumerate(candidates) if one.kernel == kernel]
-        grid = [(candidates[i].lam, candidates[i].width) for i in rows]
-        finalists.append(rows[_central(evidence[rows], np.array(grid))])
-    first, last = finalists[0], finalists[-1]
-    gain = np.diff(held_out.logistic_evidence(scores[[first, last]]))[0]
-    # The loss alone would also reward a better shape far from the boundary.
-    gaussian_wins = gain > _GAUSSIAN_HURDLE and evidence[last] > evidence[first]
-    return Verdict("evidence", evidence, last if gaussian_wins else first)
+    gaussian = np.array([one.kernel == "gaussian" for one in candidates])
+    rows = np.arange(len(candidates))
+    if gaussian.any() and not gaussian.all():
+        # Evidence expects effects in proportion to the scores, which favours a straight line.
+        fit = held_out.logistic_evidence(scores)
+        curved = fit[gaussian].max() > fit[~gaussian].max() + _GAUSSIAN_HURDLE
+        rows = rows[gaussian == curved]
+    grid = np.array([(candidates[i].lam, candidates[i].width) for i in rows])
+    return Verdict("evidence", evidence, int(rows[_central(evidence[rows], grid)]))
 
 
 def choose_fusion(outcomes: list[Judged], candidates: list[Tuning], settings: Settings) -> Verdict:
