@@ -47,6 +47,7 @@ oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	sed -nE '/^dependencies/,/^test/ s/.*"([a-z-]+)(\[.*\])?>=([0-9.]+)".*/\1==\3/p' \
 	  pyproject.toml > $(OLDEST)/pins.txt
+	echo "pyarrow<26  # later ones need NumPy 2, and do not tell pip" >> $(OLDEST)/pins.txt
 	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt ".[test]"
 	$(OLDEST)/bin/pytest -q -p no:cacheprovider --ignore tests/r
 
