@@ -4,7 +4,7 @@ import fitr
 
 jobs = fitr.datasets.load_jobs()
 res = fitr.fit(
-    "depress2 ~ depress1 + econ_hard + age + sex",
+    "depress2 ~ depress1 + age + sex + educ",
     jobs,
     treatment="treat",
     secondary=["job_seek"],
