@@ -14,7 +14,7 @@ from fitr.arrays import Floats, Ints
 from fitr.inference.estimate import cluster_df
 from fitr.inference.fit import Fit, warn_if_unconverged
 from fitr.inference.sandwich import sandwich_covariance
-from fitr.learn.nuisance import cross_fit_baselines
+from fitr.learn.estimators import cross_fit_baselines
 from fitr.learn.sample import Sample
 from fitr.learn.scores import LinearScore, Score
 from fitr.parallel import run_tasks

@@ -4,10 +4,10 @@ import numpy as np
 
 from fitr.learn import notes
 from fitr.learn.budget import net_of_cost, within_budget
+from fitr.learn.estimators import cross_fit_baselines
 from fitr.learn.fusion import Fused, Fusion, Training
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.limits import check_memory
-from fitr.learn.nuisance import cross_fit_baselines
 from fitr.learn.sample import Sample
 from fitr.learn.scores import Score
 from fitr.learn.settings import Settings

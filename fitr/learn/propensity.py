@@ -10,8 +10,8 @@ from scipy.special import expit
 
 from fitr.arrays import Floats
 from fitr.errors import InputError
+from fitr.learn.estimators import fit_clone
 from fitr.learn.folds import most_folds, split
-from fitr.learn.nuisance import fit_clone
 from fitr.learn.sample import Sample
 from fitr.parallel import single_threaded_blas
 
