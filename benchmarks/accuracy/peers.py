@@ -1,6 +1,7 @@
 """Other ways to learn a treatment rule. Each sees the trial's primary outcome only."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,21 +28,28 @@ def q_ols(trial: Trial) -> Decide:
     return lambda new: effect[0] + encode(new) @ effect[1:]
 
 
-def q_lasso(trial: Trial) -> Decide:
+def q_lasso(trial: Trial, curved_rule: bool = True) -> Decide:
     """A lasso on quadratic terms and their products with the centred treatment.
 
     The intercept and the average effect are not penalised: they are projected out first.
+    Second-order terms are penalised twice as much as the others. Without `curved_rule`
+    they enter only the main effect.
     """
     encode, x, treated, y = _arrays(trial)
     scaler = StandardScaler().fit(_quadratic(x))
+    scaler.scale_[x.shape[1] :] *= 2
     z = scaler.transform(_quadratic(x))
+    used = z.shape[1] if curved_rule else x.shape[1]
     arm = (treated - treated.mean()) / treated.std()
-    free, terms = np.column_stack([np.ones(len(x)), arm]), np.hstack([z, arm[:, None] * z])
+    free, terms = (
+        np.column_stack([np.ones(len(x)), arm]),
+        np.hstack([z, arm[:, None] * z[:, :used]]),
+    )
     projection = np.linalg.pinv(free)
     lasso = _lasso(trial.seed).fit(terms - free @ (projection @ terms), y - free @ (projection @ y))
     average = (projection @ (y - terms @ lasso.coef_))[1]
     modifiers = lasso.coef_[z.shape[1] :]
-    return lambda new: average + scaler.transform(_quadratic(encode(new))) @ modifiers
+    return lambda new: average + scaler.transform(_quadratic(encode(new)))[:, :used] @ modifiers
 
 
 def linear_dml(trial: Trial) -> Decide:
@@ -115,7 +123,11 @@ def _outcome_model(seed: int) -> Pipeline:
     return make_pipeline(FunctionTransformer(_quadratic), StandardScaler(), _lasso(seed))
 
 
-Q_LEARNING = {"Q OLS": q_ols, "Q lasso": q_lasso}
+Q_LEARNING = {
+    "Q OLS": q_ols,
+    "Q lasso": q_lasso,
+    "Q lasso linear": partial(q_lasso, curved_rule=False),
+}
 ECONML = {
     "LinearDML": linear_dml,
     "CausalForestDML": causal_forest,
