@@ -1,0 +1,54 @@
+"""Reproduce the paper with recipe="paper", and update docs/paper.md and its figures."""
+
+import argparse
+import shutil
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.pages import publish
+from benchmarks.paper import figures, jobs, studies, tables
+from fitr.errors import FitrWarning
+
+REPLICATIONS = 400
+GAUSSIAN_REPLICATIONS = 20
+AS_PRINTED_REPLICATIONS = 100
+OPEN_CHOICE_REPLICATIONS = 2000
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.paper", description=__doc__)
+    parser.add_argument("--rerun", action="store_true", help="discard the stored replications")
+    parser.add_argument("--jobs", type=int, help="joblib workers")
+    parser.add_argument(
+        "--gaussian", type=int, default=GAUSSIAN_REPLICATIONS, help="replications of S3, S4, S7, S8"
+    )
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", FitrWarning)  # a negative omega turns up by chance
+    if arguments.rerun and studies.OUTPUT.exists():
+        shutil.rmtree(studies.OUTPUT)
+    sensitivity, misses = tables.sensitivity(studies.sensitivity(REPLICATIONS, arguments.jobs))
+    counts = {"linear": REPLICATIONS, "gaussian": arguments.gaussian}
+    summary = pd.concat(
+        studies.by_external_size(kernel, n, count, arguments.jobs)
+        for kernel, count in counts.items()
+        for n in studies.SIZES
+    )
+    for n in studies.SIZES:
+        for k, names in {2: ["S1", "S2", "S3", "S4"], 3: ["S5", "S6", "S7", "S8"]}.items():
+            figures.draw(summary, names, n, Path(f"docs/figures/paper-k{k}-n{n}.png"))
+    blocks = {
+        "sensitivity": sensitivity,
+        "optimal": tables.optimal_values(),
+        "printed": tables.as_printed(AS_PRINTED_REPLICATIONS, arguments.jobs),
+        "choices": tables.open_choices(OPEN_CHOICE_REPLICATIONS, arguments.jobs),
+        "jobs": jobs.as_table(jobs.evaluate(REPLICATIONS, arguments.jobs)),
+    }
+    publish(Path("docs/paper.md"), blocks)
+    if misses:
+        print(f"\n{misses} figures of the sensitivity table are outside their tolerance.")
+
+
+if __name__ == "__main__":
+    main()
