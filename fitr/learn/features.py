@@ -19,28 +19,15 @@ class LinearSpace:
         self.center, self.multiplier = center, multiplier
         self.features = lines
         self.strength = np.concatenate([[0.0], strength])
-        self._rotation: Floats | None = None
-
-    def compress(self) -> None:
-        """Rotate a ridge problem with more covariates than patients into the patients' span."""
-        root = np.sqrt(self.strength[1:, None])
-        axes, coordinates = np.linalg.qr(self.features[1:] / root)
-        self._rotation = axes / root
-        self.features = np.vstack([self.features[:1], coordinates])
-        self.strength = np.concatenate([[0.0], np.ones(len(coordinates))])
-
-    def _slopes(self, coef: Floats) -> Floats:
-        slopes = coef[..., 1:] if self._rotation is None else coef[..., 1:] @ self._rotation.T
-        return slopes * self.multiplier
 
     def score(self, coef: Floats) -> LinearScore:
         """Return the decision function with these coordinates."""
-        slopes = self._slopes(coef)
+        slopes = coef[1:] * self.multiplier
         return LinearScore(float(coef[0] - slopes @ self.center), slopes)
 
     def evaluate(self, coefs: Floats, x: Floats) -> Floats:
         """Return the scores of `x`, one row for each row of `coefs`."""
-        return coefs[:, :1] + self._slopes(coefs) @ (x - self.center).T
+        return coefs[:, :1] + (coefs[:, 1:] * self.multiplier) @ (x - self.center).T
 
 
 def standardized_lines(x: Floats, center: Floats, multiplier: Floats) -> Floats:

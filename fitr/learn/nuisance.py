@@ -15,6 +15,7 @@ from fitr.learn.scaling import standardizer
 from fitr.learn.terms import Basis, Terms, select
 
 _MOST_ROWS = 30_000  # more would not visibly lower the residual variance
+_MOST_TERMS = 400
 _BLOCK_ROWS = 4_000
 _NEGLIGIBLE_SHRINKAGE = 0.04
 
@@ -118,6 +119,7 @@ def fit_arm_means(
     selection = select(blocks, contrast, sample.outcome, share, modifiers)
 
     kept = selection.shrinkage > _NEGLIGIBLE_SHRINKAGE
+    kept[np.argsort(-selection.shrinkage, kind="stable")[_MOST_TERMS:]] = False
     terms, shrinkage = selection.terms.take(kept), selection.shrinkage[kept]
     columns = terms.columns(blocks, contrast)
     variance = np.maximum(np.square(columns) @ share - np.square(columns @ share), 0)

@@ -111,10 +111,7 @@ class Separate:
         strength = units if tuning.penalty == "l1" else np.square(units)
         if relevance is not None:
             strength = strength / (self._least_relevance + relevance)
-        space = LinearSpace(self._lines, center, multiplier, strength)
-        if tuning.penalty != "l1" and len(center) > len(self.sample):
-            space.compress()
-        return space
+        return LinearSpace(self._lines, center, multiplier, strength)
 
     def _gaussian_space(self, tuning: Tuning, relevance: Floats | None) -> GaussianSpace:
         center, multiplier = self._scales

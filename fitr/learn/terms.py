@@ -123,6 +123,7 @@ def select(
     modifies = np.repeat([False, True, False, True], [1, 1, len(singles), len(modifying)])
     family = np.where(left > 0, (left - 1) // width + priors.MODIFIER * modifies, -1)
     search.add(Terms(left, np.zeros_like(left), modifies), family, np.ones(len(left)))
+    search.rule_out_saturation()
     search.run()
 
     # Heredity: a covariate that matters in one way is likelier to matter in another.
@@ -197,6 +198,14 @@ class _Search:
             priors.PAIR + priors.MODIFIER * sides,
             odds,
         )
+
+    def rule_out_saturation(self) -> None:
+        """Drop regimes that would spend half the patients on one family, and fit the noise."""
+        variances, spike, slab, slab_share, prior = self.regimes
+        kept = variances / (1 + variances)
+        per_term = (1 - slab_share) * kept[spike] + slab_share * kept[slab]
+        terms = np.bincount(self.family[self.family >= 0], minlength=len(prior))
+        prior[np.outer(terms, per_term) > self.size / 2] = 0.0
 
     def _count_as_absent(self, family: int, count: int) -> None:
         """Weigh the regimes as if `count` more terms had been tried, each with a small estimate."""

@@ -43,6 +43,15 @@ def test_the_automatic_model_keeps_many_small_effects():
     assert nuisance.fit_arm_means(sample, outcome).relevance[0].min() > 0.5
 
 
+def test_many_more_covariates_than_patients_leave_the_noise_in_the_residuals():
+    rng = np.random.default_rng(0)
+    for _ in range(4):
+        sample = sample_of(rng.normal(size=(75, 600)), rng)
+        outcome = sample.arm * sample.x[:, 0] + rng.normal(size=75)
+        control, treated = nuisance.fit_arm_means(sample, outcome).predict(sample)
+        assert np.std(outcome - np.where(sample.arm > 0, treated, control)) > 0.4
+
+
 def test_the_quick_least_squares_of_folds_equals_statsmodels():
     rng = np.random.default_rng(0)
     sample = replace(sample_of(rng.normal(size=(150, 6)), rng), weights=rng.uniform(1, 4, 150))
