@@ -49,7 +49,7 @@ oldest:
 	  pyproject.toml > $(OLDEST)/pins.txt
 	echo "pyarrow<26  # later ones need NumPy 2, and do not tell pip" >> $(OLDEST)/pins.txt
 	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt ".[test]"
-	$(OLDEST)/bin/pytest -q -p no:cacheprovider --ignore tests/r
+	$(OLDEST)/bin/pytest -q --disable-warnings -p no:cacheprovider --ignore tests/r
 
 bench: $(WITH)test
 	$(BIN)/python -m benchmarks.speed
