@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.calibration.designs import CELLS, S1, Design
+from benchmarks.calibration.designs import CELLS, S1, STUDIES, Design
 from benchmarks.calibration.replication import fit, replicate
 from benchmarks.pages import publish, table
 from fitr.parallel import run_tasks
@@ -45,7 +45,7 @@ def run(path: Path, jobs: int | None) -> pd.DataFrame:
         file.truncate(file.tell() - len(unfinished))
         records = [json.loads(line) for line in lines]
         done = {(one["design"], one["n"], one["replication"]) for one in records}
-        tasks = [(cell, k) for cell in CELLS for k in range(cell.studies)]
+        tasks = [(cell, k) for cell in CELLS for k in range(STUDIES)]
         tasks = [(cell, k) for cell, k in tasks if (cell.design, cell.n, k) not in done]
         for record in run_tasks(replicate, tasks, n_jobs=jobs, label="Calibration"):
             file.write(json.dumps(record).encode() + b"\n")

@@ -11,9 +11,9 @@ from fitr.simulation import Scenario, paper_scenario
 
 COVARIATES = [f"X{j}" for j in range(1, 11)]
 S1 = paper_scenario("S1")
-EXTERNAL_PATIENTS = 800
 CLUSTERS = {200: 40, 1000: 50}
 CLUSTER_SD = 0.4
+STUDIES = 400
 
 
 def _nothing(x: pd.DataFrame, arm: int) -> float:
@@ -30,11 +30,10 @@ CONFOUNDED = replace(S1, name="confounded", propensity=_confounding)
 
 @dataclass(frozen=True)
 class Design:
-    """How a study is drawn and analysed. R2 comes from the same patients unless `external`."""
+    """How a study is drawn and analysed. R2 comes from the same patients."""
 
     scenario: Scenario
     options: dict[str, Any] = field(default_factory=dict)
-    external: bool = False
 
     @property
     def null_terms(self) -> list[str]:
@@ -61,19 +60,15 @@ class Design:
 _RANDOMIZED = {"propensity": 0.5}
 DESIGNS = {
     "Randomized": Design(S1, _RANDOMIZED),
-    "Randomized, external rule": Design(S1, _RANDOMIZED, external=True),
     "Confounded": Design(CONFOUNDED, {"propensity": "~ X1 + X2 + X4"}),
     "Clustered": Design(S1, {**_RANDOMIZED, "groups": "cluster"}),
     "Pure noise": Design(NOISE, _RANDOMIZED),
-    "Randomized, IntL": Design(S1, {**_RANDOMIZED, "method": "intl"}),
-    "Randomized, SepL": Design(S1, {**_RANDOMIZED, "method": "sepl"}),
 }
 
 
 class Cell(NamedTuple):
     design: str
     n: int
-    studies: int = 400
     coefficients: bool = True  # the bootstrap takes most of the time
 
 
@@ -81,7 +76,4 @@ CELLS = [
     *(Cell(name, n) for name in ("Randomized", "Confounded", "Clustered") for n in CLUSTERS),
     Cell("Pure noise", 200),
     Cell("Pure noise", 1000, coefficients=False),
-    Cell("Randomized, external rule", 200),
-    Cell("Randomized, IntL", 200, studies=100),
-    Cell("Randomized, SepL", 200, studies=100),
 ]

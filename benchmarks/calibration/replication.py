@@ -11,7 +11,6 @@ from benchmarks.calibration.designs import (
     CELLS,
     COVARIATES,
     DESIGNS,
-    EXTERNAL_PATIENTS,
     S1,
     Cell,
     Design,
@@ -36,13 +35,10 @@ def replicate(task: tuple[Cell, int]) -> dict[str, object]:
 
 
 def fit(design: Design, n: int, seed: int) -> fitr.FITRResults:
-    secondary: dict[str, object] = {"secondary": "R2"}
-    if design.external:
-        other = S1.draw(EXTERNAL_PATIENTS, seed + 1)
-        rule = fitr.fit(f"R2 ~ {_RULE}", other, treatment="A", propensity=0.5, seed=seed)
-        secondary = {"secondary_rules": {"R2": rule}}
     data = design.draw(n, seed)
-    return fitr.fit(f"R1 ~ {_RULE}", data, treatment="A", seed=seed, **secondary, **design.options)
+    return fitr.fit(
+        f"R1 ~ {_RULE}", data, treatment="A", seed=seed, secondary="R2", **design.options
+    )
 
 
 def coefficient_checks(res: fitr.FITRResults, design: Design) -> dict[str, float]:
