@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import joblib
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
@@ -17,6 +18,10 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _QUIET_SECONDS = 2.0
+
+# glibc hands memory back to the system unless it has seen a larger block freed, so a new worker
+# would fault in every replicate's arrays afresh. This block is never touched, and costs nothing.
+np.empty(30_000_000, np.uint8)
 
 
 class _BlasLimit:

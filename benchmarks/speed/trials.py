@@ -15,9 +15,8 @@ def draw(kernel: str, n: int, d: int = 10, seed: int = 0) -> pd.DataFrame:
     """Draw from the paper's scenario for this kernel, with noise covariates beyond its ten."""
     frame = paper_scenario(SCENARIOS[kernel]).draw(n, seed)
     rng = np.random.default_rng([seed, d])
-    for j in range(11, d + 1):
-        frame[f"X{j}"] = rng.uniform(-1, 1, n)
-    return frame
+    noise = {f"X{j}": rng.uniform(-1, 1, n) for j in range(11, d + 1)}
+    return pd.DataFrame({**frame, **noise}, copy=False)
 
 
 def covariates(frame: pd.DataFrame) -> list[str]:
