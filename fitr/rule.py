@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitr.data.encoder import Encoder
-from fitr.data.labels import listing, plain
+from fitr.data.new_data import table_for
 from fitr.data.treatment import Coding
 from fitr.errors import InputError, warn
+from fitr.formula.encoder import Encoder
+from fitr.formula.labels import listing, plain
 from fitr.learn.scores import GaussianScore, Score
 from fitr.storage.files import read_text, write_text
 from fitr.storage.reader import rule_from_text
@@ -57,7 +58,7 @@ class Rule:
         InputError
             If a column is absent, or a factor has a level that the rule has not seen.
         """
-        table = self._encoder.table(data)
+        table = table_for(self._encoder, data)
         scores = np.full(len(table), np.nan)
         for rows, block in self._encoder.blocks(table):
             with np.errstate(all="ignore"):

@@ -9,8 +9,9 @@ import fitr
 
 PACKAGE = Path(fitr.__file__).parent
 LAYERS = [
-    *("errors", "arrays", "keywords", "parallel", "core", "learn", "data", "storage", "rule"),
-    *("inference", "report", "results", "model", "api", "datasets", "simulation", "__init__"),
+    *("errors", "arrays", "keywords", "parallel", "core", "learn", "formula", "data", "storage"),
+    *("rule", "inference", "report", "results", "model", "api", "datasets", "simulation"),
+    "__init__",
 ]
 
 
@@ -39,6 +40,6 @@ def test_a_layer_imports_only_from_lower_ones(layer):
     assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
 
 
-@pytest.mark.parametrize("layer", ["core", "learn"])
+@pytest.mark.parametrize("layer", ["core", "learn", "formula"])
 def test_the_numerical_layers_do_not_know_pandas(layer):
     assert not [name for name in imported_modules(layer) if name.startswith("pandas")]

@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from fitr.arrays import Bools
-from fitr.data.labels import plain
 from fitr.data.outcomes import Outcome
 from fitr.data.request import Request
 from fitr.data.treatment import Coding
 from fitr.errors import InputError
+from fitr.formula.labels import plain
 from fitr.learn.sample import Sample
 
 _IDENTIFIER = re.compile(r"(.*[ ._])?id|rownames|index|unnamed: 0", re.IGNORECASE)

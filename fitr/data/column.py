@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from fitr.arrays import Bools, Floats
-from fitr.data.labels import Labels, listing, meaning
 from fitr.errors import InputError
+from fitr.formula.labels import Labels, listing, meaning
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty"}
 _TIMES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from fitr.data.encoder import has_default_names
-from fitr.data.formula import Formula, column_atom, parse
+from fitr.data.new_data import has_default_names
 from fitr.data.request import make_request
 from fitr.data.study import Study, fit_study
 from fitr.data.table import Table, as_table, is_frame, matrix_table
 from fitr.errors import InputError
+from fitr.formula.parsing import Formula, column_atom, parse
 
 
 def study_from_formula(formula: str, data: Any, *, treatment: Any, **arguments: Any) -> Study:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.data.degeneracy import check_magnitudes, is_constant
-from fitr.data.expressions import Expression, Input, evaluate
 from fitr.data.request import Request
 from fitr.data.table import Table
 from fitr.errors import InputError
+from fitr.formula.degeneracy import check_magnitudes, is_constant
+from fitr.formula.expressions import Expression, Input, evaluate
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitr.data.formula import Atom, Formula, parse, quote
 from fitr.data.given_rules import GivenRule, given_rule
-from fitr.data.labels import listing
 from fitr.data.table import Table, as_table, is_frame
 from fitr.errors import InputError, suggestion
+from fitr.formula.labels import listing
+from fitr.formula.parsing import Atom, Formula, parse, quote
 
 
 @dataclass(frozen=True)

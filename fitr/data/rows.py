@@ -6,9 +6,9 @@ import numpy as np
 
 from fitr.arrays import Floats, Ints
 from fitr.data.column import Column
-from fitr.data.label_checks import check_spelling
 from fitr.data.table import Table
 from fitr.errors import InputError
+from fitr.formula.label_checks import check_spelling
 
 _LEAST_PROPENSITY = 1e-6
 

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from fitr.arrays import Floats, Ints
-from fitr.data.labels import listing
 from fitr.errors import InputError
+from fitr.formula.labels import listing
 
 _FALSE_ALARM = 1e-5
 _ROWS_PER_ARM = 2500

@@ -10,21 +10,22 @@ import pandas as pd
 
 from fitr.arrays import Floats
 from fitr.data import advice
-from fitr.data.degeneracy import check_magnitudes
-from fitr.data.design import fit_design
-from fitr.data.encoder import Encoder
-from fitr.data.expressions import Expression, Input
-from fitr.data.formula import Formula
 from fitr.data.given_rules import ColumnRule
-from fitr.data.labels import listing
+from fitr.data.new_data import table_for
 from fitr.data.outcomes import Outcome, check_primary, primary_sign, read_outcome
 from fitr.data.request import Request, with_options
 from fitr.data.rows import Kept, cluster_codes, given_propensity, keep_complete, refuse_missing
 from fitr.data.separation import check_overlap
 from fitr.data.table import Table
-from fitr.data.translate import Translator
 from fitr.data.treatment import Coding, fit_coding
 from fitr.errors import InputError
+from fitr.formula.degeneracy import check_magnitudes
+from fitr.formula.design import fit_design
+from fitr.formula.encoder import Encoder
+from fitr.formula.expressions import Expression, Input
+from fitr.formula.labels import listing
+from fitr.formula.parsing import Formula
+from fitr.formula.translate import Translator
 from fitr.learn.sample import Sample, Secondary
 
 
@@ -126,7 +127,7 @@ class Study:
         reverse, and its sample has NaN for the arm and the outcome. `propensity` is a number,
         column or array that replaces the training one.
         """
-        table = self.encoder.table(data)
+        table = table_for(self.encoder, data)
         table = replace(table, attached=dict(table.attached))
         request = replace(self._request, omega={})
         reading = self._reading

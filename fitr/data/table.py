@@ -12,8 +12,8 @@ import pandas as pd
 
 from fitr.arrays import Bools, Ints
 from fitr.data.column import Column
-from fitr.data.labels import listing
 from fitr.errors import InputError, suggestion
+from fitr.formula.labels import listing
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import pandas as pd
 
 from fitr.arrays import Floats
 from fitr.data.column import Column
-from fitr.data.label_checks import check_spelling
-from fitr.data.labels import listing, locate, plain
 from fitr.errors import InputError, suggestion
+from fitr.formula.label_checks import check_spelling
+from fitr.formula.labels import listing, locate, plain
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fitr.arrays import Floats
+from fitr.data.table import as_table
 from fitr.errors import InputError, suggestion
 from fitr.inference.analysis import Analysis
 from fitr.report.canvas import BLUE, ORANGE, axes, plain
@@ -98,4 +99,4 @@ def _typical(analysis: Analysis, name: str) -> object:
 
 
 def _scores(analysis: Analysis, data: pd.DataFrame) -> Floats:
-    return analysis.fit.learned.score(analysis.study.encoder.matrix(data))
+    return analysis.fit.learned.score(analysis.study.encoder.matrix(as_table(data)))

@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.data.labels import Label
 from fitr.errors import InputError
+from fitr.formula.labels import Label
 
 _MAX_TEXT = 10_000
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from fitr.data.encoder import MAX_ORDER, Encoder, Feature
-from fitr.data.expressions import (
+from fitr.data.treatment import Coding
+from fitr.errors import InputError
+from fitr.formula.encoder import MAX_ORDER, Encoder, Feature
+from fitr.formula.expressions import (
     MAX_DEPTH,
     OPERATIONS,
     Expression,
@@ -12,9 +14,8 @@ from fitr.data.expressions import (
     Operation,
     walk,
 )
-from fitr.data.labels import locate
-from fitr.data.treatment import Coding
-from fitr.data.variables import (
+from fitr.formula.labels import locate
+from fitr.formula.variables import (
     MAX_DEGREE,
     MAX_KNOTS,
     BSpline,
@@ -25,7 +26,6 @@ from fitr.data.variables import (
     Variable,
     knots_are_usable,
 )
-from fitr.errors import InputError
 from fitr.learn.scores import GaussianScore, LinearScore, Score
 from fitr.storage.fields import Field
 from fitr.storage.files import parse_json

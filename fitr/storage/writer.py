@@ -4,11 +4,11 @@ import json
 from dataclasses import fields
 from typing import Any
 
-from fitr.data.encoder import Encoder
-from fitr.data.expressions import Expression, Input, Membership, Operation
-from fitr.data.labels import plain
 from fitr.data.treatment import Coding
-from fitr.data.variables import Variable
+from fitr.formula.encoder import Encoder
+from fitr.formula.expressions import Expression, Input, Membership, Operation
+from fitr.formula.labels import plain
+from fitr.formula.variables import Variable
 from fitr.learn.scores import LinearScore, Score
 from fitr.storage.reader import FORMAT, VARIABLE_KINDS, VERSION
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from fitr.data import study_from_formula
+from fitr.data.table import as_table
 
 
 def design(terms, data):
@@ -53,7 +54,7 @@ def test_natural_splines_equal_patsys_beyond_the_boundary_too(data):
 
 def test_a_b_spline_continues_as_a_line(data):
     _, encoder = design("bs(age, df=5)", data)
-    beyond = encoder.matrix({"age": [200.0, 300.0, 400.0]})
+    beyond = encoder.matrix(as_table({"age": [200.0, 300.0, 400.0]}))
     assert beyond.shape == (3, 5)
     np.testing.assert_allclose(beyond[1], (beyond[0] + beyond[2]) / 2, atol=1e-9)
 
@@ -79,13 +80,15 @@ def test_transforms_remember_the_training_data(data):
     terms = "scale(age) + poly(dose, 2) + bs(age, df=4) + cr(dose, df=4) + C(smoker)"
     matrix, encoder = design(terms, data)
     for row in (0, 17, 119):
-        np.testing.assert_array_equal(encoder.matrix(data.iloc[[row]])[0], matrix.iloc[row])
+        alone = encoder.matrix(as_table(data.iloc[[row]]))
+        np.testing.assert_array_equal(alone[0], matrix.iloc[row])
 
 
 def test_levels_match_whether_numbers_are_whole_or_text(data):
     matrix, encoder = design("C(smoker)", data)
     for kind in (float, str, bool, "category"):
-        np.testing.assert_array_equal(encoder.matrix(data.astype({"smoker": kind})), matrix)
+        retyped = as_table(data.astype({"smoker": kind}))
+        np.testing.assert_array_equal(encoder.matrix(retyped), matrix)
 
 
 def test_intervals_are_levels(data):
@@ -97,5 +100,5 @@ def test_intervals_are_levels(data):
 
 def test_many_rows_are_encoded_in_blocks_without_seams(data, monkeypatch):
     whole, _ = design("age * site + bs(dose, df=4)", data)
-    monkeypatch.setattr("fitr.data.encoder._BLOCK_CELLS", 1)
+    monkeypatch.setattr("fitr.formula.encoder._BLOCK_CELLS", 1)
     pd.testing.assert_frame_equal(design("age * site + bs(dose, df=4)", data)[0], whole)

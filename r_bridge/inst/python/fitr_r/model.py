@@ -8,12 +8,12 @@ from dataclasses import replace
 from typing import Any
 
 from fitr import FITR
-from fitr.data.design import fit_design
-from fitr.data.formula import Atom, Formula, column_atom
 from fitr.data.request import Request, _check_covariates, make_request
 from fitr.data.rows import refuse_missing
 from fitr.data.study import fit_study
 from fitr.data.table import Table, as_table
+from fitr.formula.design import fit_design
+from fitr.formula.parsing import Atom, Formula, column_atom
 from fitr.learn.settings import Settings
 
 Record = dict[str, Any]

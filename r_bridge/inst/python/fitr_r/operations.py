@@ -8,9 +8,9 @@ import pandas as pd
 
 import fitr
 from fitr import datasets
-from fitr.data.labels import plain
 from fitr.data.table import as_table
 from fitr.errors import InputError, warn
+from fitr.formula.labels import plain
 from fitr.rule import _rule_from_json
 from fitr_r import fits, model, sharing, state
 from fitr_r.model import Record

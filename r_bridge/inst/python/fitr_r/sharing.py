@@ -1,8 +1,8 @@
 """A rule over R's design columns, restated over the data's own columns for a rule file."""
 
-from fitr.data.encoder import Encoder, Feature
-from fitr.data.expressions import Input
-from fitr.data.variables import Factor, Lookup, Variable
+from fitr.formula.encoder import Encoder, Feature
+from fitr.formula.expressions import Input
+from fitr.formula.variables import Factor, Lookup, Variable
 from fitr.rule import Rule
 from fitr_r.model import Record
 

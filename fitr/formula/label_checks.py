@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from fitr.data.labels import Labels, listing, meaning
 from fitr.errors import InputError
+from fitr.formula.labels import Labels, listing, meaning
 
 _NUMBER_LIKE = re.compile(r"[<>≤≥=~$€£ ]*[+\-\u2212]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)? ?%?")
 _DATE_LIKE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}\b")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.data.degeneracy import check_magnitudes, is_constant
-from fitr.data.translate import Translator
-from fitr.data.variables import (
+from fitr.formula.degeneracy import check_magnitudes, is_constant
+from fitr.formula.translate import Translator
+from fitr.formula.variables import (
     MAX_DEGREE,
     MAX_KNOTS,
     BSpline,

@@ -10,17 +10,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.data import label_checks
-from fitr.data.bases import BASES, fit_basis
-from fitr.data.degeneracy import check_magnitudes, find_aliased
-from fitr.data.encoder import Encoder, Feature
-from fitr.data.expressions import Input, evaluate_labels
-from fitr.data.formula import Atom, Term, quote
-from fitr.data.labels import Label, Labels, listing, locate, plain
-from fitr.data.table import Table
-from fitr.data.translate import Translator, function_name
-from fitr.data.variables import Factor, Variable
 from fitr.errors import InputError, suggestion
+from fitr.formula import label_checks
+from fitr.formula.bases import BASES, fit_basis
+from fitr.formula.degeneracy import check_magnitudes, find_aliased
+from fitr.formula.encoder import Encoder, Feature
+from fitr.formula.expressions import Input, evaluate_labels
+from fitr.formula.labels import Label, Labels, listing, locate, plain
+from fitr.formula.parsing import Atom, Term, quote
+from fitr.formula.source import Source
+from fitr.formula.translate import Translator, function_name
+from fitr.formula.variables import Factor, Variable
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class _Fitted:
     warnings: list[str] = field(default_factory=list)
 
 
-def fit_design(terms: tuple[Term, ...], table: Table, owner: str) -> Design:
+def fit_design(terms: tuple[Term, ...], table: Source, owner: str) -> Design:
     """Encode complete rows, without constant and collinear columns. `owner` is for the notes."""
     atoms = dict.fromkeys(atom for term in terms for atom in term)
     fitted = {atom: _fit_atom(atom, table) for atom in atoms}
@@ -106,7 +106,7 @@ def _check_size(rows: int, columns: int) -> None:
         )
 
 
-def _fit_atom(atom: Atom, table: Table) -> _Fitted:
+def _fit_atom(atom: Atom, table: Source) -> _Fitted:
     term, node, function = Translator(atom.name, table), atom.node, function_name(atom.node)
     if isinstance(node, ast.Call) and function in BASES:
         return _Fitted(*fit_basis(function, node, term))
@@ -117,7 +117,7 @@ def _fit_atom(atom: Atom, table: Table) -> _Fitted:
     return _Fitted(Variable(atom.name, term.expression(node)), {0: ""})
 
 
-def _column_factor(name: str, table: Table) -> _Fitted:
+def _column_factor(name: str, table: Source) -> _Fitted:
     column, quoted = table[name], quote(name)
     labels = column.labels()
     label_checks.check_not_dates(name, labels, quoted)

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from fitr.arrays import Floats, Ints
-from fitr.data.labels import Label, Labels, listing, locate
-from fitr.data.table import Table
 from fitr.errors import InputError, suggestion
+from fitr.formula.labels import Label, Labels, listing, locate
+from fitr.formula.source import Source
 
 MAX_DEPTH = 40
 
@@ -98,7 +98,7 @@ def columns_of(expression: Expression) -> list[str]:
     return [part.column for part in walk(expression) if isinstance(part, Input | Membership)]
 
 
-def evaluate(expression: Expression, table: Table, name: str) -> Floats:
+def evaluate(expression: Expression, table: Source, name: str) -> Floats:
     """Return the finite value of the term `name` on rows that have no missing input."""
     with np.errstate(all="ignore"):
         values = _evaluate(expression, table)
@@ -114,7 +114,7 @@ def evaluate(expression: Expression, table: Table, name: str) -> Floats:
     return values
 
 
-def _evaluate(expression: Expression, table: Table) -> Any:
+def _evaluate(expression: Expression, table: Source) -> Any:
     if isinstance(expression, Input):
         # NumPy may round strided and contiguous input differently.
         return np.ascontiguousarray(table[expression.column].finite_numbers())
@@ -133,7 +133,7 @@ def _evaluate(expression: Expression, table: Table) -> Any:
     return values
 
 
-def evaluate_labels(expression: Expression, table: Table, name: str) -> Labels:
+def evaluate_labels(expression: Expression, table: Source, name: str) -> Labels:
     """Return the value of a factor: a column's own labels, or the values of a calculation."""
     if isinstance(expression, Input):
         return table[expression.column].labels()

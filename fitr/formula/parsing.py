@@ -11,9 +11,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from fitr.data.encoder import MAX_ORDER
-from fitr.data.table import Table
 from fitr.errors import InputError
+from fitr.formula.encoder import MAX_ORDER
+from fitr.formula.source import Source
 
 _NAME_CHARACTER = r"""[^\s`'"()\[\]{}+\-*/:~^|&<>=!,%]"""
 _TOKEN = re.compile(
@@ -65,7 +65,7 @@ def quote(name: str) -> str:
     return name if re.fullmatch(rf"(?!\d){_NAME_CHARACTER}+", name) else f"`{name}`"
 
 
-def parse(text: object, table: Table) -> Formula:
+def parse(text: object, table: Source) -> Formula:
     """Parse `response ~ terms` or `~ terms` over the columns of `table`."""
     if not isinstance(text, str):
         raise InputError(
@@ -103,7 +103,7 @@ def parse(text: object, table: Table) -> Formula:
 class _Masker:
     """Replaces each column of a formula by a placeholder, and "." by the other columns."""
 
-    def __init__(self, text: str, table: Table) -> None:
+    def __init__(self, text: str, table: Source) -> None:
         self.text, self.table = text, table
         self.places: dict[str, int] = {}
         self.named: set[str] = set()

@@ -12,7 +12,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.data.expressions import (
+from fitr.errors import InputError, suggestion
+from fitr.formula.expressions import (
     MAX_DEPTH,
     OPERATIONS,
     Expression,
@@ -21,10 +22,9 @@ from fitr.data.expressions import (
     Operation,
     evaluate,
 )
-from fitr.data.label_checks import check_spelling
-from fitr.data.labels import listing, locate, plain
-from fitr.data.table import Table
-from fitr.errors import InputError, suggestion
+from fitr.formula.label_checks import check_spelling
+from fitr.formula.labels import listing, locate, plain
+from fitr.formula.source import Source
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "add",
@@ -70,7 +70,7 @@ def function_name(node: ast.expr) -> str | None:
 class Translator:
     """Translates the parts of the term `name`, fitting them on `table`."""
 
-    def __init__(self, name: str, table: Table) -> None:
+    def __init__(self, name: str, table: Source) -> None:
         self.name, self.table = name, table
 
     def refuse(self, reason: str) -> NoReturn:

@@ -1,21 +1,19 @@
-"""From a frame to the design matrix: the same code for fitting, a fitted rule and a loaded one."""
+"""From columns to the design matrix: the same code for fitting, a fitted rule and a loaded one."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fitr.arrays import Floats, Ints
-from fitr.data.expressions import Input, Membership, columns_of, walk
-from fitr.data.labels import Label
-from fitr.data.table import Table, as_table, is_frame, matrix_table
-from fitr.data.variables import Factor, Variable
 from fitr.errors import InputError
+from fitr.formula.expressions import Input, Membership, columns_of, walk
+from fitr.formula.labels import Label
+from fitr.formula.source import Source
+from fitr.formula.variables import Factor, Variable
 
 MAX_ORDER = 8  # of an interaction
 _BLOCK_CELLS = 2**21
@@ -77,21 +75,7 @@ class Encoder:
             lone_levels=tuple(pair for pair in self.lone_levels if pair[0] in names),
         )
 
-    def table(self, data: Any) -> Table:
-        """Wrap new data. A bare array is accepted if the rule was fitted on arrays."""
-        names = self.array_columns
-        if names is None:
-            return as_table(data)
-        if isinstance(data, pd.Series) and not set(self.inputs) <= set(data.index.map(str)):
-            if len(names) > 1:
-                return as_table(data)
-            return as_table(data.to_frame(names[0] if data.name is None else data.name))
-        if isinstance(data, pd.DataFrame) and has_default_names(data):
-            return as_table(matrix_table(data, names).frame.set_axis(data.index))
-        named = is_frame(data) or isinstance(data, pd.Series)
-        return as_table(data) if named else matrix_table(data, names)
-
-    def blocks(self, table: Table) -> Iterator[tuple[Ints, Floats]]:
+    def blocks(self, table: Source) -> Iterator[tuple[Ints, Floats]]:
         """Yield the complete rows and their design matrix, a bounded block at a time."""
         complete = np.flatnonzero(~table.incomplete(self.inputs))
         width = len(self.features) + sum(variable.width for variable in self.variables)
@@ -100,15 +84,14 @@ class Encoder:
             rows = complete[start : start + size]
             yield rows, self._encode(table.take(rows))
 
-    def matrix(self, data: Any) -> Floats:
+    def matrix(self, table: Source) -> Floats:
         """Return the design matrix, with NaN on the rows that miss a covariate."""
-        table = self.table(data)
         matrix = np.full((len(table), len(self.features)), np.nan)
         for rows, block in self.blocks(table):
             matrix[rows] = block
         return matrix
 
-    def _encode(self, table: Table) -> Floats:
+    def _encode(self, table: Source) -> Floats:
         transposed = np.ones((len(self.features), len(table)))
         with np.errstate(all="ignore"):
             components = [variable.components(table) for variable in self.variables]
@@ -120,8 +103,3 @@ class Encoder:
             name = self.features[int(finite.argmin())].name
             raise InputError(f"Term {name!r} overflows. Rescale or correct its columns.")
         return transposed.T
-
-
-def has_default_names(frame: pd.DataFrame) -> bool:
-    """Tell whether a frame is an array in all but type: its columns are 0, 1, 2, ..."""
-    return frame.columns.equals(pd.RangeIndex(frame.shape[1]))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitr.arrays import Floats, Ints
-from fitr.data.expressions import Expression, Input, evaluate, evaluate_labels, level_codes
-from fitr.data.labels import Label
-from fitr.data.table import Table
+from fitr.formula.expressions import Expression, Input, evaluate, evaluate_labels, level_codes
+from fitr.formula.labels import Label
+from fitr.formula.source import Source
 
 MAX_DEGREE = 12
 MAX_KNOTS = 100
@@ -27,7 +27,7 @@ class Variable:
     def width(self) -> int:
         return 1
 
-    def components(self, table: Table) -> Components:
+    def components(self, table: Source) -> Components:
         return self.expand(evaluate(self.expression, table, self.name)).__getitem__
 
     def expand(self, values: Floats) -> Floats:
@@ -45,11 +45,11 @@ class Factor(Variable):
     def width(self) -> int:
         return len(self.levels)
 
-    def codes(self, table: Table) -> Ints:
+    def codes(self, table: Source) -> Ints:
         name = self.expression.column if isinstance(self.expression, Input) else self.name
         return level_codes(name, evaluate_labels(self.expression, table, name), self.levels)
 
-    def components(self, table: Table) -> Components:
+    def components(self, table: Source) -> Components:
         codes = self.codes(table)
         return lambda level: (codes == level).astype(np.float64)
 
@@ -64,7 +64,7 @@ class Lookup(Factor):
     def width(self) -> int:
         return 1
 
-    def components(self, table: Table) -> Components:
+    def components(self, table: Source) -> Components:
         return self.expand(np.array(self.values)[self.codes(table)]).__getitem__
 
 

@@ -1,0 +1,28 @@
+"""New patients, in any form that a fitted rule accepts."""
+
+from typing import Any
+
+import pandas as pd
+
+from fitr.data.table import Table, as_table, is_frame, matrix_table
+from fitr.formula.encoder import Encoder
+
+
+def table_for(encoder: Encoder, data: Any) -> Table:
+    """Wrap new data. A bare array is accepted if the rule was fitted on arrays."""
+    names = encoder.array_columns
+    if names is None:
+        return as_table(data)
+    if isinstance(data, pd.Series) and not set(encoder.inputs) <= set(data.index.map(str)):
+        if len(names) > 1:
+            return as_table(data)
+        return as_table(data.to_frame(names[0] if data.name is None else data.name))
+    if isinstance(data, pd.DataFrame) and has_default_names(data):
+        return as_table(matrix_table(data, names).frame.set_axis(data.index))
+    named = is_frame(data) or isinstance(data, pd.Series)
+    return as_table(data) if named else matrix_table(data, names)
+
+
+def has_default_names(frame: pd.DataFrame) -> bool:
+    """Tell whether a frame is an array in all but type: its columns are 0, 1, 2, ..."""
+    return frame.columns.equals(pd.RangeIndex(frame.shape[1]))
