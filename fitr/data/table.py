@@ -12,6 +12,7 @@ import pandas as pd
 
 from fitr.arrays import Bools, Ints
 from fitr.data.column import Column
+from fitr.data.columnar import ArrowColumns, PolarsColumns, from_polars
 from fitr.errors import InputError, suggestion
 from fitr.formula.labels import listing
 
@@ -25,6 +26,7 @@ class Table:
     native: Any = None  # what a user's function is given, if that is not the pandas frame
     attached: dict[str, Any] = field(default_factory=dict)  # array arguments, by their new names
     rows: Ints | None = None  # None: all of them
+    source: PolarsColumns | ArrowColumns | None = None  # if given, `frame` holds only the index
     _read: dict[str, Column] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -38,6 +40,8 @@ class Table:
             self.require(name)
             if name in self.attached:
                 self._read[name] = Column(name, self.attached[name])
+            elif self.source is not None:
+                self._read[name] = Column(name, _array(self.source.read(name)))
             else:
                 label = self.frame.columns[self._places[name][0]]
                 self._read[name] = Column(name, _array(self.frame[label]))
@@ -50,7 +54,8 @@ class Table:
     @cached_property
     def _places(self) -> dict[str, list[int]]:
         places: dict[str, list[int]] = {}
-        for place, name in enumerate(self.frame.columns.tolist()):
+        names = self.frame.columns.tolist() if self.source is None else self.source.names
+        for place, name in enumerate(names):
             places.setdefault(str(name), []).append(place)
         return places
 
@@ -86,9 +91,12 @@ class Table:
         return found
 
     def for_function(self) -> Any:
-        """Return a copy of these rows, of the type that the user passed."""
+        """Return a copy of these rows, of the type that the user passed (pandas for Arrow)."""
         rows = np.arange(len(self)) if self.rows is None else self.rows
-        return self.frame.take(rows).copy() if self.native is None else self.native[rows]
+        if self.native is not None:
+            return self.native[rows]
+        frame = self.frame if self.source is None else self.source.data.to_pandas()
+        return frame.take(rows).copy()
 
     def attach(self, values: object, name: str, role: str, *, keep_name: bool = False) -> str:
         """Add an array argument as a column, and return the name that it goes by."""
@@ -146,11 +154,15 @@ def as_table(data: Any) -> Table:
 
         return Table(from_r(data))
     if _library(data) == "polars" and hasattr(data, "get_columns"):
-        columns = {series.name: _from_polars(series) for series in data.get_columns()}
-        return Table(pd.DataFrame(columns, copy=False), indexed=False, native=data.clone())
+        data = data.clone()
+        return _unconverted(PolarsColumns(data), native=data)
     if _library(data) == "pyarrow" and hasattr(data, "column_names"):
-        return Table(data.to_pandas(), indexed=False)
+        return _unconverted(ArrowColumns(data))
     return Table(_from_records(data))
+
+
+def _unconverted(source: PolarsColumns | ArrowColumns, native: Any = None) -> Table:
+    return Table(pd.DataFrame(index=source.index()), indexed=False, native=native, source=source)
 
 
 def is_frame(data: object) -> bool:
@@ -205,7 +217,7 @@ def _from_records(data: Any) -> pd.DataFrame:
 
 def _one_dimensional(values: Any, role: str) -> Any:
     if _library(values) == "polars" and hasattr(values, "null_count") and len(values.shape) == 1:
-        return _from_polars(values)
+        return _array(from_polars(values))
     if _library(values) == "pyarrow":
         values = values.to_pandas()
     if isinstance(values, np.ndarray) and values.ndim == 2 and values.shape[1] == 1:
@@ -218,17 +230,6 @@ def _one_dimensional(values: Any, role: str) -> Any:
             f"{type(values).__name__}{shape}."
         )
     return _array(pd.Series(values))
-
-
-def _from_polars(series: Any) -> Any:
-    """Convert without pyarrow, which Polars does not require."""
-    kind = type(series.dtype).__name__
-    if kind in ("Enum", "Categorical"):
-        order = series.dtype.categories.to_list() if kind == "Enum" else None
-        return pd.Categorical(series.to_list(), categories=order)
-    if series.dtype.is_nested() or (series.dtype.is_integer() and series.null_count()):
-        return pd.Series(series.to_list(), dtype=object).to_numpy()
-    return series.to_numpy()
 
 
 def _array(series: pd.Series) -> Any:
