@@ -42,6 +42,17 @@ def warn(message: str) -> None:
     warnings.warn(message, FitrWarning, stacklevel=level)
 
 
+def brief(value: object) -> str:
+    """Return a refused value for a message: itself if it is short, or else its type and size."""
+    shape = getattr(value, "shape", None)
+    if not shape and isinstance(value, list | tuple | dict | set) and len(value) > 6:
+        shape = (len(value),)
+    if isinstance(shape, tuple) and shape:
+        return f"{type(value).__name__} of {' x '.join(map(str, shape))} values"
+    text = " ".join(repr(value).splitlines())
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
 def suggestion(name: object, choices: Iterable[object]) -> str:
     """Return " Did you mean 'x'?" for the choice nearest to `name`, or "" if none is near."""
     by_folded = {str(choice).casefold(): choice for choice in choices}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitr.arrays import Bools, Floats
+from fitr.arrays import Bools, Floats, Ints
 from fitr.errors import InputError
 from fitr.formula.labels import Labels, listing, meaning
 
@@ -39,6 +39,18 @@ class Column:
         if inferred == "complex":
             raise InputError(f"Column {self.name!r} holds complex numbers. Pass real ones.")
         return "number" if inferred in _NUMBERS else "time" if inferred in _TIMES else "text"
+
+    @property
+    def float_bits(self) -> int:
+        dtype = self.values.dtype
+        return min(8 * dtype.itemsize, 64) if dtype.kind == "f" else 64
+
+    @property
+    def is_graded(self) -> bool:
+        if self.kind != "category":
+            return False
+        dtype = self.values.dtype
+        return dtype.ordered or len({isinstance(meaning(one), str) for one in dtype.categories}) > 1
 
     def _objects(self) -> Any:
         return np.asarray(self.values, dtype=object)[~self.missing()]
@@ -102,18 +114,25 @@ class Column:
         if isinstance(values, np.ndarray) and values.dtype.kind in "biu":
             found, codes = np.unique(values, return_inverse=True)
             return Labels(codes, tuple(found.tolist()))
-        try:
-            codes, found = pd.factorize(values)
-        except (TypeError, NotImplementedError):
-            raise InputError(
-                f"Column {self.name!r} holds lists or other compound values. Give each patient "
-                "one number or one label."
-            ) from None
+        codes, found = self._factorized(values)
         levels = [one.item() if isinstance(one, np.bool_ | np.number) else one for one in found]
         keys = found.codes if self.kind == "category" else _sort_keys(levels)
         order = sorted(range(len(levels)), key=keys.__getitem__)
         codes = Labels(codes, ()).recode(np.argsort(order).tolist())
         return Labels(codes, tuple(levels[place] for place in order))
+
+    def codes(self) -> Ints:
+        """Number the values in no particular order, with -1 where missing."""
+        return self._factorized(self.values)[0]
+
+    def _factorized(self, values: Any) -> tuple[Ints, Any]:
+        try:
+            return pd.factorize(values)
+        except (TypeError, NotImplementedError):
+            raise InputError(
+                f"Column {self.name!r} holds lists or other compound values. Give each patient "
+                "one number or one label."
+            ) from None
 
 
 def _sort_keys(levels: list[Any]) -> list[Any]:

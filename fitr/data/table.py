@@ -27,6 +27,7 @@ class Table:
     attached: dict[str, Any] = field(default_factory=dict)  # array arguments, by their new names
     rows: Ints | None = None  # None: all of them
     source: PolarsColumns | ArrowColumns | None = None  # if given, `frame` holds only the index
+    warnings: list[str] = field(default_factory=list)  # about arguments that were lined up with it
     _read: dict[str, Column] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -77,11 +78,16 @@ class Table:
         return name
 
     def take(self, rows: Ints) -> Table:
+        """Return these rows, which are in order. Rows may repeat only if none is left out."""
         if len(rows) == len(self):
             return self
         subset = replace(self, rows=rows if self.rows is None else self.rows[rows])
         subset.__dict__.update(_read=self._read, _places=self._places)
         return subset
+
+    def unshared(self) -> Table:
+        """Return all the rows, as a table to which arguments can be attached without harm."""
+        return replace(self, rows=None, attached=dict(self.attached), warnings=list(self.warnings))
 
     def incomplete(self, names: Iterable[str]) -> Bools:
         """Mark the rows on which any of these columns is missing."""
@@ -120,11 +126,22 @@ class Table:
             return _array(self._by_index(values, role))
         array = _one_dimensional(values, role)
         if len(array) != len(self):
+            if any(isinstance(one, str) and one in self for one in array[:10]):
+                self._refuse_names(list(array), role)
             raise InputError(
                 f"{role} has {len(array)} values, but the data has {len(self)} rows. "
                 "Give one value for each row."
             )
         return array
+
+    def _refuse_names(self, names: list[str], role: str) -> None:
+        fix = "Pass one name, outside any list."
+        if role == "groups" and len(names) > 1:
+            fix = (
+                "If one lies within the other, as wards within hospitals, name the outer one. For "
+                f"their combinations, pass data.groupby([{listing(names)}]).ngroup()."
+            )
+        raise InputError(f"{role} takes one column, but got the list {listing(names)}. {fix}")
 
     def _by_index(self, series: pd.Series, role: str) -> pd.Series:
         index = self.index
@@ -134,6 +151,14 @@ class Table:
             comparable = series.index.nlevels == index.nlevels
             places = series.index.get_indexer(index) if comparable else np.array([-1])
             if (places >= 0).all():
+                if (np.diff(places) < 0).any():
+                    self.warnings.append(
+                        f"{role} is a Series whose index is in another order than the data's, so "
+                        "its values were matched to rows by index label. If the rows already "
+                        "correspond by position, as after reset_index() on one of the two, that "
+                        "mixes up patients: pass its .to_numpy(). If the labels are right, pass "
+                        "its .loc[data.index]."
+                    )
                 return series.iloc[places]
         raise InputError(
             f"{role} is a Series whose index cannot be aligned with the data's: its labels "

@@ -7,8 +7,6 @@ import os
 from collections import Counter
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from fitr.arrays import Floats
 from fitr.errors import InputError, suggestion
 from fitr.formula import label_checks
@@ -93,12 +91,16 @@ def _features(
     return features
 
 
-def _check_size(rows: int, columns: int) -> None:
+def physical_memory() -> int:
+    """Return the machine's memory in bytes."""
     try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):  # Windows
-        memory = 2**36
-    if 16 * rows * columns > memory or columns > 1_000_000:
+        return 2**36
+
+
+def _check_size(rows: int, columns: int) -> None:
+    if 16 * rows * columns > physical_memory() or columns > 1_000_000:
         raise InputError(
             f"The formula makes {columns:,} columns of {rows:,} rows "
             f"({8 * rows * columns / 1e9:.1f} GB), too many to fit in memory. Use fewer "
@@ -109,12 +111,12 @@ def _check_size(rows: int, columns: int) -> None:
 def _fit_atom(atom: Atom, table: Source) -> _Fitted:
     term, node, function = Translator(atom.name, table), atom.node, function_name(atom.node)
     if isinstance(node, ast.Call) and function in BASES:
-        return _Fitted(*fit_basis(function, node, term))
+        return _Fitted(*fit_basis(function, node, term), warnings=term.warnings)
     if isinstance(node, ast.Call) and function in ("C", "factor"):
         return _declared_factor(node, term)
     if isinstance(node, ast.Name) and table[node.id].kind in ("text", "category"):
         return _column_factor(node.id, table)
-    return _Fitted(Variable(atom.name, term.expression(node)), {0: ""})
+    return _Fitted(Variable(atom.name, term.expression(node)), {0: ""}, warnings=term.warnings)
 
 
 def _column_factor(name: str, table: Source) -> _Fitted:
@@ -124,7 +126,7 @@ def _column_factor(name: str, table: Source) -> _Fitted:
     label_checks.check_not_numbers(name, labels, quoted)
     label_checks.check_not_identifier(name, labels, quoted)
     _check_spelling(name, labels)
-    notes = label_checks.text_warnings(name, labels, quoted) if column.kind == "text" else []
+    notes = label_checks.level_warnings(name, column, labels, quoted)
     return _factor(Factor(name, Input(name), tuple(map(plain, labels.levels))), labels, 0, notes)
 
 
@@ -140,22 +142,12 @@ def _declared_factor(call: ast.Call, term: Translator) -> _Fitted:
     if isinstance(nodes["data"], ast.Compare):
         labels = Labels(labels.codes, tuple(map(bool, labels.levels)))
     if "levels" in nodes:
-        labels = _in_order(labels, term.literal(nodes["levels"]), term)
+        labels = term.in_order(labels, nodes["levels"])
     elif isinstance(expression, Input):
         _check_spelling(expression.column, labels)
     levels = tuple(map(plain, labels.levels))
     reference = _reference(nodes["contrasts"], levels, term) if "contrasts" in nodes else 0
-    return _factor(Factor(term.name, expression, levels), labels, reference, [])
-
-
-def _in_order(labels: Labels, listed: object, term: Translator) -> Labels:
-    if not isinstance(listed, list | tuple):
-        term.refuse("levels must be a list.")
-    places = locate(labels.levels, listed)
-    if -1 in places:
-        term.refuse(f"the data also has the level {labels.levels[places.index(-1)]!r}. List it.")
-    order = np.argsort(places, kind="stable")
-    return Labels(labels.recode(np.argsort(order).tolist()), tuple(labels.levels[i] for i in order))
+    return _factor(Factor(term.name, expression, levels), labels, reference, term.warnings)
 
 
 def _reference(node: ast.expr, levels: tuple[Label, ...], term: Translator) -> int:

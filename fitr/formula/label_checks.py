@@ -1,22 +1,25 @@
-"""Faults of text columns that would otherwise become factor levels."""
+"""Faults of text columns that would otherwise become factor levels, or fail a comparison."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from fitr.errors import InputError
-from fitr.formula.labels import Labels, listing, meaning
+from fitr.formula.labels import Labels, listing, meaning, plain
+from fitr.formula.source import SourceColumn
 
 _NUMBER_LIKE = re.compile(r"[<>≤≥=~$€£ ]*[+\-\u2212]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)? ?%?")
 _DATE_LIKE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}\b")
 _MISSING_MARKS = {".", "na", "n/a", "nan", "null", "#n/a", "<na>", "-", "--", "?", ""}
 _FEW_LEVELS = 10
+_PLACE = re.compile(r"id$|site|cent(er|re)|clinic|hosp|school|region|code|year", re.IGNORECASE)
 
 
 def check_spelling(name: str, labels: Labels, *, escape: str = "", case: bool = True) -> None:
     """Refuse blank labels, and labels that differ only by padding or case."""
     seen: dict[str, object] = {}
     for level, count in zip(labels.levels, labels.counts, strict=True):
-        text = " ".join(unicodedata.normalize("NFC", str(level)).split())
+        text = _tidied(level)
         if not text:
             raise InputError(
                 f"Column {name!r} has the blank label {level!r} in {count} rows. Mark blanks as "
@@ -29,6 +32,39 @@ def check_spelling(name: str, labels: Labels, *, escape: str = "", case: bool = 
                 f"padding, case or type. Spell them one way: data[{name!r}].str.strip()"
                 f"{'.str.lower()' if case else ''}.{escape}"
             )
+
+
+def check_comparison(
+    name: str, labels: Labels, members: Sequence[object], quoted: str
+) -> list[str]:
+    """Check a column that is compared with `members`, as a covariate is. Return any warnings."""
+    declared = f"C({quoted}, levels=[...])"
+    escape = f" If the labels are meant as they are, compare {declared}."
+    check_spelling(name, labels, case=False, escape=escape)
+    wanted = {_tidied(one).casefold(): one for one in members}
+    others = [level for level in labels.levels if plain(level) not in members]
+    for level in others:
+        if (member := wanted.get(_tidied(level).casefold())) is not None:
+            raise InputError(
+                f"Column {name!r} has the labels {member!r} and {level!r}, which differ only by "
+                f"padding, case or type. Spell them one way: data[{name!r}].str.strip()"
+                f".str.lower().{escape}"
+            )
+    suspects = missing_marks(labels) or _stray_words(labels)
+    if suspects := [one for one in suspects if one in others]:
+        return [
+            f"Column {name!r} has the text {listing(suspects)}, which was counted as different "
+            f"from {listing(members)}. If it means missing, replace it with None; if it is a "
+            f"level, compare {declared}."
+        ]
+    return []
+
+
+def missing_marks(labels: Labels) -> list[str]:
+    """Return the levels that files use for a missing value."""
+    texts = [level for level in labels.levels if isinstance(level, str)]
+    real = {"Na", *(("-", "--") if any("+" in text for text in texts) else ())}
+    return [one for one in texts if one.strip().casefold() in _MISSING_MARKS and one not in real]
 
 
 def check_not_dates(name: str, labels: Labels, quoted: str) -> None:
@@ -75,22 +111,51 @@ def check_not_identifier(name: str, labels: Labels, quoted: str) -> None:
         )
 
 
-def text_warnings(name: str, labels: Labels, quoted: str) -> list[str]:
-    """Point out text that was taken as levels, but could be missing values or counts."""
-    marks = [level for level in labels.levels if level in ("NA", "nan", "NaN", "<NA>", ".")]
+def level_warnings(name: str, column: SourceColumn, labels: Labels, quoted: str) -> list[str]:
+    """Point out levels that could be missing values, and a factor that could be a quantity."""
+    # R's addNA() makes the level "<NA>" on purpose.
+    marks = [one for one in missing_marks(labels) if one != "<NA>" or column.kind == "text"]
     if marks:
         return [
             f"Column {name!r} has the text {marks[0]!r}, which was used as a level. If it means "
             f"missing, replace it with None; if it is a level, write C({quoted})."
         ]
-    digits = all(isinstance(level, str) and level.strip().isdigit() for level in labels.levels)
-    if not digits or len(labels.levels) <= _FEW_LEVELS:
+    if words := _stray_words(labels):
+        found, fix = f"numbers and the text {listing(words)}", "mend that text, or make it missing,"
+        fix += " and use pd.to_numeric"
+    elif _is_quantity(name, column, labels):
+        found = "whole numbers as text" if column.kind == "text" else "numbers as categories"
+        fix = "convert it with pd.to_numeric"
+    else:
         return []
+    if column.is_graded:
+        fix += " (or read a Stata or SPSS file with convert_categoricals=False)"
     return [
-        f"Column {name!r} holds whole numbers as text, and was used as a factor of "
-        f"{len(labels.levels)} levels. If it is a quantity, convert it with pd.to_numeric; "
-        f"if it is a factor, write C({quoted})."
+        f"Column {name!r} holds {found}, and was used as a factor of {len(labels.levels)} levels. "
+        f"If it is a quantity, {fix}; if it is a factor, write C({quoted})."
     ]
+
+
+def _stray_words(labels: Labels) -> list[str]:
+    """Return the few words in a column of numbers. "3+" and "2b" are grades, and not words."""
+    texts = [str(one).strip() for one in labels.levels if not isinstance(meaning(one), bool)]
+    numbers = sum(not isinstance(meaning(text), str) for text in texts)
+    words = [text for text in texts if not any(map(str.isdigit, text))]
+    return words if numbers > max(len(words), len(texts) / 2) else []
+
+
+def _is_quantity(name: str, column: SourceColumn, labels: Labels) -> bool:
+    """Tell whether many numbers as levels are a measurement. Someone chose to make a category."""
+    numbers = [meaning(str(level).strip()) for level in labels.levels]
+    if len(numbers) <= _FEW_LEVELS or any(isinstance(one, str) for one in numbers):
+        return False
+    if column.kind == "text" or column.is_graded or not all(float(x).is_integer() for x in numbers):
+        return True
+    return min(map(float, numbers)) > 1 and not _PLACE.search(name)  # codes count from 0 or 1
+
+
+def _tidied(level: object) -> str:
+    return " ".join(unicodedata.normalize("NFC", str(level)).split())
 
 
 def _is_identifier(labels: Labels) -> bool:

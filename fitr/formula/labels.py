@@ -55,7 +55,7 @@ def locate(labels: Sequence[object], known: Sequence[object]) -> list[int]:
     """Return the place of each label among `known`, or -1.
 
     Files and R change a label's type, so 1, 1.0 and "1" match. Two different strings never do,
-    and True is 1 only where the known labels are 0 and 1.
+    and True is 1 only where the known labels are 0 and 1. 0.2 matches its single-precision form.
     """
     known = [plain(one) for one in known]
     exact = {one: place for place, one in enumerate(known)}
@@ -70,11 +70,19 @@ def locate(labels: Sequence[object], known: Sequence[object]) -> list[int]:
         if label in exact:
             return exact[label]
         near = by_meaning.get(meaning(label), [])
+        if not near and isinstance(label, float):
+            near = [i for i, one in enumerate(known) if _same_in_single(label, one)]
         if len(near) != 1 or (isinstance(label, str) and isinstance(known[near[0]], str)):
             return -1
         return near[0] if binary or not isinstance(meaning(label), bool) else -1
 
     return [find(plain(label)) for label in labels]
+
+
+def _same_in_single(number: float, other: Label) -> bool:
+    if not isinstance(other, float) or number.is_integer() or other.is_integer():
+        return False
+    return number == float(np.float32(other)) or other == float(np.float32(number))
 
 
 def listing(values: Sequence[object], most: int = 6) -> str:

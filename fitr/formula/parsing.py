@@ -1,7 +1,8 @@
 """The text of a formula, taken apart into terms. Nothing is evaluated here.
 
 formulaic does the algebra of terms. It sees a placeholder for each column, since Python's syntax
-cannot hold every name: `log(a.b)`, `C(class)`.
+cannot hold every name: `log(a.b)`, `C(class)`. It sees one for each quoted label too, since it
+counts the brackets inside quotes.
 """
 
 import ast
@@ -19,7 +20,7 @@ _NAME_CHARACTER = r"""[^\s`'"()\[\]{}+\-*/:~^|&<>=!,%]"""
 _TOKEN = re.compile(
     rf"""`(?P<quoted>[^`]*)`
     | Q\(\s*(?P<q>'[^']*'|"[^"]*")\s*\)
-    | '[^']*' | "[^"]*"
+    | (?P<label>'(?:[^'\\]|\\.)*' | "(?:[^"\\]|\\.)*" | '[^']*' | "[^"]*")
     | (?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?(?!{_NAME_CHARACTER})
     | (?P<word>{_NAME_CHARACTER}+)(?P<call>\s*\(|\s*=(?!=))?
     | (?P<power>(?:\*\*|\^)\s*(?P<exponent>\d{{0,9}}))
@@ -27,6 +28,8 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _PLACEHOLDER = re.compile(r"_fitr(\d+)_")
+_ANY_PLACEHOLDER = re.compile(r"""_fitr(\d+)_|['"]_label([0-9a-f]*)_['"]""")
+_ESCAPE = re.compile(r"""\\([\\'"nrt]|x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U000[0-9a-fA-F]{5})""")
 _CONSTANTS = {"TRUE": "True", "FALSE": "False", "True": "True", "False": "False", "None": "None"}
 _SYNTAX_WORD = re.compile(r"in|not|and|or|Treatment|Sum|Poly|Helmert|Diff|contr\.\w+")
 _MAX_TERMS = 100_000
@@ -144,6 +147,9 @@ class _Masker:
         word = token["word"]
         if token["quoted"] is not None or token["q"]:
             return self._column(token["q"][1:-1] if token["q"] else token["quoted"])
+        if token["label"]:
+            label = _ESCAPE.sub(lambda one: ast.literal_eval(f"'{one[0]}'"), token[0][1:-1])
+            return f"'_label{label.encode(errors='surrogatepass').hex()}_'"
         if token["power"] and not self._in_call:
             self._check_power(int(token["exponent"] or 1))
         if token[0] == "+":
@@ -223,10 +229,18 @@ def _atom(masked: str, names: list[str]) -> Atom:
         if isinstance(part, ast.Name) and (found := _PLACEHOLDER.fullmatch(part.id)):
             part.id = names[int(found[1])]
             columns.append(part.id)
+        elif isinstance(part, ast.Constant) and (found := _ANY_PLACEHOLDER.match(repr(part.value))):
+            part.value = _label(found)
     if not columns and masked != "1":
         raise ValueError(f"{masked} uses no column. Put arithmetic inside I().")
     return Atom(_unmask(masked, names), node, tuple(dict.fromkeys(columns)))
 
 
 def _unmask(masked: str, names: list[str]) -> str:
-    return _PLACEHOLDER.sub(lambda found: quote(names[int(found[1])]), masked)
+    return _ANY_PLACEHOLDER.sub(
+        lambda found: quote(names[int(found[1])]) if found[1] else repr(_label(found)), masked
+    )
+
+
+def _label(placeholder: re.Match[str]) -> str:
+    return bytes.fromhex(placeholder[2]).decode(errors="surrogatepass")

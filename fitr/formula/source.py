@@ -16,6 +16,14 @@ class SourceColumn(Protocol):
     def kind(self) -> str:
         """One of "number", "category", "time" and "text"."""
 
+    @property
+    def float_bits(self) -> int:
+        """The width of the floats in which pandas does arithmetic on it: 16, 32 or 64."""
+
+    @property
+    def is_graded(self) -> bool:
+        """Whether it is a categorical that is ordered, or mixes numbers and words."""
+
     def finite_numbers(self) -> Floats: ...
 
     def labels(self) -> Labels: ...

@@ -22,8 +22,10 @@ from fitr.formula.expressions import (
     Operation,
     evaluate,
 )
-from fitr.formula.label_checks import check_spelling
-from fitr.formula.labels import listing, locate, plain
+from fitr.formula.label_checks import check_comparison
+from fitr.formula.labels import Labels, listing, locate, plain
+from fitr.formula.parsing import quote
+from fitr.formula.precision import COMPARISONS, STEPS, as_pandas_computes, rounding_warnings
 from fitr.formula.source import Source
 
 _OPERATORS: dict[type, str] = {
@@ -72,6 +74,7 @@ class Translator:
 
     def __init__(self, name: str, table: Source) -> None:
         self.name, self.table = name, table
+        self.warnings: list[str] = []
 
     def refuse(self, reason: str) -> NoReturn:
         raise InputError(f"The term {self.name} cannot be used: {reason}")
@@ -98,6 +101,20 @@ class Translator:
         if len(call.args) > len(names) or names[0] not in found:
             self.refuse(f"its arguments are {', '.join(names)}.")
         return found
+
+    def in_order(self, labels: Labels, levels: ast.expr) -> Labels:
+        """Return the labels in the order of `levels=`, which must list them all."""
+        listed = self.literal(levels)
+        if not isinstance(listed, list | tuple):
+            self.refuse("levels must be a list.")
+        places = locate(labels.levels, listed)
+        if -1 in places:
+            self.refuse(
+                f"the data also has the level {labels.levels[places.index(-1)]!r}. List it."
+            )
+        order = np.argsort(places, kind="stable")
+        codes = labels.recode(np.argsort(order).tolist())
+        return Labels(codes, tuple(labels.levels[i] for i in order))
 
     def expression(self, node: ast.expr, depth: int = 0) -> Expression:
         if depth > MAX_DEPTH - 4:  # a call may become three nested operations
@@ -134,7 +151,17 @@ class Translator:
         if name.startswith("logical") and not all(self.is_binary(part) for part in parts):
             # Python reads a > 0 & b > 0 as a > (0 & b) > 0.
             self.refuse("&, | and ~ join conditions. Put each in brackets: (a > 0) & (b > 0).")
-        return Operation(name, (parts[0],)) if len(parts) == 1 else _join(name, parts)
+        return _join(name, parts) if len(parts) > 2 else self._operation(name, *parts)
+
+    def _operation(self, name: str, *parts: Expression) -> Operation:
+        if name not in STEPS:
+            return Operation(name, parts)
+        step = as_pandas_computes(Operation(name, parts), self.table)
+        if name in COMPARISONS:
+            for column, cut in (step.arguments, step.arguments[::-1]):
+                if isinstance(column, Input) and isinstance(cut, float):
+                    self.warnings += rounding_warnings(column.column, cut, self.table)
+        return step
 
     def is_binary(self, expression: Expression) -> bool:
         values = self.values(expression)
@@ -155,6 +182,10 @@ class Translator:
     def _membership(self, node: ast.expr, members: Any, depth: int) -> Expression:
         if not isinstance(members, list | tuple) or not members:
             self.refuse("'in' needs a list of values.")
+        listed = None
+        if isinstance(node, ast.Call) and function_name(node) in ("C", "factor"):
+            given = self.arguments(node, "data", "levels")
+            node, listed = given["data"], given.get("levels")
         numeric = not isinstance(node, ast.Name) or self.table[node.id].kind == "number"
         if numeric:
             if not all(isinstance(member, int | float) for member in members):
@@ -162,10 +193,11 @@ class Translator:
             depth += len(members)
             value = self.expression(node, depth)
             tests = [(value, self.expression(ast.Constant(one), depth)) for one in members]
-            return _join("logical_or", [Operation("equal", test) for test in tests])
+            return _join("logical_or", [self._operation("equal", *test) for test in tests])
         assert isinstance(node, ast.Name)
         labels = self.table[node.id].labels()
-        check_spelling(node.id, labels, case=False)
+        if listed is not None:
+            labels = self.in_order(labels, listed)
         levels = tuple(plain(level) for level in labels.levels)
         places = locate(members, levels)
         if -1 in places:
@@ -174,7 +206,10 @@ class Translator:
                 f"column {node.id!r} never holds {absent!r}. Its levels are {listing(levels)}."
                 + suggestion(absent, levels)
             )
-        return Membership(node.id, tuple(levels[place] for place in sorted(set(places))), levels)
+        found = tuple(levels[place] for place in sorted(set(places)))
+        if listed is None:
+            self.warnings += check_comparison(node.id, labels, found, quote(node.id))
+        return Membership(node.id, found, levels)
 
     def _call(self, call: ast.Call, depth: int) -> Expression:
         name = function_name(call)
@@ -194,11 +229,13 @@ class Translator:
             return float(_STATISTICS[name](self.values(parts[0])))
         if name == "clip":
             return Operation("minimum", (Operation("maximum", parts[:2]), parts[2]))
-        return parts[0] if name == "I" else Operation(name, parts)
+        return parts[0] if name == "I" else self._operation(name, *parts)
 
     def _refuse_function(self, name: str) -> NoReturn:
         if name in _OTHER_FUNCTIONS:
             self.refuse(f"{name}() cannot stand inside another call or be the outcome.")
+        if name == "cluster":
+            self.refuse("clusters are not covariates. Name their column in groups=.")
         known = [*_OTHER_FUNCTIONS, *_STATISTICS, *OPERATIONS]
         self.refuse(
             f"{name}() is not among the functions that a rule can store.{suggestion(name, known)} "
