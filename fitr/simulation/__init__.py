@@ -3,7 +3,7 @@
 from fitr.simulation.protocol import compare_methods
 from fitr.simulation.published import paper_scenario, rho_scenario
 from fitr.simulation.scenario import Scenario
-from fitr.simulation.study import run_study
+from fitr.simulation.study import load_study, run_study
 from fitr.simulation.summary import StudyResults
 from fitr.simulation.trial import Trial
 
@@ -12,6 +12,7 @@ __all__ = [
     "StudyResults",
     "Trial",
     "compare_methods",
+    "load_study",
     "paper_scenario",
     "rho_scenario",
     "run_study",

@@ -9,6 +9,7 @@ from fitr.errors import InputError
 from fitr.simulation.replication import Report
 
 _FORMAT, _VERSION = "fitr-study", 1
+RELEASE = "fitr version"  # the key, in a study's description, of the release that ran it
 Finished = dict[tuple[int, int], Report]  # by (replication, n)
 
 
@@ -23,13 +24,26 @@ def open_journal(path: Path, study: dict[str, Any]) -> Finished:
             if header.startswith(content):  # new, or killed while writing the first line
                 file.write(header[len(content) :])
                 return {}
-            *lines, unfinished = content.split(b"\n")
-            _check_header(path, lines[0] if lines else b"", json.loads(header)["study"])
-            finished = dict(_task(path, line, at) for at, line in enumerate(lines[1:], start=2))
-            file.truncate(len(content) - len(unfinished))
+            stored = _description(path, content, advice="Choose another `path`.")
+            _check_same(path, stored, json.loads(header)["study"])
+            finished = _tasks(path, content)
+            file.truncate(content.rindex(b"\n") + 1)
             return finished
     except OSError as error:
         raise InputError(f"Cannot keep the study in {path}: {error.strerror}.") from error
+
+
+def read_journal(path: Path) -> Finished:
+    """Return the tasks that the file holds, in the study's order, and leave it as it is."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read the study in {path}: {error.strerror}.") from error
+    stored = _description(path, content, advice="Give the `path` that run_study was given.")
+    finished = _tasks(path, content)
+    position = {size: at for at, size in enumerate(stored["n"])}
+    order = sorted(finished, key=lambda task: (task[0], position.get(task[1], len(position))))
+    return {task: finished[task] for task in order}
 
 
 def append(path: Path, task: tuple[int, int], report: Report) -> None:
@@ -49,23 +63,38 @@ def _line(record: dict[str, Any]) -> bytes:
     return json.dumps(record, separators=(",", ":")).encode() + b"\n"
 
 
-def _check_header(path: Path, line: bytes, study: dict[str, Any]) -> None:
+def _description(path: Path, content: bytes, advice: str) -> dict[str, Any]:
     try:
-        header = json.loads(line)
+        header = json.loads(content[: content.index(b"\n")])
         kind, version = header["format"], header["version"]
-        stored = dict(header["study"])
+        if kind == _FORMAT and version == _VERSION:
+            return {**header["study"], "n": [int(size) for size in header["study"]["n"]]}
     except (ValueError, KeyError, TypeError):
         kind = None
     if kind != _FORMAT:
-        raise InputError(f"{path} exists and is not a fitr study file. Choose another `path`.")
-    if version != _VERSION:
-        raise InputError(f"{path} was written by a newer fitr. Upgrade, or choose another `path`.")
+        raise InputError(f"{path} exists and is not a fitr study file. {advice}")
+    raise InputError(f"{path} was written by a newer fitr. Upgrade to open it.")
+
+
+def _check_same(path: Path, stored: dict[str, Any], study: dict[str, Any]) -> None:
+    if stored.get(RELEASE) != study[RELEASE]:
+        raise InputError(
+            f"{path} was written by fitr {stored.get(RELEASE)}, and this is {study[RELEASE]}, "
+            "which may learn other rules, so it cannot be resumed. Read its results with "
+            "fitr.simulation.load_study(path), or choose another `path` to run the study again."
+        )
     changed = [key for key in study if stored.get(key) != study[key]]
     if changed:
         raise InputError(
             f"{path} holds a different study: it differs in {', '.join(changed)}. Only "
             "`replications` may change on resuming. Choose another `path`, or delete the file."
         )
+
+
+def _tasks(path: Path, content: bytes) -> Finished:
+    """What follows the last newline was cut off, or is still being written."""
+    lines = content.split(b"\n")[1:-1]
+    return dict(_task(path, line, number) for number, line in enumerate(lines, start=2))
 
 
 def _task(path: Path, line: bytes, number: int) -> tuple[tuple[int, int], Report]:
@@ -79,6 +108,6 @@ def _task(path: Path, line: bytes, number: int) -> tuple[tuple[int, int], Report
         return (int(record["replication"]), int(record["n"])), Report(runs, warnings)
     except (ValueError, KeyError, TypeError):
         raise InputError(
-            f"Line {number} of {path} is damaged. Delete that line, and its replication will be "
-            "run again."
+            f"Line {number} of {path} is damaged. Delete that line. Resuming the study runs its "
+            "replication again."
         ) from None

@@ -69,7 +69,8 @@ def run_study(
         The one source of randomness.
     path : path, optional
         A file that receives each replication as it finishes. The same call resumes from it, also
-        with more `replications`. A file from a different study is refused.
+        with more `replications`. A file from a different study or release is refused:
+        `load_study` reads it.
     n_jobs : int, optional
         joblib workers. An active ``joblib.parallel_config`` backend, such as Dask, is used.
     progress : bool, optional
@@ -103,16 +104,44 @@ def run_study(
         finished[task] = report
         if path is not None:
             journal.append(Path(path), task, report)
-    _warn_once(
-        [(task[0], text) for task in tasks for text in finished[task].warnings], len(numbers)
-    )
+    return _results({task: finished[task] for task in tasks})
+
+
+def load_study(path: str | os.PathLike[str]) -> StudyResults:
+    """Read the results in a file that `run_study` wrote, in this or any earlier release.
+
+    Nothing is run, and the file is not changed. A study that was stopped, or is still running,
+    gives the replications that have finished. The warnings of its fits are given again.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    StudyResults
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is damaged, or is in a newer format.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"`path` must be the name of a file, not {type(path).__name__}.")
+    return _results(journal.read_journal(Path(path)))
+
+
+def _results(finished: journal.Finished) -> StudyResults:
+    messages = [(task[0], text) for task, report in finished.items() for text in report.warnings]
+    _warn_once(messages, len({number for number, _ in finished}))
     rows = [
         (scenario, size, other, learner, number, *metric)
-        for number, size in tasks
-        for scenario, other, learner, metrics in finished[number, size].runs
+        for (number, size), report in finished.items()
+        for scenario, other, learner, metrics in report.runs
         for metric in metrics
     ]
-    return StudyResults(pd.DataFrame(rows, columns=COLUMNS))
+    numeric = {"n": "int64", "external": float, "replication": "int64", "estimate": float}
+    return StudyResults(pd.DataFrame(rows, columns=COLUMNS).astype(numeric))
 
 
 def _warn_once(messages: list[tuple[int, str]], replications: int) -> None:
@@ -168,5 +197,5 @@ def _describe(design: Design, sizes: list[int]) -> dict[str, Any]:
         "external": [str(size) for size in design.externals],
         "test_size": design.test_size,
         "seed": design.seed,
-        "fitr version": version("fused-itr"),
+        journal.RELEASE: version("fused-itr"),
     }
