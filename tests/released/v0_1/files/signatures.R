@@ -1,0 +1,32 @@
+list(augment.fitr = c(x = "", data = "NULL", newdata = "NULL", 
+... = ""), coef.fitr = c(object = "", complete = "TRUE", ... = ""
+), confint.fitr = c(object = "", parm = "", level = "0.95", ... = ""
+), fitr = c(formula = "", data = "", treatment = "", treated = "NULL", 
+secondary = "NULL", secondary_rules = "NULL", minimize = "NULL", 
+propensity = "NULL", weights = "NULL", groups = "NULL", subset = "NULL", 
+na.action = "getOption(\"na.action\")", missing = "\"drop\"", 
+method = "NULL", kernel = "\"linear\"", bandwidth = "NULL", rank = "NULL", 
+recipe = "\"auto\"", lam = "NULL", mu = "NULL", kappa = "NULL", 
+penalty = "NULL", omega = "\"pearson\"", outcome_model = "NULL", 
+solver = "\"auto\"", cost = "0", budget = "NULL", min_agreement = "NULL", 
+cv = "4", seed = "NULL", n_jobs = "NULL", progress = "NULL"), 
+    fitr_agreement = c(fit = "", data = "NULL"), fitr_available = character(0), 
+    fitr_dataset = c(name = "c(\"jobs\", \"opt\", \"star\", \"nhefs\")"), 
+    fitr_fusion_path = c(fit = "", estimator = "\"aipw\""), fitr_gain = c(fit = "", 
+    data = "NULL", estimator = "\"aipw\"", level = "0.95", propensity = "NULL"
+    ), fitr_install = c(source = "", extras = "character()", 
+    python = "NULL"), fitr_load_rule = c(path = ""), fitr_save_rule = c(x = "", 
+    path = ""), fitr_value = c(fit = "", data = "NULL", estimator = "\"ipw\"", 
+    level = "0.95", propensity = "NULL"), formula.fitr = c(x = "", 
+    ... = ""), glance.fitr = c(x = "", ... = ""), nobs.fitr = c(object = "", 
+    ... = ""), plot.fitr = c(x = "", which = "c(\"rule\", \"value\", \"path\")", 
+    level = "0.95", ... = ""), predict.fitr = c(object = "", 
+    newdata = "NULL", type = "c(\"treatment\", \"score\")", ... = ""
+    ), predict.fitr_rule = c(object = "", newdata = "", type = "c(\"treatment\", \"score\")", 
+    ... = ""), print.fitr = c(x = "", digits = "max(3, getOption(\"digits\") - 3)", 
+    ... = ""), print.fitr_rule = c(x = "", ... = ""), print.summary.fitr = c(x = "", 
+    ... = ""), summary.fitr = c(object = "", level = "0.95", 
+    ... = ""), tidy.fitr = c(x = "", conf.int = "FALSE", conf.level = "0.95", 
+    ... = ""), update.fitr = c(object = "", formula. = "", ... = "", 
+    evaluate = "TRUE"), vcov.fitr = c(object = "", complete = "TRUE", 
+    ... = ""))
