@@ -20,7 +20,7 @@
 #' @examples
 #' \dontrun{
 #' fitr_install("~/src/fitr", extras = "datasets")
-#' fitr_install("fused_itr-0.1.0-py3-none-any.whl")
+#' fitr_install("fused_itr-0.2.0-py3-none-any.whl")
 #' fitr_install("file:///srv/git/fitr.git")
 #' }
 #' @export
