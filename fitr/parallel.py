@@ -1,6 +1,7 @@
 """Independent tasks over joblib, with BLAS held to one thread so that workers do not collide."""
 
 import functools
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -12,49 +13,78 @@ from typing import Any, TypeVar
 import joblib
 import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
-from threadpoolctl import ThreadpoolController
+from joblib.parallel import LokyBackend, MultiprocessingBackend, ThreadingBackend
+from threadpoolctl import LibController, ThreadpoolController
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _QUIET_SECONDS = 2.0
+_IMPORTING_PROCESS = os.getpid()
 
-# glibc hands memory back to the system unless it has seen a larger block freed, so a new worker
-# would fault in every replicate's arrays afresh. This block is never touched, and costs nothing.
-np.empty(30_000_000, np.uint8)
+_Counts = dict[LibController, int]
 
 
 class _BlasLimit:
-    """Holders overlap in any order, so the first notes the thread counts and the last restores."""
+    """Holders overlap in any order, on any threads.
+
+    Some libraries keep a count for each thread, which each holder restores for itself. Others keep
+    one for the process, which the last holder restores.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
-        self._counts: list[int] = []
+        self._shared_counts: _Counts = {}
+        self._is_shared: dict[LibController, bool] = {}
 
     @functools.cached_property
-    def _libraries(self) -> list[Any]:
+    def _libraries(self) -> list[LibController]:
         return ThreadpoolController().select(user_api="blas").lib_controllers
 
-    def acquire(self) -> None:
+    def acquire(self) -> _Counts:
+        """Return what the caller must hand to `release`, on the same thread."""
+        own_counts: _Counts = {}
         with self._lock:
-            if self._holders == 0:
-                self._counts = [library.num_threads for library in self._libraries]
+            for library in self._libraries:
+                if (count := library.num_threads) not in (1, None) and self._limit(library):
+                    counts = self._shared_counts if self._is_shared[library] else own_counts
+                    counts.setdefault(library, count)
             self._holders += 1
-            for library in self._libraries:  # every time: some builds keep a count for each thread
-                _set_threads(library, 1)
+        return own_counts
 
-    def release(self) -> None:
+    def release(self, own_counts: _Counts) -> None:
         with self._lock:
             self._holders -= 1
-            if self._holders == 0:
-                for library, count in zip(self._libraries, self._counts, strict=True):
-                    _set_threads(library, count)
+            for library, count in own_counts.items():
+                _set_threads(library, count)
+            while self._holders == 0 and self._shared_counts:
+                _set_threads(*self._shared_counts.popitem())
+
+    def _limit(self, library: LibController) -> bool:
+        """Set one thread. The first time, see whether another thread notices."""
+        if library in self._is_shared:
+            return _set_threads(library, 1)
+        before = _count_on_another_thread(library)
+        if limited := _set_threads(library, 1):
+            self._is_shared[library] = _count_on_another_thread(library) != before
+        return limited
 
 
-def _set_threads(library: Any, count: int) -> None:
-    # threadpoolctl 3.8 ignores all threads but one, lest they fight. Here the lock settles that.
-    getattr(library, "_real_set_num_threads", library.set_num_threads)(count)
+def _count_on_another_thread(library: LibController) -> int:
+    seen: list[int] = []
+    witness = threading.Thread(target=lambda: seen.append(library.num_threads))
+    witness.start()
+    witness.join()
+    return seen[0]
+
+
+def _set_threads(library: LibController, count: int) -> bool:
+    """Return whether it took effect: threadpoolctl lets one thread at a time set a shared count."""
+    library.set_num_threads(count)
+    if hasattr(library, "clear_controlling_thread"):  # the last holder may be another thread
+        library.clear_controlling_thread()
+    return library.num_threads == count
 
 
 _BLAS_LIMIT = _BlasLimit()
@@ -63,11 +93,11 @@ _BLAS_LIMIT = _BlasLimit()
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """Hold BLAS to one thread, so that results do not depend on the number of cores."""
-    _BLAS_LIMIT.acquire()
+    own_counts = _BLAS_LIMIT.acquire()
     try:
         yield
     finally:
-        _BLAS_LIMIT.release()
+        _BLAS_LIMIT.release(own_counts)
 
 
 def run_tasks(
@@ -85,12 +115,18 @@ def run_tasks(
     """
     results = _results(function, items, n_jobs)
     if progress or (progress is None and _someone_is_watching()):
-        # In a notebook that has no widgets, `tqdm.auto` warns on import.
-        tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm.std").tqdm
         total = len(items) if isinstance(items, Sized) else None
         delay = 0.0 if progress else _QUIET_SECONDS
-        return iter(tqdm(results, desc=label, total=total, delay=delay, leave=False))
+        bar = _bar()(results, desc=label, total=total, delay=delay, leave=False, miniters=1)
+        return iter(bar)
     return results
+
+
+@functools.cache
+def _bar() -> type:
+    # In a notebook that has no widgets, `tqdm.auto` warns on import.
+    tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm.std").tqdm
+    return type("Bar", (tqdm,), {"monitor_interval": 0})  # a monitor's thread outlives its bar
 
 
 def _results(
@@ -103,9 +139,16 @@ def _results(
                 result = function(item)
             yield result
         return
+    if isinstance(backend, LokyBackend) and os.getpid() != _IMPORTING_PROCESS:
+        # A fork inherits joblib's pool without the threads that feed it, and would wait for ever.
+        backend = ThreadingBackend(nesting_level=backend.nesting_level)
     lazily = getattr(backend, "supports_return_generator", False)
-    pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if lazily else "list")
-    yield from pool(joblib.delayed(_run_in_worker)(function, item) for item in items)
+    pool = joblib.Parallel(n_jobs, backend=backend, return_as="generator" if lazily else "list")
+    # A cluster's workers are the user's processes.
+    parent = os.getpid() if isinstance(backend, LokyBackend | MultiprocessingBackend) else None
+    with single_threaded_blas():  # hands control of a shared count to workers that are threads
+        results = pool(joblib.delayed(_run_in_worker)(function, item, parent) for item in items)
+    yield from results
 
 
 def _is_local(backend: Any) -> bool:
@@ -113,10 +156,21 @@ def _is_local(backend: Any) -> bool:
     return getattr(backend, "default_n_jobs", 1) == 1
 
 
-def _run_in_worker(function: Callable[[_Item], _Result], item: _Item) -> _Result:
+def _run_in_worker(
+    function: Callable[[_Item], _Result], item: _Item, parent: int | None
+) -> _Result:
+    if parent not in (None, os.getpid()):
+        _keep_freed_memory()
     # The workers are all busy already, so tasks within a task run in turn.
     with single_threaded_blas(), joblib.parallel_config(backend="sequential", n_jobs=1):
         return function(item)
+
+
+@functools.cache
+def _keep_freed_memory() -> None:
+    # glibc hands memory back to the system unless it has seen a larger block freed, so a new worker
+    # would fault in every replicate's arrays afresh. This block is never touched.
+    np.empty(30_000_000, np.uint8)
 
 
 def _someone_is_watching() -> bool:
