@@ -51,9 +51,7 @@ attach_rpy2 <- function() {
   # Called by way of Python, gc() holds it.
   bridge$collect <- reticulate::r_to_py(function() is.null(gc()))
   reticulate::py_call(bridge$collect)
-  bridge$attach()
-  # R does not let Python run its own exit hooks, and joblib would report its workers as leaked.
-  if (!python_is_host()) reg.finalizer(bridge, function(.) bridge$entry("stop_workers", NULL), TRUE)
+  bridge$attach(python_is_host())
 }
 
 PROBE <- "

@@ -74,6 +74,36 @@ print(r("tryCatch(fitr(y ~ agee, trial, 'arm'), fitr_input_error = conditionMess
     assert "Did you mean 'age'?" in installed(sys.executable, "-c", script, RETICULATE_PYTHON=None)
 
 
+def test_python_as_the_host_exits_without_running_rs_finalizers(installed, tmp_path):
+    script = f"""
+from rpy2 import rinterface
+
+rinterface.initr()
+r = rinterface.evalr
+assert r("fitr::fitr_available()")[0]
+r("reg.finalizer(globalenv(), function(.) file.create('{tmp_path}/finalized'), onexit = TRUE)")
+r("pdf('{tmp_path}/open.pdf'); plot(1)")
+print(r("tempdir()")[0])
+"""
+    temporary = installed(sys.executable, "-c", script, RETICULATE_PYTHON=None).strip()
+    assert not (tmp_path / "finalized").exists()
+    assert (tmp_path / "open.pdf").read_bytes().endswith(b"%%EOF\n")
+    assert not Path(temporary).exists()
+
+
+def test_forked_children_can_use_n_jobs_after_their_parent_has(installed):
+    script = f"""{TRIAL}
+value <- function() fitr_value(fitr(y ~ age + site, trial, "arm", seed = 1, n_jobs = 2))
+expected <- value()
+threads <- reticulate::py_eval("__import__('threading').active_count()")
+child <- parallel::mcparallel(value())
+found <- parallel::mccollect(child, wait = FALSE, timeout = 30)
+if (is.null(found)) tools::pskill(child$pid, tools::SIGKILL)
+cat(identical(found[[1]], expected), threads)
+"""
+    assert installed("Rscript", "-e", script) == "TRUE 1"
+
+
 def test_ctrl_c_stops_a_fit_and_leaves_the_session_usable(installed):
     script = f"""{TRIAL}
 say <- function(...) {{ cat("\\n@", ..., "\\n"); flush(stdout()) }}

@@ -11,14 +11,14 @@ import threading
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from rpy2 import rinterface
 from rpy2.rinterface_lib import embedded
 
-from fitr.errors import FitrWarning, InputError
-from fitr_r import operations
+from fitr.errors import InputError, collect_warnings
+from fitr_r import operations, workers
 from fitr_r.convert import to_python, to_r
 
 _get_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
@@ -28,15 +28,25 @@ _set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
 _entry_points: list[Any] = []  # R does not keep them alive, and calling a freed one is fatal
 
 
-def attach() -> None:
+def attach(python_is_host: bool) -> None:
     """Leave the entry point in the R package's `bridge` environment."""
     if not embedded.isinitialized():  # R is the host, and keeps its own Ctrl-C and its own exit
         with _python_interrupts():
             rinterface.initr()
-        atexit.unregister(rinterface.endr)
-    _entry_points.append(rinterface.rternalize(_answer))
+    if python_is_host:
+        atexit.register(_tidy_r)
+    # It would run R's exit finalizers, and some releases of reticulate hang in theirs.
+    atexit.unregister(rinterface.endr)
+    guard = nullcontext if python_is_host else workers.leaving_no_threads
+    _entry_points.append(rinterface.rternalize(lambda name, given: _answer(name, given, guard())))
     bridge: Any = rinterface.evalr('get("bridge", asNamespace("fitr"))')
     bridge["entry"] = _entry_points[-1]
+
+
+def _tidy_r() -> None:
+    """Finish the plots that are being written, and remove R's temporary folder."""
+    if not embedded.rpy2_embeddedR_isinitialized & embedded.RPY_R_Status.ENDED.value:
+        rinterface.evalr("grDevices::graphics.off(); unlink(tempdir(), recursive = TRUE)")
 
 
 @contextmanager
@@ -54,18 +64,29 @@ def _python_interrupts() -> Iterator[None]:
         _set_handler(signal.SIGINT, native)
 
 
-def _answer(operation: Any, arguments: Any) -> Any:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FitrWarning)
+@contextmanager
+def _gathered_warnings() -> Iterator[list[str]]:
+    """Gather fitr's warnings, and those of other libraries that pass the filters as they are."""
+    show = warnings.showwarning
+    with collect_warnings() as messages:
+        warnings.showwarning = lambda message, *_, **__: messages.append(str(message))
         try:
-            with _python_interrupts():
+            yield messages
+        finally:
+            warnings.showwarning = show
+
+
+def _answer(operation: Any, arguments: Any, guard: AbstractContextManager[None]) -> Any:
+    with _gathered_warnings() as messages:
+        try:
+            with _python_interrupts(), guard:
                 function = getattr(operations, operation[0])
                 reply = {"value": to_r(function(**(to_python(arguments) or {})))}
         except KeyboardInterrupt:
             reply = {"interrupted": True}
         except BaseException as error:
             reply = {"error": _describe(error)}
-    return to_r(reply | {"warnings": list(dict.fromkeys(str(one.message) for one in caught))})
+    return to_r(reply | {"warnings": list(dict.fromkeys(messages))})
 
 
 def _describe(error: BaseException) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """What R may ask for. Each function takes plain values and returns what `to_r` can build."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -108,13 +107,6 @@ def save_rule(rule: str, path: str, restate: Record | None = None) -> None:
         (sharing.over_data_columns(loaded, **restate) if restate else loaded).save(path)
     except OSError as error:
         raise InputError(f"The rule file {path!r} cannot be written: {error.strerror}.") from None
-
-
-def stop_workers() -> None:
-    """End joblib's worker processes, if `n_jobs` started any."""
-    loky = sys.modules.get("joblib.externals.loky.reusable_executor")
-    if (executor := getattr(loky, "_executor", None)) is not None:
-        executor.terminate()
 
 
 def dataset(name: str) -> Record:
