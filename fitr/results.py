@@ -238,7 +238,9 @@ class FITRResults(Plots):
         Returns
         -------
         statsmodels.iolib.summary.Summary
-            Print it, or call its ``as_text``, ``as_html`` or ``as_latex``.
+            Print it, or call its ``as_text``, ``as_csv``, ``as_html`` or ``as_latex``.
+            ``add_extra_txt`` puts lines below the notes. In CSV, text that starts with
+            ``=``, ``+``, ``-`` or ``@`` gets an apostrophe, so that spreadsheets do not run it.
         """
         from fitr.report.summary import summarize
 

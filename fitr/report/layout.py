@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import csv
 import html
-from collections.abc import Sequence
+import io
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
@@ -40,6 +42,13 @@ class Table(SimpleTable):
             header, *body = self._aligned()
             lines = [*title, header, "-" * WIDTH, *body]
         return "\n".join(line.rstrip() for line in [*lines, "=" * WIDTH])
+
+    def as_csv(self, **_: Any) -> str:
+        """Return the title, the header and the rows as CSV."""
+        texts = 1 if self._header else 2  # the other columns hold numbers
+        rows = [[*map(_spreadsheet_text, row[:texts]), *row[texts:]] for row in self._rows]
+        header = [self._header] if self._header else []
+        return _csv([[_spreadsheet_text(self._title)], *header, *rows])
 
     def as_html(self, **_: Any) -> str:
         """Return the table as HTML."""
@@ -88,36 +97,66 @@ class Table(SimpleTable):
 
 
 class RuleSummary(Summary):
-    """Tables, then a conclusion and numbered notes."""
+    """Tables, then `extra_txt`: a conclusion, numbered notes and whatever the user adds."""
 
     def __init__(self, tables: list[Table], conclusion: str, notes: Sequence[str]) -> None:
         super().__init__()
         self.tables = tables
         numbered = [f"[{k}] {note}" for k, note in enumerate(notes, 1)]
-        self._paragraphs = [printable(text) for text in (conclusion, *numbered)]
-        lines = [*wrap(self._paragraphs[0], WIDTH), "", "Notes:"]
-        for note in self._paragraphs[1:]:
+        self._own_paragraphs = [printable(text) for text in (conclusion, *numbered)]
+        lines = [*wrap(self._own_paragraphs[0], WIDTH), "", "Notes:"]
+        for note in self._own_paragraphs[1:]:
             mark, text = note.split(" ", 1)
             for k, line in enumerate(wrap(text, WIDTH - len(mark) - 1)):
                 lines.append(pad(mark if k == 0 else "", len(mark) + 1) + line)
-        self.extra_txt = "\n".join(lines)
+        self._own_text = "\n".join(lines)
+        self.extra_txt: str | None = self._own_text
 
     def __repr__(self) -> str:
         return self.as_text()
 
+    def add_extra_txt(self, etext: Iterable[str]) -> None:
+        """Put these lines below the notes, in place of those of an earlier call."""
+        lines = [etext] if isinstance(etext, str) else etext
+        self.extra_txt = "\n".join([self._own_text, "", *lines]).rstrip("\n")
+
     def as_text(self) -> str:
-        """Return the summary as text of at most 80 columns."""
-        return "\n".join([*(table.as_text() for table in self.tables), self.extra_txt])
+        """Return the summary as text of at most 80 columns. Added lines are not wrapped."""
+        lines = map(printable, (self.extra_txt or "").splitlines())
+        return "\n".join([*(table.as_text() for table in self.tables), *lines])
+
+    def as_csv(self) -> str:
+        """Return the summary as CSV, with each paragraph in one cell."""
+        paragraphs = _csv([_spreadsheet_text(text)] for text in self._paragraphs())
+        return "\n\n".join([*(table.as_csv() for table in self.tables), paragraphs])
 
     def as_html(self) -> str:
         """Return the summary as HTML."""
-        paragraphs = (f"<p>{_html(text)}</p>" for text in self._paragraphs)
+        paragraphs = (f"<p>{_html(text)}</p>" for text in self._paragraphs())
         return "\n".join([*(table.as_html() for table in self.tables), *paragraphs])
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX."""
-        paragraphs = (rf"\noindent {latex(text)}" for text in self._paragraphs)
+        paragraphs = (rf"\noindent {latex(text)}" for text in self._paragraphs())
         return "\n\n".join([*(table.as_latex_tabular() for table in self.tables), *paragraphs])
+
+    def _paragraphs(self) -> list[str]:
+        """Return `extra_txt`, which users may assign, with our own wrapped lines joined again."""
+        before, own, after = (self.extra_txt or "").partition(self._own_text)
+        lines = [*before.splitlines(), *(self._own_paragraphs if own else []), *after.splitlines()]
+        return [printable(line) for line in lines if line.strip()]
+
+
+def _csv(rows: Iterable[Sequence[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().removesuffix("\n")
+
+
+def _spreadsheet_text(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    text = text.strip()
+    return "'" + text if text.startswith(("=", "+", "-", "@")) else text
 
 
 def _html(text: str) -> str:

@@ -1,3 +1,4 @@
+import csv
 from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
@@ -65,6 +66,50 @@ def test_names_stay_text_in_latex(awkward):
     latex = awkward.summary().as_latex()
     assert r"\textless{}b\textgreater{}50\% \& \$a\_1\$ \#" in latex
     assert r"\bad" not in latex
+
+
+def test_csv_has_a_cell_for_each_number_and_each_paragraph(fused):
+    summary = fused.summary()
+    rows = list(csv.reader(summary.as_csv().splitlines()))
+    header, *body = list(csv.reader(summary.tables[1].as_csv().splitlines()))[1:]
+    assert header[:3] == ["", "coef", "std err"]
+    assert [row[0] for row in body] == list(fused.params.index)
+    numbers = np.array([row[1:3] for row in body], float)
+    np.testing.assert_allclose(numbers, np.c_[fused.params, fused.bse], atol=5e-5)
+    assert all(row in rows for row in body)
+    (last_note,) = rows[-1]
+    assert last_note.startswith("[")
+    assert " ".join(summary.as_text().split()).endswith(last_note)
+
+
+def test_names_stay_text_in_a_spreadsheet(trial, few_replicates):
+    data = trial().rename(columns={"x": '=SUM(1,"2")', "z": "-z", "s": "@s"})
+    summary = fitr.fit('y ~ `=SUM(1,"2")` + `-z`', data, treatment="arm", secondary="@s").summary()
+    summary.add_extra_txt([" +1, or so"])
+    cells = [cell for row in csv.reader(summary.as_csv().splitlines()) for cell in row]
+    assert {'\'=SUM(1,"2")', "'-z", "'@s", "'+1, or so"} <= set(cells)
+    signed = [cell for cell in cells if cell.lstrip().startswith(("=", "+", "-", "@"))]
+    assert np.all(np.array(signed, float) <= 0)
+
+
+@pytest.mark.parametrize(
+    ("form", "shown"),
+    [("text", "a <b"), ("csv", "a <b"), ("html", "a &lt;b"), ("latex", r"a \textless{}b")],
+)
+def test_added_text_follows_the_notes_in_every_format(fused, form, shown):
+    summary = fused.summary()
+    render = getattr(summary, f"as_{form}")
+    plain = render()
+    summary.add_extra_txt(["earlier"])
+    summary.add_extra_txt(["a <b", "second line"])
+    assert render().startswith(plain)
+    added = render().removeprefix(plain)
+    assert shown in added
+    assert "second line" in added
+    assert "earlier" not in added
+    summary.extra_txt = None
+    assert len(render()) < len(plain)
+    assert plain.startswith(render())
 
 
 @settings(max_examples=50)
