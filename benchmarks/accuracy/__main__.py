@@ -1,4 +1,4 @@
-"""Set the default recipe beside the paper's, Q-learning and EconML, and update docs/accuracy.md."""
+"""Set the default recipe beside its rivals on three kinds of trial, and update docs/accuracy.md."""
 
 import argparse
 import warnings
@@ -6,30 +6,71 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.accuracy import cases, tables
+from benchmarks.accuracy import cases, planted, real, tables
+from benchmarks.accuracy.store import GROUPS, Store
 from benchmarks.pages import publish
 from fitr.errors import FitrWarning
 
+SECTIONS = ("scenarios", "planted", "real")
 
-def main() -> None:
+
+def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
-    parser.add_argument(
+    add = parser.add_argument
+    add("--sections", nargs="+", default=SECTIONS, choices=SECTIONS, help="default: all")
+    add("--trials", type=Path, help="the real trials' folder; without it they are skipped")
+    add(
         "--rerun",
         nargs="+",
         default=[],
-        choices=cases.GROUPS,
-        help="discard these learners' stored replications first; the others are read back",
+        choices=GROUPS,
+        help="discard these learners' stored results first; the others are read back",
     )
-    parser.add_argument("--jobs", type=int, help="joblib workers")
+    add(
+        "--only",
+        nargs="+",
+        default=GROUPS,
+        choices=GROUPS,
+        help="leave the other learners out, and the page as it is",
+    )
+    add("--build", type=Path, default=Path("build/accuracy"), help="where results are stored")
+    add("--jobs", type=int, help="joblib workers")
     arguments = parser.parse_args()
+    if not set(arguments.rerun) <= set(arguments.only):
+        parser.error("--rerun names learners that --only leaves out.")
+    if arguments.trials is not None:
+        for name in sorted({case.file for case in real.CASES}):
+            if not (arguments.trials / name).is_file():
+                parser.error(f"{arguments.trials} has no {name}. See docs/accuracy.md.")
+    return arguments
+
+
+def main() -> None:
+    arguments = parse()
     warnings.simplefilter("ignore", FitrWarning)  # opposed outcomes are here by design
     warnings.filterwarnings("ignore", "(?s).*non-default cv")  # EconML uses its own folds
-    cells = [(case, group) for group in cases.GROUPS for case in cases.TARGETS + cases.HELD_OUT]
-    for case, group in cells:
-        if group in arguments.rerun:
-            cases.file_of(case, group).unlink(missing_ok=True)
-    runs = pd.concat([cases.run(case, group, arguments.jobs) for case, group in cells])
-    publish(Path("docs/accuracy.md"), tables.all_tables(runs))
+    sections = {
+        "scenarios": (cases.run, tables.all_tables),
+        "planted": (planted.run, planted.all_tables),
+        "real": (lambda *shared: real.run(*shared, arguments.trials), real.all_tables),
+    }
+    groups = [group for group in GROUPS if group in arguments.only]
+    for section in arguments.sections:
+        if section == "real" and arguments.trials is None:
+            print("The real trials are skipped. Give their folder with --trials.")
+            continue
+        run, all_tables = sections[section]
+        store = Store(arguments.build / section)
+        store.discard(arguments.rerun)
+        parts = []
+        for group in groups:
+            parts.append(run(group, store, arguments.jobs))
+            print(f"Done: {section}, {group}.", flush=True)
+        if len(groups) == len(GROUPS):
+            publish(Path("docs/accuracy.md"), all_tables(pd.concat(parts)))
+        elif "default" in groups:
+            for name, block in all_tables(pd.concat(parts)).items():
+                print(f"\n{name}\n\n{block}")
 
 
 if __name__ == "__main__":

@@ -1,16 +1,15 @@
 """Which learners meet which scenarios, and how often."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from benchmarks.accuracy import peers, scenarios
-from fitr.simulation import Scenario, paper_scenario, rho_scenario, run_study
+from benchmarks.accuracy.store import Store
+from fitr.simulation import Scenario, paper_scenario, rho_scenario
 
-OUTPUT = Path("build/accuracy")
-GROUPS = ("q", "econml", "paper", "default")
+RIVALS = {"single": peers.SINGLE_ARM, "q": peers.Q_LEARNING, "econml": peers.ECONML}
 METHODS = {"SepL": "sepl", "IntL": "intl", "Ramp": "ramp"}
 
 
@@ -27,7 +26,7 @@ class Case:
 
 _USELESS = [rho_scenario(-0.5), scenarios.noise_secondary()]
 _LINEAR = [one for one in scenarios.WITH_EXTERNAL_STUDY if one is not scenarios.NOT_MONOTONE]
-TARGETS = [
+CASES = [
     Case(
         "linear",
         [paper_scenario("S1"), rho_scenario(0.4), *_USELESS],
@@ -37,8 +36,6 @@ TARGETS = [
         one_primary=True,
     ),
     Case("curved", [paper_scenario("S3")], 200, 800, 100, "gaussian"),
-]
-HELD_OUT = [
     Case("external", _LINEAR, 300, 600, 100),
     Case("same", [scenarios.SAME_PATIENTS], 300, 0, 100),
     Case("window", [scenarios.NOT_MONOTONE], 300, 600, 100, "gaussian"),
@@ -46,8 +43,8 @@ HELD_OUT = [
 
 
 def learners(case: Case, group: str) -> dict[str, Any]:
-    if group in ("q", "econml"):
-        return peers.Q_LEARNING if group == "q" else peers.ECONML
+    if group in RIVALS:
+        return RIVALS[group]
     kernel = {"kernel": case.kernel}
     if group == "paper":
         return {
@@ -60,22 +57,22 @@ def learners(case: Case, group: str) -> dict[str, Any]:
     return ours
 
 
-def file_of(case: Case, group: str) -> Path:
-    return OUTPUT / f"{case.name}-{group}.jsonl"
+def run(group: str, store: Store, n_jobs: int | None) -> pd.DataFrame:
+    return pd.concat([_run_case(case, group, store, n_jobs) for case in CASES])
 
 
-def run(case: Case, group: str, n_jobs: int | None) -> pd.DataFrame:
-    """Run one group of learners on one case, or read back what its file already holds."""
-    shared = case.one_primary and group in ("q", "econml")
-    runs = run_study(
-        case.scenarios[:1] if shared else case.scenarios,
-        learners(case, group),
+def _run_case(case: Case, group: str, store: Store, n_jobs: int | None) -> pd.DataFrame:
+    shared = case.one_primary and group in RIVALS
+    runs = store.study(
+        group,
+        case.name,
+        case.replications,
+        scenarios=case.scenarios[:1] if shared else case.scenarios,
+        learners=learners(case, group),
         n=case.n,
         external=case.external,
-        replications=case.replications,
-        path=file_of(case, group),
         n_jobs=n_jobs,
-    ).runs
+    )
     if not shared:
         return runs
     primary = runs[runs["outcome"] == runs["outcome"].iloc[0]]

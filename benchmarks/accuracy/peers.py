@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.dummy import DummyClassifier
-from sklearn.linear_model import LassoCV
+from sklearn.linear_model import LassoCV, RidgeCV
 from sklearn.model_selection import KFold
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
@@ -17,6 +17,24 @@ from fitr.simulation import Trial
 
 Decide = Callable[[pd.DataFrame], Floats]
 _MOST_COLUMNS_FOR_PRODUCTS = 21
+
+
+def single_arm(trial: Trial) -> Decide:
+    """Give everyone the arm that looks best after adjusting for the covariates."""
+    _, x, treated, y = _arrays(trial)
+    design = np.column_stack([np.ones(len(x)), x, treated - trial.propensity])
+    average = (np.linalg.pinv(design) @ y)[-1]
+    return lambda new: np.full(len(new), average)
+
+
+def q_ridge(trial: Trial) -> Decide:
+    """As `q_ols`, with a cross-validated ridge penalty on the products alone."""
+    encode, x, treated, y = _arrays(trial)
+    arm = treated - trial.propensity
+    free, products = np.column_stack([np.ones(len(x)), x, arm]), arm[:, None] * x
+    ridge = RidgeCV(np.logspace(0, 5, 16), fit_intercept=False)
+    average, modifiers = _partly_penalised(ridge, free, products, y)
+    return lambda new: average + encode(new) @ modifiers
 
 
 def q_ols(trial: Trial) -> Decide:
@@ -45,10 +63,8 @@ def q_lasso(trial: Trial, curved_rule: bool = True) -> Decide:
         np.column_stack([np.ones(len(x)), arm]),
         np.hstack([z, arm[:, None] * z[:, :used]]),
     )
-    projection = np.linalg.pinv(free)
-    lasso = _lasso(trial.seed).fit(terms - free @ (projection @ terms), y - free @ (projection @ y))
-    average = (projection @ (y - terms @ lasso.coef_))[1]
-    modifiers = lasso.coef_[z.shape[1] :]
+    average, coefficients = _partly_penalised(_lasso(trial.seed), free, terms, y)
+    modifiers = coefficients[z.shape[1] :]
     return lambda new: average + scaler.transform(_quadratic(encode(new)))[:, :used] @ modifiers
 
 
@@ -91,6 +107,13 @@ def _dml(estimator: Any, trial: Trial, **options: Any) -> Decide:
     return lambda new: model.effect(encode(new))
 
 
+def _partly_penalised(model: Any, free: Floats, terms: Floats, y: Floats) -> tuple[float, Floats]:
+    """Return the coefficient of the last unpenalised column, and those of the penalised terms."""
+    projection = np.linalg.pinv(free)
+    model.fit(terms - free @ (projection @ terms), y - free @ (projection @ y))
+    return (projection @ (y - terms @ model.coef_))[-1], model.coef_
+
+
 def _arrays(trial: Trial) -> tuple[Decide, Floats, Floats, Floats]:
     """Return the encoder of covariates (dummies, standardised), x, the 0/1 arm and the outcome."""
 
@@ -123,6 +146,7 @@ def _outcome_model(seed: int) -> Pipeline:
     return make_pipeline(FunctionTransformer(_quadratic), StandardScaler(), _lasso(seed))
 
 
+SINGLE_ARM = {"single arm": single_arm}
 Q_LEARNING = {
     "Q OLS": q_ols,
     "Q lasso": q_lasso,

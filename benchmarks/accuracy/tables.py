@@ -1,4 +1,4 @@
-"""The accuracy tables. Every comparison is paired: both learners met the same trials."""
+"""The scenarios' tables. Every comparison is paired: both learners met the same trials."""
 
 import pandas as pd
 
@@ -8,22 +8,18 @@ from fitr.simulation import StudyResults
 
 PAPER = [f"paper {name}" for name in cases.METHODS]
 PEERS = [*peers.Q_LEARNING, *peers.ECONML]
-RIVALS = [*PAPER, *PEERS]
-_MOST_RMSE = {"S1": 0.010, "rho=0.4": 0.014, "S3": 0.015}
-_LEAST_AGREEMENT, _MOST_HARM = 0.945, 1.1
+SINGLE = [*peers.SINGLE_ARM]
+RIVALS = [*PAPER, *PEERS, *SINGLE]
 
 
 def all_tables(runs: pd.DataFrame) -> dict[str, str]:
     study = StudyResults(runs)
-    summary = study.summary()
-    rmse, gaps = _primary_rmse(summary), _primary_rmse(study.compare("default"))
-    agreement = summary.query("scenario == 'S1' and learner == 'default' and metric == 'agreement'")
+    rmse, gaps = _primary_rmse(study.summary()), _primary_rmse(study.compare("default"))
     return {
-        "targets": _targets(rmse, gaps, agreement.iloc[0]),
         "rmse": _everyone(rmse),
         "paired": _paired(rmse, gaps),
         "losses": _losses(gaps, RIVALS),
-        "unfused losses": _losses(_primary_rmse(study.compare("unfused")), PEERS),
+        "unfused losses": _losses(_primary_rmse(study.compare("unfused")), [*PEERS, *SINGLE]),
         "kernels": _kernels(rmse),
     }
 
@@ -34,37 +30,19 @@ def _primary_rmse(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def _scenarios() -> list[str]:
-    return [one.name for case in cases.TARGETS + cases.HELD_OUT for one in case.scenarios]
+    return [one.name for case in cases.CASES for one in case.scenarios]
 
 
 def _with_error(row: pd.Series, sign: str = "") -> str:
     return f"{row['estimate']:{sign}.4f} ± {row['mc_error']:.4f}"
 
 
-def _targets(rmse: pd.DataFrame, gaps: pd.DataFrame, agreement: pd.Series) -> str:
-    rows = []
-    for name, most in _MOST_RMSE.items():
-        ours = rmse.loc[name, "default"]
-        rows.append([f"{name}, RMSE", f"≤ {most:.3f}", _with_error(ours), ours["estimate"] <= most])
-    met = agreement["estimate"] >= _LEAST_AGREEMENT
-    rows.insert(1, ["S1, agreement", f"≥ {_LEAST_AGREEMENT}", _with_error(agreement), met])
-    for name in ("rho=-0.5", "pure noise"):
-        fused, unfused = (
-            rmse.loc[(name, learner), "estimate"] for learner in ("default", "unfused")
-        )
-        error = gaps.loc[(name, "unfused"), "mc_error"] / unfused
-        ratio = f"{fused / unfused:.3f} ± {error:.3f}"
-        rows.append(
-            [f"{name}, RMSE over unfused", f"≤ {_MOST_HARM}", ratio, fused <= _MOST_HARM * unfused]
-        )
-    return table(
-        ["Case", "Target", "Default recipe", "Met"],
-        [[*row[:-1], "yes" if row[-1] else "**no**"] for row in rows],
-    )
+def _present(learners: list[str], results: pd.DataFrame) -> list[str]:
+    return [name for name in learners if name in results.index.unique("learner")]
 
 
 def _everyone(rmse: pd.DataFrame) -> str:
-    learners = ["default", "unfused", *RIVALS]
+    learners = _present(["default", "unfused", *RIVALS], rmse)
     rows = []
     for name in _scenarios():
         own = rmse.loc[name].loc[learners]
@@ -75,14 +53,22 @@ def _everyone(rmse: pd.DataFrame) -> str:
 
 
 def _paired(rmse: pd.DataFrame, gaps: pd.DataFrame) -> str:
+    kinds = {
+        "Unfused": ["unfused"],
+        "Best of the paper's recipe": PAPER,
+        "Best peer": PEERS,
+        "Single arm": SINGLE,
+    }
+    groups = {title: found for title, names in kinds.items() if (found := _present(names, rmse))}
     rows = []
     for name in _scenarios():
-        row = [name, _with_error(gaps.loc[name, "unfused"], "+")]
-        for group in (PAPER, PEERS):
+        row = [name]
+        for group in groups.values():
             best = rmse.loc[name].loc[group, "estimate"].idxmin()
-            row.append(f"{_with_error(gaps.loc[name, best], '+')} ({best.removeprefix('paper ')})")
+            which = f" ({best.removeprefix('paper ')})" if len(group) > 1 else ""
+            row.append(_with_error(gaps.loc[name, best], "+") + which)
         rows.append(row)
-    return table(["Scenario", "Unfused", "Best of the paper's recipe", "Best peer"], rows)
+    return table(["Scenario", *groups], rows)
 
 
 def _losses(gaps: pd.DataFrame, rivals: list[str]) -> str:
@@ -94,7 +80,7 @@ def _losses(gaps: pd.DataFrame, rivals: list[str]) -> str:
             "yes" if gap["estimate"] < -2 * gap["mc_error"] else "no",
         ]
         for name in _scenarios()
-        for rival in rivals
+        for rival in _present(rivals, gaps)
         if (gap := gaps.loc[name, rival])["estimate"] < 0
     ]
     header = ["Scenario", "Lost to", "Its RMSE minus ours", "Beyond two errors"]
