@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from fitr.data import Study, study_from_arrays, study_from_formula
 from fitr.errors import InputError, warn
-from fitr.inference.analysis import with_propensities
+from fitr.inference.analysis import Analysis, with_propensities
 from fitr.inference.fit import Fit
 from fitr.keywords import checked_keywords
 from fitr.learn.joint import learn_joint
@@ -115,14 +114,13 @@ class FITR:
 
     def _fit_joint(self, **options: Any) -> list[FITRResults]:
         model, settings = self._prepare(**options)
-        sample = replace(model._study.sample, name=model._study.outcomes[0].name)
-        return model._results(settings, learn_joint(sample, settings))
+        return model._results(settings, learn_joint(model._study.sample, settings))
 
     def _results(self, settings: Settings, rules: tuple[Learned, ...]) -> list[FITRResults]:
-        results = [FITRResults(self, Fit(settings, rules, k)) for k in range(len(rules))]
-        for message in dict.fromkeys(text for one in results for text in one._analysis.warnings):
+        analyses = [Analysis(self._study, Fit(settings, rules, k)) for k in range(len(rules))]
+        for message in dict.fromkeys(text for one in analyses for text in one.warnings):
             warn(message)
-        return results
+        return [FITRResults(one, self) for one in analyses]
 
     @classmethod
     def _from_study(cls, study: Study) -> FITR:
@@ -145,7 +143,9 @@ class FITR:
             outcome_model=None if _is_data(outcome_model) else outcome_model,
             **options,
         )
-        study = self._study.prepare(cv=settings.cv, omega=omega, outcome_model=outcome_model)
+        study = self._study.prepare(
+            cv=settings.cv, omega=omega, outcome_model=outcome_model, cost=settings.cost
+        )
         return self._from_study(with_propensities(study, settings.seed)), settings
 
 

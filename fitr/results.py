@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
 from fitr.inference.analysis import Analysis
-from fitr.inference.fit import Fit
 from fitr.keywords import checked_keywords
 from fitr.report import frames
 from fitr.report.plots import Plots
@@ -16,7 +16,12 @@ from fitr.rule import Rule
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
-    from fitr.model import FITR
+
+class Model(Protocol):
+    """What made a result. The results keep it for the user, and need nothing of it."""
+
+    @property
+    def fit(self) -> Callable[..., FITRResults]: ...
 
 
 class FITRResults(Plots):
@@ -33,11 +38,12 @@ class FITRResults(Plots):
         The rule alone, which can be saved and shared.
     """
 
-    def __init__(self, model: FITR, fit: Fit) -> None:
-        study = model._study
-        self._analysis = Analysis(study, fit)
+    def __init__(self, analysis: Analysis, model: Model) -> None:
+        self._analysis = analysis
         self.model = model
-        self.rule = Rule(study.encoder, study.coding, fit.learned.score)
+        self.rule = Rule(
+            analysis.study.encoder, analysis.study.coding, analysis.fit.learned.decision
+        )
 
     def __repr__(self) -> str:
         tuning = self.tuning

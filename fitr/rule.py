@@ -11,7 +11,8 @@ from fitr.data.treatment import Coding
 from fitr.errors import InputError, warn
 from fitr.formula.encoder import Encoder
 from fitr.formula.labels import listing, plain
-from fitr.learn.scores import GaussianScore, Score
+from fitr.learn.decision import Decision, recommend
+from fitr.learn.forms.gaussian import GaussianScore
 from fitr.storage.files import read_text, write_text
 from fitr.storage.reader import rule_from_text
 from fitr.storage.writer import rule_to_text
@@ -23,21 +24,21 @@ class Rule:
     It can be applied to new patients, saved, and given to another fit in `secondary_rules`.
     """
 
-    def __init__(self, encoder: Encoder, coding: Coding, score: Score) -> None:
-        self._encoder, self._coding, self._score = encoder, coding, score
+    def __init__(self, encoder: Encoder, coding: Coding, decision: Decision) -> None:
+        self._encoder, self._coding, self._decision = encoder, coding, decision
 
     def __repr__(self) -> str:
-        kernel = "Gaussian" if isinstance(self._score, GaussianScore) else "linear"
+        form = self._decision.score.label
         control, treated = map(plain, self.labels)
         return (
-            f"<{kernel} Rule over {listing(self._encoder.inputs)}: {self._coding.name} = "
+            f"<{form} Rule over {listing(self._encoder.inputs)}: {self._coding.name} = "
             f"{treated!r} if the score is positive, else {control!r}>"
         )
 
     @property
-    def labels(self) -> tuple[Any, Any]:
+    def labels(self) -> tuple[Any, ...]:
         """The treatment's two labels: the control, then the one that a positive score means."""
-        return self._coding.control, self._coding.treated
+        return self._coding.labels
 
     def decision_function(self, data: Any) -> pd.Series:
         """Return each patient's score, which is positive where the rule treats.
@@ -62,7 +63,7 @@ class Rule:
         scores = np.full(len(table), np.nan)
         for rows, block in self._encoder.blocks(table):
             with np.errstate(all="ignore"):
-                scores[rows] = self._score(block)
+                scores[rows] = self._decision(block)
             if not np.isfinite(scores[rows]).all():
                 raise InputError(
                     "The rule's score overflows on this data. Check the size and units of "
@@ -84,7 +85,7 @@ class Rule:
             The treatment's own labels, on the data's index. Missing where a covariate is.
         """
         scores = self.decision_function(data)
-        return self._coding.decode(scores.to_numpy(), scores.index)
+        return self._coding.decode(recommend(scores.to_numpy()), scores.index)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rule as JSON, replacing any file at `path` atomically.
@@ -99,7 +100,7 @@ class Rule:
             If the file tells of single patients. A Gaussian rule is made of training rows'
             covariates, and any rule lists its factors' levels.
         """
-        text = self._to_json()
+        text = rule_to_text(self._encoder, self._coding, self._decision)
         try:
             rule_from_text(text)
         except InputError as error:
@@ -107,9 +108,10 @@ class Rule:
                 f"The rule exceeds the limits of a rule file, and was not saved ({error}) Fit it "
                 "with fewer terms or a lower rank."
             ) from None
-        if isinstance(self._score, GaussianScore):
+        score = self._decision.score
+        if isinstance(score, GaussianScore):
             warn(
-                f"A Gaussian rule's file holds the covariates of {len(self._score.landmarks)} "
+                f"A Gaussian rule's file holds the covariates of {len(score.landmarks)} "
                 "patients (no outcomes or treatments). Share it only as you would share those "
                 "rows. A linear rule's file holds none."
             )
@@ -120,9 +122,6 @@ class Rule:
                 "Merge rare levels before sharing it if they could identify anyone."
             )
         write_text(_checked(path), text)
-
-    def _to_json(self) -> str:
-        return rule_to_text(self._encoder, self._coding, self._score)
 
 
 def load_rule(path: str | os.PathLike[str]) -> Rule:
@@ -151,13 +150,6 @@ def load_rule(path: str | os.PathLike[str]) -> Rule:
         return Rule(*rule_from_text(read_text(path)))
     except InputError as error:
         raise InputError(f"The rule file {name!r} cannot be loaded: {error}") from None
-
-
-def _rule_from_json(text: str) -> Rule:
-    try:
-        return Rule(*rule_from_text(text))
-    except InputError as error:
-        raise InputError(f"The rule cannot be loaded: {error}") from None
 
 
 def _checked(path: Any) -> str | os.PathLike[str]:

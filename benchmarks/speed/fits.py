@@ -12,7 +12,7 @@ from benchmarks.speed.baseline import Trial, fixed_ramp, tuned_ramp
 from benchmarks.speed.timing import duration, once, race, ratio, timed, verdict
 from benchmarks.speed.trials import draw, fit
 from fitr.inference.coefficients import bootstrap
-from fitr.learn.folds import split
+from fitr.rewards.folds import split
 from fitr.simulation import run_study
 
 _TRIALS = {"linear": 5, "gaussian": 1}

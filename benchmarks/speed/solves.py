@@ -16,6 +16,7 @@ from benchmarks.speed.trials import covariates, draw
 from fitr.arrays import Floats
 from fitr.core.factor import factor_gram
 from fitr.core.gram import gaussian_gram, median_distance
+from fitr.core.losses import Logistic
 from fitr.core.problem import Problem
 from fitr.core.solve import objective, solve
 
@@ -59,7 +60,7 @@ def _problem(x: Floats, kernel: str, benefit: Floats, lam: float) -> Problem:
     else:
         features = np.ascontiguousarray(np.vstack([np.ones(len(x)), x.T]))
     ridge = np.r_[0, np.full(len(features) - 1, lam)]
-    return Problem(features, benefit, ridge, np.zeros_like(ridge))
+    return Problem(features, Logistic(benefit), ridge, np.zeros_like(ridge))
 
 
 def _contestants(case: Case, method: str) -> tuple[Callable[[], float], Callable[..., float]]:

@@ -9,7 +9,9 @@ from fitr.core.blas import PLAIN, dgemv
 from fitr.core.hessian import BLOCK_ROWS, Hessian
 from fitr.core.jit import inner_kernel, kernel
 from fitr.core.lasso import Columns
-from fitr.core.losses import (
+from fitr.core.losses import weight_at
+from fitr.core.newton import minimise
+from fitr.core.objective import (
     CONTROL_KINK,
     MIDDLE_KINK,
     TREATED_KINK,
@@ -18,7 +20,6 @@ from fitr.core.losses import (
     smooth_hinge,
     true_objective,
 )
-from fitr.core.newton import minimise
 from fitr.core.packed import Packed
 from fitr.core.problem import Solution
 
@@ -114,15 +115,16 @@ def _descend(
 @inner_kernel
 def _weights(problem: Packed) -> tuple[float, float]:
     """Return the weight of both losses together, and that of the lighter one."""
-    logistic = ramp = 0.0
-    for i in range(len(problem.benefit)):
-        logistic += abs(problem.benefit[i])
+    loss = problem.loss
+    smooth = ramp = 0.0
+    for i in range(problem.features.shape[1]):
+        smooth += weight_at(loss, i)
     for i in range(len(problem.pull_treated)):
         ramp += problem.pull_treated[i] + problem.pull_control[i]
-    total = logistic + ramp
-    if logistic == 0.0 or ramp == 0.0:
+    total = smooth + ramp
+    if smooth == 0.0 or ramp == 0.0:
         return total, total
-    return total, max(min(logistic, ramp), _LIGHTEST * total)
+    return total, max(min(smooth, ramp), _LIGHTEST * total)
 
 
 @inner_kernel

@@ -1,36 +1,23 @@
-"""The losses of one patient as functions of the score f, with derivatives, and their sums."""
+"""The smooth losses that a solver can be given, each a function of one patient's score.
 
-from typing import NamedTuple
+A loss is a named tuple of arrays with one entry for each patient. Kernels reach its methods through
+`loss_at` and `weight_at`, so Numba compiles a solver once for each type of loss that it meets.
+"""
 
-import numpy as np
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from numba.extending import overload
 
 from fitr.arrays import Floats
 from fitr.core.elementary import exp_minus, log1p_unit
-from fitr.core.jit import inner_kernel, kernel, scalar_kernel
-from fitr.core.packed import Packed
+from fitr.core.jit import scalar_kernel
 
-# Where a loss is straight, these shares of its weight stand in for curvature, so a step exists.
+# Where the loss is straight, this share of its weight stands in for curvature, so a step exists.
 _LOGISTIC_FLOOR = 1e-20
-_RAMP_FLOOR = 1e-4  # fades with the smoothing
 
-TREATED_KINK, CONTROL_KINK, MIDDLE_KINK = range(3)
-
-
-class Smoothing(NamedTuple):
-    """How the ramps' kinks are rounded: convex ones at kappa and -kappa, a concave one at 0."""
-
-    anchors: Floats  # (3, n): see `smooth_hinge`
-    convex_width: float
-    concave_width: float
-
-
-class Rows(NamedTuple):
-    """A solver's vectors with one entry for each patient."""
-
-    scores: Floats
-    direction: Floats  # the change in the scores over a full step
-    slope: Floats
-    curvature: Floats
+Terms = tuple[float, float, float]  # a value, and its first two derivatives in the score
 
 
 @scalar_kernel
@@ -44,71 +31,71 @@ def logistic(score: float, benefit: float) -> tuple[float, float, float]:
     return abs(benefit) * value, -benefit * wrong, abs(benefit) * small * share * share
 
 
-@scalar_kernel
-def clip_unit(x: float) -> float:
-    x = 0.0 if x < 0.0 else x
-    return 1.0 if x > 1.0 else x
+class Logistic(NamedTuple):
+    """sum_i |benefit_i| * log(1 + exp(-sign(benefit_i) * f_i))."""
+
+    benefit: Floats
+
+    def at(self, i: int, score: float) -> Terms:
+        value, slope, curvature = logistic(score, self.benefit[i])
+        return value, slope, curvature + _LOGISTIC_FLOOR * abs(self.benefit[i])
+
+    def weight_at(self, i: Any) -> Any:
+        return abs(self.benefit[i])
+
+    def every(self, stride: int) -> Logistic:
+        return Logistic(stride * self.benefit[::stride])
 
 
-@scalar_kernel
-def smooth_hinge(u: float, anchor: float, width: float) -> tuple[float, float, float]:
-    """Return max(u, 0), rounded by a parabola over `width`, and its first two derivatives.
+class Squared(NamedTuple):
+    """sum_i weight_i / 2 * (f_i - target_i)**2, with weights of zero or more."""
 
-    `anchor` is the slope at u = 0. It is the multiplier of an augmented Lagrangian: with the
-    right anchors, the rounded problem has the exact problem's solution at any width.
-    """
-    free = anchor + u * (1.0 / width)
-    slope = clip_unit(free)
-    value = slope * u - 0.5 * width * (slope - anchor) * (slope - anchor)
-    return value, slope, 1.0 / width if slope == free else 0.0
+    weight: Floats
+    target: Floats
 
+    def at(self, i: int, score: float) -> Terms:
+        weight, error = self.weight[i], score - self.target[i]
+        return 0.5 * weight * error * error, weight * error, weight
 
-@inner_kernel
-def smooth_loss(problem: Packed, smoothing: Smoothing, rows: Rows, step: float) -> float:
-    """Return the loss at `scores + step * direction`, and fill in `slope` and `curvature`."""
-    benefit, treated, control = problem.benefit, problem.pull_treated, problem.pull_control
-    scores, direction, slope, curvature = rows
-    total = 0.0
-    for i in range(len(benefit)):
-        value, first, second = logistic(scores[i] + step * direction[i], benefit[i])
-        total += value
-        slope[i] = first
-        curvature[i] = second + _LOGISTIC_FLOOR * abs(benefit[i])
+    def weight_at(self, i: Any) -> Any:
+        return 0.5 * self.weight[i] * self.target[i] * self.target[i]
 
-    # kappa ramp(f) = (kappa - f)+ - (-f)+, and kappa ramp(-f) = (kappa + f)+ - (f)+.
-    anchors, convex, concave = smoothing
-    kappa = problem.kappa
-    floor = _RAMP_FLOOR * min(convex / kappa, 1.0) / (kappa + convex)
-    for i in range(len(treated)):
-        f = scores[i] + step * direction[i]
-        up, down = treated[i] * (1.0 / kappa), control[i] * (1.0 / kappa)
-        a, a1, a2 = smooth_hinge(kappa - f, anchors[TREATED_KINK, i], convex)
-        b, b1, b2 = smooth_hinge(kappa + f, anchors[CONTROL_KINK, i], convex)
-        c, c1, c2 = smooth_hinge(f, anchors[MIDDLE_KINK, i], concave)
-        total += up * (a - c + f) + down * (b - c)
-        slope[i] += up * (1.0 - a1 - c1) + down * (b1 - c1)
-        bend = up * (a2 - c2) + down * (b2 - c2)
-        curvature[i] += (bend if bend > 0 else 0.0) + (up + down) * floor
-    return total
+    def every(self, stride: int) -> Squared:
+        return Squared(stride * self.weight[::stride], self.target[::stride])
 
 
-@kernel
-def true_objective(problem: Packed, coef: Floats, scores: Floats, slope: Floats) -> float:
-    """Return the unsmoothed objective, and put the logistic loss's derivatives in `slope`."""
-    benefit, treated, control = problem.benefit, problem.pull_treated, problem.pull_control
-    total = 0.0
-    for i in range(len(benefit)):
-        value, slope[i], _ = logistic(scores[i], benefit[i])
-        total += value
-    for i in range(len(treated)):
-        reach = scores[i] / problem.kappa
-        total += treated[i] * clip_unit(1.0 - reach) + control[i] * clip_unit(1.0 + reach)
-    for j in range(len(coef)):
-        total += problem.ridge[j] * coef[j] * coef[j] + problem.lasso[j] * abs(coef[j])
-    return total
+Loss = Logistic | Squared
 
 
-def objective_at(problem: Packed, coef: Floats) -> float:
-    """Return the unsmoothed objective."""
-    scores = coef.dot(problem.features)
-    return true_objective(problem, coef, scores, np.empty_like(scores))
+def loss_at(loss: Loss, i: int, score: float) -> Terms:
+    """Return patient `i`'s loss at `score`, with its slope and curvature."""
+    return loss.at(i, score)
+
+
+def weight_at(loss: Loss, i: int) -> float:
+    """Return about the size of patient `i`'s loss at a score of 0. Tolerances are shares of it."""
+    return loss.weight_at(i)
+
+
+def total_weight(loss: Loss) -> float:
+    """Return the sum of `weight_at` over the patients."""
+    return float(loss.weight_at(slice(None)).sum())
+
+
+# Inlined and without reference counts, so that the loops over patients vectorise.
+_INLINED: Any = {
+    "forceinline": True,
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+@overload(loss_at, jit_options=_INLINED, strict=False)
+def _loss_at_by_type(loss: Any, i: Any, score: Any) -> Any:
+    return loss.instance_class.at
+
+
+@overload(weight_at, jit_options=_INLINED, strict=False)
+def _weight_at_by_type(loss: Any, i: Any) -> Any:
+    return loss.instance_class.weight_at

@@ -6,7 +6,7 @@ from fitr.core.blas import PLAIN, TRANSPOSED, dgemv
 from fitr.core.hessian import Hessian, divide, factorise, refresh, set_diagonal
 from fitr.core.jit import inner_kernel
 from fitr.core.lasso import Columns, lasso_step
-from fitr.core.losses import Rows, Smoothing, smooth_loss
+from fitr.core.objective import Rows, Smoothing, smooth_loss
 from fitr.core.packed import Packed
 
 _MAX_STEPS = 200

@@ -5,7 +5,8 @@ from scipy.optimize import minimize
 
 from fitr.arrays import Floats
 from fitr.core.continuation import LINEARISED, Schedule, descend
-from fitr.core.losses import MIDDLE_KINK, objective_at, true_objective
+from fitr.core.losses import total_weight
+from fitr.core.objective import MIDDLE_KINK, derivatives_at, objective_at, true_objective
 from fitr.core.packed import Packed
 from fitr.core.problem import Solution
 from fitr.core.search import PRECISE, ROUGH, solve_convex
@@ -17,12 +18,12 @@ def bfgs(problem: Packed, start: Floats | None, rough: bool) -> Solution:
     """Run SciPy's BFGS with the closed-form gradient."""
     if problem.fused or problem.lasso.any():
         raise ValueError("BFGS needs a smooth objective: no ramp and no L1 penalty.")
-    features, weights = problem.features, np.abs(problem.benefit)
+    features = problem.features
+    slope, curvature = derivatives_at(problem, np.zeros(features.shape[1]))
     # SciPy's test of the gradient is absolute, so the objective and coefficients lose their units.
-    total = weights.sum() or 1.0
-    bend = np.einsum("ji,ji,i->j", features, features, weights) / 4 + 2 * problem.ridge
+    total = total_weight(problem.loss) or 1.0
+    bend = np.einsum("ji,ji,i->j", features, features, curvature) + 2 * problem.ridge
     unit = np.sqrt(total / np.where(bend > 0, bend, total))
-    slope = np.empty_like(weights)
 
     def value_and_gradient(point: Floats) -> tuple[float, Floats]:
         coef = point * unit
@@ -54,7 +55,7 @@ def dca(problem: Packed, start: Floats | None, rough: bool) -> Solution:
         return solve_convex(problem, start, rough).solution
     coef = _origin(problem, start)
     schedule = Schedule(ROUGH if rough else PRECISE, 0.3 * problem.kappa, LINEARISED, 0.2)
-    anchors = np.full((3, len(problem.benefit)), 0.5)
+    anchors = np.full((3, len(problem.pull_treated)), 0.5)
     sides, last = np.sign(coef @ problem.features), np.inf
     for _ in range(_MAX_LINEARISATIONS):
         anchors[MIDDLE_KINK] = (1 + sides) / 2

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 from fitr.arrays import Floats
+from fitr.core.losses import Loss
 
 
 class Problem(NamedTuple):
     """Minimise over coef, with f = coef @ features::
 
-        sum_i |benefit_i| * log(1 + exp(-sign(benefit_i) * f_i))
+        sum_i loss_i(f_i)
         + sum_i pull_treated_i * ramp(f_i) + pull_control_i * ramp(-f_i)
         + sum_j ridge_j * coef_j**2 + lasso_j * |coef_j|
 
@@ -16,7 +17,7 @@ class Problem(NamedTuple):
     """
 
     features: Floats  # (p, n), C order; the first row is the intercept's ones
-    benefit: Floats
+    loss: Loss
     ridge: Floats
     lasso: Floats
     pull_treated: Floats | None = None  # None: no fusion term

@@ -7,7 +7,7 @@ import numpy as np
 from fitr.arrays import Floats
 from fitr.core.continuation import Descent, Schedule, descend
 from fitr.core.hessian import CHEAP_HESSIAN
-from fitr.core.losses import MIDDLE_KINK, objective_at
+from fitr.core.objective import MIDDLE_KINK, objective_at
 from fitr.core.packed import Packed
 
 _ROUGH_CONVEX = Schedule(1e-6)
@@ -89,9 +89,9 @@ def _defies_pull(problem: Packed, coef: Floats) -> bool:
 def _from_constant_rule(problem: Packed) -> Descent:
     """Descend from the better of the two rules that treat everyone alike."""
     kappa = problem.kappa
-    lead = problem.pull_treated.sum() - problem.pull_control.sum() + kappa * problem.benefit.sum()
     start = np.zeros(len(problem.ridge))
-    start[0] = np.sign(lead) * kappa
+    start[0] = kappa
+    start[0] *= np.sign(objective_at(problem, -start) - objective_at(problem, start))
     return descend(problem, start, Schedule(_EXPLORE, 0.3 * kappa, 0.3 * kappa, 0.3))
 
 

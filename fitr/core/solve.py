@@ -3,7 +3,7 @@
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.core.losses import objective_at
+from fitr.core.objective import derivatives_at, objective_at
 from fitr.core.packed import Packed, pack
 from fitr.core.paper_solvers import bfgs, dca, powell
 from fitr.core.problem import Problem, Solution
@@ -33,8 +33,8 @@ def solve(
     -------
     Solution
         `converged` says that the objective is within tolerance of a minimum, which with a fusion
-        term is a local one. Where the loss only tends to its infimum, as when every benefit is
-        positive, the answer is a finite point within tolerance of that.
+        term is a local one. Where the loss only tends to its infimum, as a logistic one does
+        when every benefit is positive, the answer is a finite point within tolerance of that.
     """
     packed = pack(problem)
     if start is not None:
@@ -51,6 +51,14 @@ def objective(problem: Problem, coef: Floats) -> float:
     """Return the true, unsmoothed objective at `coef`."""
     packed = pack(problem)
     return objective_at(packed, _coefficients(packed, coef))
+
+
+def derivatives(problem: Problem, scores: Floats) -> tuple[Floats, Floats]:
+    """Return the slope and curvature of each patient's loss and ramps in their score."""
+    packed = pack(problem)
+    if np.shape(scores) != packed.features.shape[1:]:
+        raise ValueError(f"Expected a score for each patient, not shape {np.shape(scores)}.")
+    return derivatives_at(packed, scores)
 
 
 def _coefficients(problem: Packed, values: Floats) -> Floats:

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fitr.arrays import Floats
+from fitr.arrays import Ints
 from fitr.data.column import Column
 from fitr.data.table import Table
 from fitr.data.treatment import Coding
 from fitr.errors import InputError
+from fitr.learn.decision import recommend
+from fitr.sample import NO_ARM
 
 
 @dataclass(frozen=True)
@@ -20,13 +22,13 @@ class FittedRule:
 
     rule: Any
 
-    def arms(self, table: Table, coding: Coding, source: str) -> Floats:
-        control, treated = coding.signs(self.rule.labels, source)
+    def arms(self, table: Table, coding: Coding, source: str) -> Ints:
+        codes = np.append(coding.codes(self.rule.labels, source), NO_ARM)
         try:
             scores = self.rule.decision_function(table).to_numpy()
         except InputError as error:
             raise InputError(f"{source} cannot be applied to this data. {error}") from None
-        return np.where(np.isnan(scores), 0.0, np.where(scores > 0, treated, control))
+        return codes[recommend(scores)]
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class ColumnRule:
 
     column: str
 
-    def arms(self, table: Table, coding: Coding, source: str) -> Floats:
+    def arms(self, table: Table, coding: Coding, source: str) -> Ints:
         return coding.arms(table[self.column], source)
 
 
@@ -57,7 +59,7 @@ class FunctionRule:
     def __setstate__(self, state: dict[str, bytes]) -> None:
         self._function = pickle.loads(state["function"])
 
-    def arms(self, table: Table, coding: Coding, source: str) -> Floats:
+    def arms(self, table: Table, coding: Coding, source: str) -> Ints:
         if self._function is None:
             raise InputError(
                 f"{source} was a function that could not be pickled with these results. "

@@ -5,6 +5,7 @@ very unlikely under random assignment.
 """
 
 import math
+from itertools import combinations
 
 import numpy as np
 
@@ -17,11 +18,18 @@ _ROWS_PER_ARM = 2500
 
 
 def check_overlap(
-    x: Floats, names: list[str], arm: Floats, groups: Ints | None, treatment: str
+    x: Floats, names: list[str], arm: Ints, groups: Ints | None, treatment: str
 ) -> None:
-    """Raise if one column, or a linear score of all of them, tells every patient's arm."""
+    """Raise if one column, or a linear score of all of them, tells two arms' patients apart."""
     most = max(_ROWS_PER_ARM, 5 * x.shape[1])
-    treated, control = (_spread(np.flatnonzero(arm == side), most) for side in (1, -1))
+    rows = [_spread(np.flatnonzero(arm == code), most) for code in range(arm.max() + 1)]
+    for control, treated in combinations(rows, 2):
+        _check_pair(x, names, treated, control, groups, treatment)
+
+
+def _check_pair(
+    x: Floats, names: list[str], treated: Ints, control: Ints, groups: Ints | None, treatment: str
+) -> None:
     units = _assigned_units(treated, control, groups)
     ones, others = x[treated], x[control]
     apart = (ones.min(axis=0) > others.max(axis=0)) | (ones.max(axis=0) < others.min(axis=0))

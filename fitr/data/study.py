@@ -12,7 +12,8 @@ from fitr.arrays import Floats
 from fitr.data import advice
 from fitr.data.given_rules import ColumnRule
 from fitr.data.new_data import table_for
-from fitr.data.outcomes import Outcome, check_primary, primary_sign, read_outcome
+from fitr.data.outcomes import Outcome as Measured
+from fitr.data.outcomes import check_primary, primary_sign, read_outcome
 from fitr.data.request import Request, with_options
 from fitr.data.rows import Kept, cluster_codes, given_propensity, keep_complete, refuse_missing
 from fitr.data.separation import check_overlap
@@ -26,7 +27,16 @@ from fitr.formula.expressions import Expression, Input
 from fitr.formula.labels import listing
 from fitr.formula.parsing import Formula
 from fitr.formula.translate import Translator
-from fitr.learn.sample import Sample, Secondary
+from fitr.sample import (
+    NO_ARM,
+    Outcome,
+    Sample,
+    Secondary,
+    arm_shares,
+    for_every_arm,
+    for_every_patient,
+    with_control,
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +54,7 @@ class Study:
     """The rows that are used. Nothing here changes when the user edits their data."""
 
     sample: Sample  # its propensity is the observed share unless one was given
-    outcomes: tuple[Outcome, ...]  # those with data, the primary first
+    outcomes: tuple[Measured, ...]  # on their own scales: those with data, the primary first
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     _request: Request
@@ -103,7 +113,9 @@ class Study:
             return type(self.classifier).__name__
         if isinstance(propensity, Formula):
             return self._request.propensity_text
-        return propensity if isinstance(propensity, str) else f"{self.sample.propensity[0]:.3g}"
+        if isinstance(propensity, str):
+            return propensity
+        return ", ".join(f"{one:.3g}" for one in self.sample.propensity[0, 1:])
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -111,20 +123,31 @@ class Study:
         table = self._kept.table
         return pd.DataFrame({name: table[name].values for name in self.encoder.inputs}, self.index)
 
-    def prepare(self, *, cv: int, omega: Any = None, outcome_model: Any = None) -> Study:
+    def prepare(
+        self, *, cv: int, omega: Any = None, outcome_model: Any = None, cost: float = 0.0
+    ) -> Study:
         """Take in the fitting arguments that are data, and check the arms against the folds."""
         kept = self._kept.table
         table = replace(kept, rows=None, attached=dict(kept.attached))
         request = with_options(self._request, table, omega, outcome_model)
         study = self if request is self._request else fit_study(request, table)
         advice.check_folds(study.sample, study.coding, cv, study.groups_name)
-        return study
+        by_arm = np.pad(np.full(study.sample.n_arms - 1, cost), (1, 0))  # the control is free
+        charges = for_every_patient(by_arm, len(study.sample)) if cost else None
+        return replace(study, sample=replace(study.sample, cost=charges))
+
+    def after(self, n_dropped: int, dropped: dict[str, int], warnings: list[str]) -> Study:
+        """Count in the rows that a host left out, and what it warned of, before handing over."""
+        kept = replace(
+            self._kept, n_dropped=self.n_dropped + n_dropped, dropped=dropped | self.dropped
+        )
+        return replace(self, _kept=kept, warnings=(*self.warnings, *warnings))
 
     def on(self, data: Any, *, agreement: bool = False, propensity: Any = None) -> Study:
         """Read new patients as the training rows were read, to evaluate the rule on them.
 
         Values need the treatment and the primary outcome, but no given rule. Agreement needs the
-        reverse, and its sample has NaN for the arm and the outcome. `propensity` is a number,
+        reverse, and its sample has `NO_ARM` and a missing outcome. `propensity` is a number,
         column or array that replaces the training one.
         """
         table = table_for(self.encoder, data)
@@ -219,28 +242,33 @@ def _read(
     matrices: dict[str, Floats],
     observed: bool,
     with_rules: bool,
-) -> tuple[Sample, tuple[Outcome, ...]]:
+) -> tuple[Sample, tuple[Measured, ...]]:
     """Read complete rows. `observed` asks for the treatment and the outcomes."""
     weights = _numbers(request.weights or 1.0, table)
-    arm = primary = propensity = np.full(len(table), np.nan)
-    outcomes: tuple[Outcome, ...] = ()
+    n, n_arms = len(table), len(reading.coding.labels)
+    arm, propensity = np.full(n, NO_ARM), for_every_patient(np.full(n_arms, np.nan), n)
+    outcomes: tuple[Measured, ...] = ()
     if observed:
         arm = reading.coding.arms(table[request.treatment], f"Column {request.treatment!r}")
         outcomes = _outcomes(request, reading, table)
-        primary = reading.sign * outcomes[0].values
         if isinstance(request.propensity, str | int | float):
-            propensity = given_propensity(request.propensity, table)
+            propensity = with_control(given_propensity(request.propensity, table)[:, None])
         else:
-            propensity = np.full(len(table), np.average(arm > 0, weights=weights))
+            propensity = for_every_patient(arm_shares(arm, weights, n_arms), n)
+    by_name = {one.name: Outcome(one.name, one.sign * one.values) for one in outcomes}
+    primary = by_name.pop(request.response.name, None) or Outcome(
+        request.response.name, np.full(n, np.nan)
+    )
+    if observed and isinstance(request.outcome_model, str):
+        means = reading.sign * _numbers(request.outcome_model, table)
+        primary = replace(primary, predictions=for_every_arm(means, n_arms))
     secondary = []
-    by_name = {one.name: one.sign * one.values for one in outcomes[1:]}
     for name in request.secondary_names:
         given = None
         if with_rules and name in request.rules:
             given = request.rules[name].arms(table, reading.coding, f"Secondary rule {name!r}")
         omega = _numbers(request.omega[name], table) if name in request.omega else None
         secondary.append(Secondary(name, by_name.get(name), given, omega))
-    baseline = request.outcome_model if observed else None
     sample = Sample(
         arm=arm,
         outcome=primary,
@@ -248,7 +276,6 @@ def _read(
         weights=weights,
         groups=None if request.groups is None else cluster_codes(table[request.groups]),
         secondary=tuple(secondary),
-        baseline=reading.sign * _numbers(baseline, table) if isinstance(baseline, str) else None,
         x=matrices["x"],
         confounders=matrices.get("confounders"),
         outcome_design=matrices.get("outcome_design"),
@@ -256,7 +283,7 @@ def _read(
     return sample, outcomes
 
 
-def _outcomes(request: Request, reading: Reading, table: Table) -> tuple[Outcome, ...]:
+def _outcomes(request: Request, reading: Reading, table: Table) -> tuple[Measured, ...]:
     outcomes = [read_outcome(request.response.name, reading.response, table, reading.sign)]
     for name in request.secondary:
         if name in table:

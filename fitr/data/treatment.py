@@ -1,4 +1,4 @@
-"""The two arms: their labels in the data, and +1 and -1 inside."""
+"""The arms: their labels in the data, and the codes 0 to K - 1 inside."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitr.arrays import Floats
+from fitr.arrays import Ints
 from fitr.data.column import Column
 from fitr.errors import InputError, suggestion
 from fitr.formula.label_checks import check_spelling
 from fitr.formula.labels import listing, locate, plain
+from fitr.sample import CONTROL, NO_ARM
 
 
 @dataclass(frozen=True)
@@ -18,12 +19,27 @@ class Coding:
     """Which label of the treatment column is which arm."""
 
     name: str
-    control: Any
-    treated: Any
+    labels: tuple[Any, ...]  # by code
 
-    def signs(self, labels: Any, source: str) -> Floats:
-        """Return +1 for each treated label and -1 for each control. `source` is for the message."""
-        known = (self.control, self.treated)
+    @property
+    def control(self) -> Any:
+        """The label of the arm that the others are compared with."""
+        return self.labels[CONTROL]
+
+    @property
+    def treated(self) -> Any:
+        """The other label, where there are two."""
+        _, treated = self.labels
+        return treated
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        """What results call each arm: by its role where there are two, or else by its label."""
+        return ("control", "treated") if len(self.labels) == 2 else tuple(map(str, self.labels))
+
+    def codes(self, labels: Any, source: str) -> Ints:
+        """Return the code of each label. `source` is for the message."""
+        known = self.labels
         places = locate(labels, known)
         foreign = [label for label, place in zip(labels, places, strict=True) if place < 0]
         if foreign:
@@ -31,21 +47,19 @@ class Coding:
                 f"{source} has the labels {listing(foreign, 4)}, but those of the treatment "
                 f"{self.name!r} are {listing(known)}. Map them to this treatment's labels."
             )
-        return 2.0 * np.array(places) - 1
+        return np.array(places, dtype=np.intp)
 
-    def arms(self, column: Column, source: str) -> Floats:
-        """Return +1 and -1, and 0 where the label is missing."""
+    def arms(self, column: Column, source: str) -> Ints:
+        """Return each row's code, and `NO_ARM` where the label is missing."""
         labels = column.labels()
-        return np.append(self.signs(labels.levels, source), 0.0)[labels.codes]
+        return np.append(self.codes(labels.levels, source), NO_ARM)[labels.codes]
 
-    def decode(self, scores: Floats, index: pd.Index) -> pd.Series:
-        """Return the label that each score recommends, and a missing value for a missing score."""
-        labels = pd.Series([self.control, self.treated])
-        missing = np.isnan(scores)
-        if missing.any() and labels.dtype.kind in "iub":
+    def decode(self, arms: Ints, index: pd.Index) -> pd.Series:
+        """Return each arm's label, and a missing value for `NO_ARM`."""
+        labels = pd.Series(list(self.labels))
+        if np.any(arms == NO_ARM) and labels.dtype.kind in "iub":
             labels = labels.convert_dtypes()  # so that 1 stays 1, and does not become 1.0
-        values = labels.array.take(np.where(missing, -1, scores > 0), allow_fill=True)
-        return pd.Series(values, index=index, name=self.name)
+        return pd.Series(labels.array.take(arms, allow_fill=True), index=index, name=self.name)
 
 
 def fit_coding(column: Column, treated: object) -> Coding:
@@ -72,4 +86,4 @@ def fit_coding(column: Column, treated: object) -> Coding:
             f"treated={plain(treated)!r} is not a level of the treatment {name!r}. Choose one of "
             f"{listing(levels)}.{suggestion(treated, levels)}"
         )
-    return Coding(name, levels[1 - place], levels[place])
+    return Coding(name, (levels[1 - place], levels[place]))

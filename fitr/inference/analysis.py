@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fitr.arrays import Floats
+from fitr.arrays import Floats, Ints
 from fitr.data import Study
 from fitr.errors import InputError, warn
 from fitr.inference.coefficients import Covariance, coefficients, covariance
@@ -18,8 +18,11 @@ from fitr.inference.evaluation import Evaluation, agreement
 from fitr.inference.fit import Fit
 from fitr.inference.held_out import CrossValidation
 from fitr.inference.importance import importance
-from fitr.learn.propensity import estimate_propensities
-from fitr.learn.scores import LinearScore
+from fitr.learn.forms.linear import LinearScore
+from fitr.rewards.models import OutcomeModel
+from fitr.rewards.models.automatic import Automatic
+from fitr.rewards.propensity import estimate_propensities
+from fitr.sample import CONTROL
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,12 @@ class Analysis:
 
     study: Study
     fit: Fit
+    stored_covariance: Covariance | None = None  # what a saved fit has already reported
 
     @property
     def linear(self) -> bool:
         """Whether the rule has coefficients."""
-        return isinstance(self.fit.learned.score, LinearScore)
+        return isinstance(self.fit.learned.decision.score, LinearScore)
 
     @property
     def primary(self) -> str:
@@ -68,7 +72,7 @@ class Analysis:
                 "A Gaussian rule has no coefficients. Use .importance to see which covariates "
                 "it depends on, or fit with kernel='linear'."
             )
-        return coefficients(self.fit.learned.score)
+        return coefficients(self.fit.learned.decision)
 
     @property
     def coefficient_estimates(self) -> list[Estimate]:
@@ -81,28 +85,40 @@ class Analysis:
     def covariance(self) -> Covariance:
         """The covariance of the coefficients."""
         self.coefficients  # noqa: B018  (refuses a Gaussian rule before any resampling)
-        return covariance(self.study.sample, self.fit)
+        return self.stored_covariance or covariance(self.study.sample, self.fit)
 
     @cached_property
     def importance(self) -> Floats:
         """Each covariate's share of the variation in the score."""
-        return importance(self.fit.learned.score, self.study.sample, self.fit.settings.seed)
+        score = self.fit.learned.decision.score
+        return importance(score, self.study.sample, self.fit.settings.seed)
 
     @cached_property
     def cross_validation(self) -> CrossValidation:
         """The whole learner, repeated on each training fold."""
         return CrossValidation(self.study.sample, self.fit)
 
+    @property
+    def aipw_model(self) -> OutcomeModel:
+        """The outcome model of AIPW, held out or on new patients."""
+        return Automatic()
+
     @cached_property
     def held_out(self) -> Evaluation:
         """The cross-validated evaluation."""
-        return Evaluation(self.study, self.fit, self.primary, self.cross_validation)
+        return Evaluation(
+            self.study, self.fit, self.primary, self.aipw_model, self.cross_validation
+        )
 
     @cached_property
+    def arms(self) -> Ints:
+        """What the rule recommends to the study's patients."""
+        return self.fit.learned.decision.arms(self.study.sample.x)
+
+    @property
     def treated_share(self) -> float:
-        """The share of the study's patients whom the rule treats."""
-        sample = self.study.sample
-        return float(np.average(self.fit.learned.score(sample.x) > 0, weights=sample.weights))
+        """The share of the study's patients who are recommended any arm but the control."""
+        return float(np.average(self.arms != CONTROL, weights=self.study.sample.weights))
 
     def evaluation(self, data: Any, propensity: Any = None) -> Evaluation:
         """Return the evaluation on new data, or without any the cross-validated one."""
@@ -117,19 +133,19 @@ class Analysis:
         study = with_propensities(study, self.fit.settings.seed)
         for message in (*study.warnings, *_new_data_warnings(study, self.study)):
             warn(message)
-        return Evaluation(study, self.fit, self.primary)
+        return Evaluation(study, self.fit, self.primary, self.aipw_model)
 
     def agreement(self, data: Any = None) -> list[float]:
         """Return the final rule's agreement with each secondary rule."""
         sample = (self.study if data is None else self.study.on(data, agreement=True)).sample
-        scores = self.fit.learned.score(sample.x)
-        return [agreement(scores, arm, sample.weights) for arm in self.fit.secondary_arms(sample)]
+        arms = self.fit.learned.decision.arms(sample.x)
+        return [agreement(arms, one, sample.weights) for one in self.fit.secondary_arms(sample)]
 
     def held_out_agreement(self, fits: list[Fit]) -> list[float]:
         """Return the agreement of these fold rules on the patients that they did not see."""
-        treat = self.cross_validation.policy(fits).treat
+        own = self.cross_validation.arms(fits)
         arms = self.cross_validation.secondary_arms(fits)
-        return [agreement(treat, arm, self.study.sample.weights) for arm in arms]
+        return [agreement(own, arm, self.study.sample.weights) for arm in arms]
 
 
 def with_propensities(study: Study, seed: int) -> Study:
@@ -154,7 +170,7 @@ def _new_data_warnings(new: Study, training: Study) -> Iterator[str]:
     if len(new.sample) == len(training.sample) and all(
         np.array_equal(np.sort(ours), np.sort(theirs))
         for ours, theirs in (
-            (new.sample.outcome, training.sample.outcome),
+            (new.sample.outcome.values, training.sample.outcome.values),
             (new.sample.x[:, 0], training.sample.x[:, 0]),
         )
     ):

@@ -14,10 +14,11 @@ from fitr.arrays import Floats, Ints
 from fitr.inference.estimate import cluster_df
 from fitr.inference.fit import Fit, warn_if_unconverged
 from fitr.inference.sandwich import sandwich_covariance
-from fitr.learn.estimators import cross_fit_baselines
-from fitr.learn.sample import Sample
-from fitr.learn.scores import LinearScore, Score
+from fitr.learn.decision import Decision
+from fitr.learn.forms.linear import LinearScore
 from fitr.parallel import run_tasks
+from fitr.rewards.cross_fit import with_regressor_predictions
+from fitr.sample import Sample
 
 REPLICATES = 200
 _FEWER_REPLICATES, _FEWER_ABOVE = 40, 200_000
@@ -33,8 +34,9 @@ class Covariance(NamedTuple):
     replicates: int  # 0 for the analytic variance
 
 
-def coefficients(score: Score) -> Floats:
-    """Return the intercept, then the coefficients."""
+def coefficients(decision: Decision) -> Floats:
+    """Return the intercept less the cutoff, then the coefficients."""
+    score = decision.folded
     assert isinstance(score, LinearScore)
     return np.concatenate([[score.intercept], score.coef])
 
@@ -58,8 +60,9 @@ def bootstrap(sample: Sample, fit: Fit) -> Floats:
     """Return the coefficients of each replicate: everything but the tuning is learned again."""
     count = REPLICATES if len(sample) <= _FEWER_ABOVE else _FEWER_REPLICATES
     chunks = [range(start, start + _PER_TASK) for start in range(0, count, _PER_TASK)]
+    sample = with_regressor_predictions(sample, fit.settings.outcome_model, fit.settings.seed)
     results = run_tasks(
-        partial(_replicates, cross_fit_baselines(sample, fit.settings), fit),
+        partial(_replicates, sample, fit),
         chunks,
         n_jobs=fit.settings.n_jobs,
         progress=fit.settings.progress,
@@ -78,7 +81,7 @@ def _replicates(sample: Sample, fit: Fit, numbers: range) -> list[tuple[Floats, 
         rng = np.random.default_rng([fit.settings.seed, _STREAM, number])
         weights = sample.weights * rng.standard_exponential(units.max() + 1)[units]
         learned = fit.at_same_tuning(replace(sample, weights=weights)).learned
-        rows.append((coefficients(learned.score), learned.converged))
+        rows.append((coefficients(learned.decision), learned.converged))
     return rows
 
 

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from fitr.arrays import Floats
+from fitr.arrays import Ints
 from fitr.errors import warn
 from fitr.learn.joint import learn_joint, relearn_joint
 from fitr.learn.learned import Learned
 from fitr.learn.learner import learn, relearn
-from fitr.learn.sample import Sample
-from fitr.learn.scores import recommend
 from fitr.learn.settings import Settings
+from fitr.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -58,12 +57,12 @@ class Fit:
             return replace(self, rules=relearn_joint(sample, self._in_task, tunings))
         return replace(self, rules=(relearn(sample, self._in_task, tunings[0]),))
 
-    def secondary_arms(self, sample: Sample) -> list[Floats]:
-        """Return what each secondary rule recommends: +1, -1, or 0 where it has no answer."""
+    def secondary_arms(self, sample: Sample) -> list[Ints]:
+        """Return what each secondary rule recommends, and `NO_ARM` where it has no answer."""
         if not self.joint:
             return self.learned.secondary_arms(sample)
         others = (rule for k, rule in enumerate(self.rules) if k != self.position)
-        return [recommend(rule.score(sample.x)) for rule in others]
+        return [rule.decision.arms(sample.x) for rule in others]
 
     @property
     def _in_task(self) -> Settings:

@@ -5,31 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from fitr.arrays import Bools, Floats, Ints
+from fitr.arrays import Ints
 from fitr.errors import InputError
 from fitr.inference.fit import Fit, warn_if_unconverged
-from fitr.learn.folds import most_folds, split
-from fitr.learn.nuisance import fit_arm_means
-from fitr.learn.sample import Sample
+from fitr.inference.policy import Policy
 from fitr.learn.settings import Settings
 from fitr.parallel import run_tasks
+from fitr.rewards.folds import Fold, most_folds, split
+from fitr.sample import Sample
 
 TWO_FOLDS_ABOVE = 50_000
 _STREAM = 101  # a partition that tuning does not use
 
-Fold = tuple[Ints, Ints]
 _Result = TypeVar("_Result")
-
-
-class Policy(NamedTuple):
-    """Each patient's chance of treatment; if cross-validated, also under every fold's rule."""
-
-    treat: Floats
-    by_fold: Bools | None = None
 
 
 @dataclass(frozen=True)
@@ -60,15 +52,22 @@ class CrossValidation:
         by_fold = self._run(partial(_walk_path, self.sample, mus), items, "Fusion path")
         return {mu: [fits[k] for fits in by_fold] for k, mu in enumerate(mus)}
 
-    def policy(self, fits: Sequence[Fit], which: str = "score") -> Policy:
-        """Return the policy that gives each patient the rule of the fold that left them out."""
-        by_fold = np.array([getattr(fit.learned, which)(self.sample.x) > 0 for fit in fits])
-        return Policy(_gather(self.folds, by_fold), by_fold)
+    def arms(self, fits: Sequence[Fit]) -> Ints:
+        """Return what the rule of the fold that left them out recommends to each patient."""
+        return _gather(self.folds, self._by_fold(fits, "decision"))
 
-    def secondary_arms(self, fits: Sequence[Fit]) -> list[Floats]:
+    def policy(self, fits: Sequence[Fit], which: str = "decision") -> Policy:
+        """Return those recommendations as a policy. `which` is a field of `Learned`."""
+        by_fold = self._by_fold(fits, which)
+        return Policy.of_rule(_gather(self.folds, by_fold), self.sample.n_arms, by_fold)
+
+    def secondary_arms(self, fits: Sequence[Fit]) -> list[Ints]:
         """Return the held-out recommendations of each secondary rule."""
         by_fold = [fit.secondary_arms(self.sample) for fit in fits]
         return [_gather(self.folds, arms) for arms in zip(*by_fold, strict=True)]
+
+    def _by_fold(self, fits: Sequence[Fit], which: str) -> Ints:
+        return np.array([getattr(fit.learned, which).arms(self.sample.x) for fit in fits])
 
     def _run(self, task: Callable[..., _Result], items: list, label: str) -> list[_Result]:
         settings = self.fit.settings
@@ -81,18 +80,6 @@ def outer_folds(sample: Sample, settings: Settings) -> list[Fold]:
     """Return `cv` folds, or two where halves are large enough and each fit is slow."""
     count = 2 if len(sample) > TWO_FOLDS_ABOVE else settings.cv
     return split(sample, count, settings.seed, _STREAM)
-
-
-def cross_fit_arm_means(
-    sample: Sample, outcome: Floats, folds: list[Fold]
-) -> tuple[Floats, Floats]:
-    """Predict each patient's outcome under control and under treatment from the other folds."""
-    means = np.empty((2, len(sample)))
-    for train, test in folds:
-        means[:, test] = fit_arm_means(sample.take(train), outcome[train]).predict(
-            sample.take(test)
-        )
-    return means[0], means[1]
 
 
 def _learn_fold(sample: Sample, fit: Fit, train: Ints) -> Fit:
@@ -111,8 +98,8 @@ def _walk_path(sample: Sample, mus: list[float], fold: tuple[Ints, Fit]) -> list
     return [fit.at_same_tuning(training, mu) for mu in mus]
 
 
-def _gather(folds: list[Fold], by_fold: Sequence[Floats] | Bools) -> Floats:
-    held_out = np.empty(len(by_fold[0]))
+def _gather(folds: list[Fold], by_fold: Sequence[Ints] | Ints) -> Ints:
+    held_out = np.empty(len(by_fold[0]), dtype=np.intp)
     for (_, test), values in zip(folds, by_fold, strict=True):
         held_out[test] = values[test]
     return held_out

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.learn.folds import thin
-from fitr.learn.sample import Sample
-from fitr.learn.scores import Score
+from fitr.learn.decision import Score
+from fitr.rewards.folds import thin
+from fitr.sample import Sample
 
 _MOST_ROWS = 2_000
 _STREAM = 103

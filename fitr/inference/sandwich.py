@@ -8,26 +8,28 @@ the budget's cutoff. The penalty weights and a flexible E(R|X), which barely cou
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import expit
 
-from fitr.arrays import Floats
+from fitr.arrays import Floats, Ints
 from fitr.core.problem import Problem
+from fitr.core.scaling import standardized_lines, standardizer
+from fitr.core.solve import derivatives
 from fitr.learn.budget import budget_cutoff
-from fitr.learn.features import LinearSpace, standardized_lines
+from fitr.learn.decision import signs
+from fitr.learn.forms.linear import LinearSpace
 from fitr.learn.fusion import Fusion, Training
 from fitr.learn.learned import Learned, Tuning
 from fitr.learn.learner import as_learned
-from fitr.learn.nuisance import linear_design
-from fitr.learn.sample import Sample
-from fitr.learn.scaling import standardizer
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
 from fitr.parallel import single_threaded_blas
+from fitr.rewards.models.least_squares import linear_design
+from fitr.sample import CONTROL, Sample
 
 _FEWEST_ROWS = 10_000
 _FEWEST_UNITS_PER_TERM = 50
 _FEWEST_SCORES = 500  # fewer distinct scores have no density to estimate
 _BLOCK_ROWS = 50_000
+_NUDGE = 0.05  # the share of an omega by which it is moved, each way
 
 
 def sandwich_covariance(sample: Sample, settings: Settings, learned: Learned) -> Floats | None:
@@ -39,44 +41,51 @@ def sandwich_covariance(sample: Sample, settings: Settings, learned: Learned) ->
     if any(one is not None and one.kernel != "linear" for one in tuning.secondary):
         return None
     has_kinks = tuning.mu > 0 or settings.budget is not None
-    if has_kinks and len(np.unique(learned.score(sample.x[:_BLOCK_ROWS]))) < _FEWEST_SCORES:
+    if has_kinks and len(np.unique(learned.decision(sample.x[:_BLOCK_ROWS]))) < _FEWEST_SCORES:
         return None
     with single_threaded_blas():
-        training = Training(as_learned(sample, settings), settings, rough=True)
-        influence = _influence(training, tuning, learned.secondary_arms(sample))
-        if influence is None:
+        effects = influence(sample, settings, learned)
+        if effects is None:
             return None
         if sample.groups is not None:
-            influence = np.array([np.bincount(sample.groups, row) for row in influence])
-        return influence @ influence.T
+            effects = np.array([np.bincount(sample.groups, row) for row in effects])
+        return effects @ effects.T
 
 
-def _influence(training: Training, tuning: Tuning, arms: list[Floats]) -> Floats | None:
-    """Return each patient's effect on the coefficients, one column for each patient."""
+def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | None:
+    """Return the coefficients' derivatives in the log of each patient's weight, a column each."""
+    training = Training(as_learned(sample, settings), settings, rough=True)
+    tuning, arms = learned.tuning, learned.secondary_arms(sample)
     fusion, primary = Fusion(training, arms), training.primary
     fused = fusion.solve(tuning)
     space, scores = fused.space, fused.fitted_scores()
     assert isinstance(space, LinearSpace)
     idle = fusion.is_idle(tuning)
     problem = primary.problem(space, tuning) if idle else fusion.problem(space, tuning)
-    shift = _gradient_shifts(problem, scores, primary)
+    benefit = primary.benefit if idle else fusion.benefit(tuning)
+    shift = _gradient_shifts(problem, benefit, scores, primary)
 
-    def slopes_with(k: int, arm: Floats) -> Floats:
-        other = Fusion(training, [*arms[:k], arm, *arms[k + 1 :]])
-        return _slopes(other.problem(space, tuning), scores)
+    def slopes_with(k: int, arm: Ints, factor: float = 1.0) -> Floats:
+        """Return the slopes if secondary rule `k` recommended `arm`, at `factor` times omega."""
+        other_arms, omegas = list(arms), list(training.omegas)
+        other_arms[k], omegas[k] = arm, factor * omegas[k]
+        other = Fusion(training, other_arms, omegas)
+        return derivatives(other.problem(space, tuning), scores)[0]
 
     for k, separate in enumerate([] if idle else training.secondary):
         outcome = training.sample.secondary[k].outcome
         if separate is None or outcome is None:
             continue
-        known = np.flatnonzero(~np.isnan(outcome))
+        known = outcome.known
         if (omega := training.correlations[k]) and np.any(training.omegas[k]):
-            change = slopes_with(k, 1.05 * arms[k]) - slopes_with(k, 0.95 * arms[k])
+            change = slopes_with(k, arms[k], 1 + _NUDGE) - slopes_with(k, arms[k], 1 - _NUDGE)
+            rates = space.features @ change / (2 * _NUDGE * omega)
             moved = _correlation_influence(training, k, omega)
-            for row, rate in zip(shift, space.features @ change / (0.1 * omega), strict=True):
+            for row, rate in zip(shift, rates, strict=True):
                 row[known] += rate * moved
         if (own := tuning.secondary[k]) is not None:
-            flip = slopes_with(k, np.ones(len(scores))) - slopes_with(k, -np.ones(len(scores)))
+            nobody = np.full(len(scores), CONTROL)
+            flip = slopes_with(k, nobody + 1) - slopes_with(k, nobody)
             through_rule = _secondary_route(separate, own, training.sample.x, space.features, flip)
             if through_rule is None:
                 return None
@@ -86,14 +95,14 @@ def _influence(training: Training, tuning: Tuning, arms: list[Floats]) -> Floats
     inverse = _inverse_hessian(problem, scores)
     if inverse is None:
         return None
-    influence = _transform(-inverse, shift)
+    effects = _transform(-inverse, shift)
     if cutoff := budget_cutoff(scores, primary.share, training.settings.budget):
         near = primary.share * _density(scores, cutoff)
         over = primary.share * ((scores > cutoff) - primary.share @ (scores > cutoff))
-        influence[0] -= (over + space.features @ near @ influence) / near.sum()
+        effects[0] -= (over + space.features @ near @ effects) / near.sum()
     to_own_units = np.diag(np.concatenate([[1.0], space.multiplier]))
     to_own_units[0, 1:] = -space.center * space.multiplier
-    return _transform(to_own_units, influence)
+    return _transform(to_own_units, effects)
 
 
 def _secondary_route(
@@ -111,25 +120,33 @@ def _secondary_route(
     edge = np.flatnonzero(weight)
     lines = np.column_stack([np.ones(len(edge)), (x[edge] - space.center) * space.multiplier])
     rates = -(features[:, edge] * weight[edge]) @ lines @ inverse
-    return rates, _gradient_shifts(problem, own_scores, separate)
+    return rates, _gradient_shifts(problem, separate.benefit, own_scores, separate)
 
 
-def _slopes(problem: Problem, scores: Floats) -> Floats:
-    """Return the derivative of each patient's loss in their score."""
-    slopes = -problem.benefit * expit(-np.sign(problem.benefit) * scores)
-    if problem.pull_treated is not None and problem.pull_control is not None:
-        pull = np.where(scores > 0, -problem.pull_treated, problem.pull_control)
-        slopes += pull * (np.abs(scores) < problem.kappa) / problem.kappa
-    return slopes
+def _slopes_by_benefit(
+    problem: Problem, benefit: Floats, scores: Floats, separate: Separate
+) -> Floats:
+    """Return the rate at which each patient's slope changes with their benefit.
+
+    A loss's slope is linear in the benefit on either side of zero, so a difference is exact.
+    """
+    step = np.where(benefit < 0, -1.0, 1.0) * (np.abs(benefit) + separate.share)
+    smooth = Problem(problem.features, problem.loss, problem.ridge, problem.lasso)
+    here, there = (
+        derivatives(smooth._replace(loss=separate.loss(one)), scores)[0]
+        for one in (benefit, benefit + step)
+    )
+    return (there - here) / step
 
 
-def _gradient_shifts(problem: Problem, scores: Floats, separate: Separate) -> Floats:
+def _gradient_shifts(
+    problem: Problem, benefit: Floats, scores: Floats, separate: Separate
+) -> Floats:
     """Return how the gradient moves with each patient's weight, the weights' total held fixed."""
-    slopes = _slopes(problem, scores)
-    shift = problem.features * slopes
+    shift = problem.features * derivatives(problem, scores)[0]
     # Further routes, each a rate for every coordinate and a shift for every patient.
     routes = [(-shift.sum(axis=1), separate.share)]
-    by_benefit = -expit(-np.sign(problem.benefit) * scores)
+    by_benefit = _slopes_by_benefit(problem, benefit, scores, separate)
     if separate.settings.defaults.rescale:  # the outcome's scale is a weighted mean too
         rates = -problem.features @ (by_benefit * separate.benefit)
         routes.append((rates, np.abs(separate.benefit) - separate.share))
@@ -137,17 +154,20 @@ def _gradient_shifts(problem: Problem, scores: Floats, separate: Separate) -> Fl
         for row, rate in zip(shift, rates, strict=True):
             row += rate * moves
     if separate.is_linear:
-        x = linear_design(separate.sample)
+        x, rewards = linear_design(separate.sample), separate.rewards
+        # What a unit of each patient's residual adds to their benefit.
+        leverage = separate.share * signs(separate.sample.arm) * rewards.inverse_weights
         design = standardized_lines(x, *standardizer(x, separate.share))
-        rates = -(problem.features * (by_benefit * separate.leverage)) @ design.T
+        rates = -(problem.features * (by_benefit * leverage / separate.unit)) @ design.T
         rates = rates @ np.linalg.pinv((design * separate.share) @ design.T, hermitian=True)
-        shift += rates @ (design * (separate.share * separate.residual))
+        shift += rates @ (design * (separate.share * rewards.residual))
     return shift
 
 
 def _inverse_hessian(problem: Problem, scores: Floats) -> Floats | None:
-    curvature = np.abs(problem.benefit) * expit(scores) * expit(-scores)
+    curvature = derivatives(problem, scores)[1]
     if problem.pull_treated is not None and problem.pull_control is not None:
+        # On average a kink is a curvature, in proportion to the density of the scores at it.
         up, down, kappa = problem.pull_treated, problem.pull_control, problem.kappa
         bends = up * _density(scores, kappa, kappa) + down * _density(scores, -kappa, kappa)
         curvature += (bends - (up + down) * _density(scores, 0.0, kappa)) / kappa

@@ -1,6 +1,6 @@
 """The value of a policy on one outcome, by normalized IPW or AIPW, with its influence function.
 
-A policy is each patient's probability of being treated: 0 or 1 for a rule.
+A policy comes as an (n, K) table of each patient's chance of each arm: 0 or 1 for a rule.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import numpy as np
 
 from fitr.arrays import Floats
 from fitr.inference.estimate import Estimate, cluster_df
-from fitr.learn.sample import Sample
+from fitr.rewards.table import Rewards
 
 _MOST_LEVERAGE = 0.5  # a level with one patient has a leverage of 1
 
@@ -28,28 +28,18 @@ class _Linearized(NamedTuple):
 class ValueEstimator:
     """Estimates the values of policies that were not learned from these patients' outcomes.
 
-    `outcome` is NaN where it is missing. `arm_means`, the predictions under control and under
-    treatment, turn IPW into AIPW. `propensity_design` holds the columns of the logistic model
-    that estimated the propensities; without it they count as known.
+    A value is the mean of the rewards' table under the policy, with the inverse weights scaled to
+    a mean of one. That is AIPW, or IPW for rewards without an outcome model. `propensity_design`
+    holds the columns of the logistic model that estimated the propensities; without it they count
+    as known.
     """
 
-    def __init__(
-        self,
-        sample: Sample,
-        outcome: Floats,
-        arm_means: tuple[Floats, Floats] | None = None,
-        propensity_design: Floats | None = None,
-    ) -> None:
-        observed = ~np.isnan(outcome)
-        self._sample = sample
-        self._treated = sample.arm > 0
-        self._weights = sample.weights * observed
-        self._inverse_weights = self._weights / sample.received_probability
-        self._arm_means = arm_means
+    def __init__(self, rewards: Rewards, propensity_design: Floats | None = None) -> None:
+        self._sample = rewards.sample
+        self._weights = self._sample.weights * rewards.observed
+        self._inverse_weights = self._sample.weights * rewards.inverse_weights
+        self._predictions, self._residual = rewards.predictions, rewards.residual
         self._design = propensity_design
-        if arm_means is not None:
-            outcome = outcome - np.where(self._treated, arm_means[1], arm_means[0])
-        self._residual = np.where(observed, outcome, 0.0)
 
     def value(self, policy: Floats) -> Estimate:
         """Return the mean outcome if everyone followed `policy`."""
@@ -68,8 +58,8 @@ class ValueEstimator:
             )
         )
 
-    def fold_covariance(self, policies: Floats) -> float:
-        """Bound the covariance between folds, given each fold's policy for every patient.
+    def fold_covariance(self, followed: Floats) -> float:
+        """Bound the covariance between folds, given each patient's `Policy.followed` in each.
 
         Each fold's outcomes shape the other folds' rules, so the folds' errors are correlated
         to the extent that the rules follow noise. By the Cauchy-Schwarz and Efron-Stein
@@ -79,23 +69,23 @@ class ValueEstimator:
         total = self._weights.sum()
         if total == 0:
             return math.nan
-        score = self._sample.arm * self._inverse_weights * self._residual / total
-        by_fold = np.array([self._by_unit(policy * score) for policy in policies])
-        bound = (len(policies) - 1) * by_fold.var(axis=0, ddof=1).sum()
-        coin_tosses = max(np.sum(score**2), np.sum(self._by_unit(score) ** 2)) / 4
+        score = self._inverse_weights * self._residual / total
+        by_fold = np.array([self._by_unit(chance * score) for chance in followed])
+        bound = (len(followed) - 1) * by_fold.var(axis=0, ddof=1).sum()
+        by_arm = score * (self._sample.arm == np.arange(self._sample.n_arms)[:, None])
+        # A coin for each patient, or one for each cluster.
+        tosses = (by_arm, np.array([self._by_unit(row) for row in by_arm]))
+        coin_tosses = max(one.var(axis=0).sum() for one in tosses)
         return float(min(bound, coin_tosses))
 
     def _linearize(self, policy: Floats) -> _Linearized:
-        followed = self._inverse_weights * np.where(self._treated, policy, 1 - policy)
+        followed = self._inverse_weights * self._sample.received(policy)
         weighted = self._mean(self._residual, followed)
         terms = weighted.terms
         if self._design is not None and np.isfinite(terms).all():
             errors = followed * (self._residual - weighted.estimate) / followed.sum()
             terms = terms + self._by_unit(self._propensity_correction(errors, self._design))
-        if self._arm_means is None:
-            return weighted._replace(terms=terms)
-        control, treated = self._arm_means
-        modelled = self._mean(policy * treated + (1 - policy) * control, self._weights)
+        modelled = self._mean(np.einsum("ik,ik->i", policy, self._predictions), self._weights)
         estimate = weighted.estimate + modelled.estimate
         return _Linearized(estimate, terms + modelled.terms, weighted.shares)
 
@@ -116,15 +106,23 @@ class ValueEstimator:
 
     def _propensity_correction(self, errors: Floats, design: Floats) -> Floats:
         """How each patient's error changes because the propensities were estimated."""
-        propensity, weights = self._sample.propensity, self._sample.weights
-        surprise, curvature = self._treated - propensity, weights * propensity * (1 - propensity)
-        inverse = np.linalg.pinv((design.T * curvature) @ design, 1e-10, hermitian=True)
-        remaining = errors - weights * surprise * (
-            design @ (inverse @ (errors * surprise @ design))
-        )
+        sample = self._sample
+        arms, chance = range(1, sample.n_arms), sample.propensity.T
+        # The multinomial logit has one set of coefficients for each arm but the control.
+        surprise = np.hstack([design * ((sample.arm == a) - chance[a])[:, None] for a in arms])
+        curvature = [
+            [sample.weights * chance[a] * ((a == b) - chance[b]) for b in arms] for a in arms
+        ]
+        information = np.block([[(design.T * one) @ design for one in row] for row in curvature])
+        inverse = np.linalg.pinv(information, 1e-10, hermitian=True)
+        remaining = errors - sample.weights * (surprise @ (inverse @ (errors @ surprise)))
         if design.shape[1] > 1:
             # What a fitted model leaves is too small, the more so at high leverage (as in HC3).
-            leverage = curvature * np.einsum("ij,ij->i", design @ inverse, design)
+            blocks = inverse.reshape(len(arms), design.shape[1], len(arms), design.shape[1])
+            leverage = sum(
+                curvature[a][b] * np.einsum("ij,ij->i", design @ blocks[a, :, b], design)
+                for a, b in np.ndindex(len(arms), len(arms))
+            )
             remaining /= 1 - np.minimum(leverage, _MOST_LEVERAGE)
         return remaining - errors
 

@@ -1,35 +1,41 @@
 """Whether personalising beats every policy that ignores who the patient is."""
 
-import numpy as np
+from typing import NamedTuple
 
 from fitr.inference.estimate import Estimate
 from fitr.inference.evaluation import Evaluation
+from fitr.inference.policy import Policy
+from fitr.sample import CONTROL
 
 
-def rival_shares(evaluation: Evaluation) -> tuple[float, float]:
-    """Return the least and the most that a policy without covariates may treat.
+class Rival(NamedTuple):
+    """A policy without covariates: `arm` for this share of patients, and control for the rest."""
 
-    Value is linear in the share treated at random, so a rule that beats these two beats all
-    between them. A held-out rule can overshoot its budget, and its rival may then spend as much.
+    arm: int
+    share: float
+
+
+def rivals(evaluation: Evaluation) -> list[Rival]:
+    """Return the control for all, and each other arm for as many as may have it.
+
+    Value is linear in the shares given at random, so a rule that beats these beats all mixtures
+    of them. A held-out rule can overshoot its budget, and its rival may then spend as much.
     """
-    budget = evaluation.fit.settings.budget
-    if budget is None:
-        return 0.0, 1.0
-    treat = evaluation.policies["fitted"].treat
-    return 0.0, max(budget, float(np.average(treat, weights=evaluation.study.sample.weights)))
+    sample, budget, most = evaluation.study.sample, evaluation.fit.settings.budget, 1.0
+    if budget is not None:
+        most = max(budget, evaluation.policies["fitted"].treated_share(sample.weights))
+    return [Rival(CONTROL, 0.0), *(Rival(arm, most) for arm in range(1, sample.n_arms))]
 
 
-def net_benefits(evaluation: Evaluation) -> dict[float, Estimate]:
-    """Return the rule's AIPW gain over each rival share, net of cost; positive is better."""
-    outcome = evaluation.study.outcomes[evaluation.fit.position]
-    fitted, cost = evaluation.policies["fitted"], evaluation.fit.cost
-    benefits = {}
-    for share in rival_shares(evaluation):
-        gain = evaluation.gain(outcome.name, fitted, evaluation.at_random(share), "aipw", cost)
-        benefits[share] = gain._replace(estimate=outcome.sign * gain.estimate + 0.0)
-    return benefits
+def net_benefits(evaluation: Evaluation) -> dict[Rival, Estimate]:
+    """Return the rule's AIPW gain over each rival, net of cost; positive is better."""
+    fitted, sample = evaluation.policies["fitted"], evaluation.study.sample
+    return {
+        rival: evaluation.net_benefit(fitted, Policy.at_random(sample, *rival))
+        for rival in rivals(evaluation)
+    }
 
 
-def personalising_helps(benefits: dict[float, Estimate], alpha: float) -> bool:
+def personalising_helps(benefits: dict[Rival, Estimate], alpha: float) -> bool:
     """A gain is claimed only if the interval against every rival lies above zero."""
     return all(benefit.interval(alpha)[0] > 0 for benefit in benefits.values())

@@ -1,1 +1,1 @@
-"""From arrays to a decision function. Nothing here knows pandas or labels."""
+"""From covariates and rewards to a rule. Nothing here knows pandas or labels."""

@@ -1,20 +1,10 @@
-"""Cost and budget, which both become part of the decision function."""
-
-from dataclasses import replace
+"""The budget, which is kept by a cutoff on the score."""
 
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.learn.sample import Sample
-from fitr.learn.scores import Score
-
-
-def net_of_cost(sample: Sample, cost: float) -> Sample:
-    """Charge the treated patients `cost` on the primary outcome."""
-    if cost == 0:
-        return sample
-    baseline = None if sample.baseline is None else sample.baseline - cost * (1 - sample.propensity)
-    return replace(sample, outcome=sample.outcome - cost * (sample.arm > 0), baseline=baseline)
+from fitr.learn.decision import Decision, Score
+from fitr.sample import Sample
 
 
 def budget_cutoff(scores: Floats, weights: Floats, budget: float | None) -> float:
@@ -34,9 +24,8 @@ def budget_cutoff(scores: Floats, weights: Floats, budget: float | None) -> floa
     return float(first_refused * (1 + 1e-12) + 1e-9 * np.ptp(scores))
 
 
-def within_budget(score: Score, sample: Sample, budget: float | None) -> Score:
-    """Lower the decision function until it treats at most `budget` of the sample."""
+def within_budget(score: Score, sample: Sample, budget: float | None) -> Decision:
+    """Give the score a cutoff at which it treats at most `budget` of the sample."""
     if budget is None:
-        return score
-    cutoff = budget_cutoff(score(sample.x), sample.weights, budget)
-    return replace(score, intercept=score.intercept - cutoff)
+        return Decision(score)
+    return Decision(score, budget_cutoff(score(sample.x), sample.weights, budget))

@@ -11,12 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fitr.arrays import Floats
+from fitr.arrays import Floats, Ints
+from fitr.learn.decision import recommend
 from fitr.learn.learned import Tuning
-from fitr.learn.sample import Sample
-from fitr.learn.scores import recommend
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
+from fitr.sample import NO_ARM, Sample
 
 # In units of log-likelihood. Held-out differences are noisy, so they count for half, and a
 # Gaussian or fused rule has to earn its place.
@@ -41,16 +41,18 @@ class HeldOut:
         parts = [(model, test) for model, test in parts if len(test)]
         self.budget = parts[0][0].settings.budget
         self.sizes = [len(test) for _, test in parts]
-        weights, self.arm, outcome, self.residual, self.probability = np.hstack(
+        self.arm = np.concatenate([test.arm for _, test in parts])
+        rewards = [model.rewards_of(test) for model, test in parts]
+        weights, outcome, self.residual, self.inverse_weights, self._effects = np.hstack(
             [
                 (
-                    test.weights,
-                    test.arm,
-                    test.outcome,
-                    model.residual_of(test),
-                    test.received_probability,
+                    one.sample.weights,
+                    one.sample.outcome.values,
+                    one.centered,
+                    one.inverse_weights,
+                    *one.effects.T,
                 )
-                for model, test in parts
+                for one in rewards
             ]
         )
         self.share = weights / weights.sum()
@@ -59,7 +61,7 @@ class HeldOut:
     @cached_property
     def effects(self) -> Floats:
         """Each patient's unbiased estimate of the effect of treatment, with variance 1."""
-        effects = self.arm * self.residual / self.probability
+        effects = self._effects
         return effects / (np.sqrt(self.share @ np.square(effects - self.share @ effects)) or 1.0)
 
     @property
@@ -72,7 +74,7 @@ class HeldOut:
 
         Its mean is put back. A rule that nobody followed gets the worst residual.
         """
-        followed = ((scores > 0) == (self.arm > 0)) * (self.share / self.probability)
+        followed = (recommend(scores) == self.arm) * (self.share * self.inverse_weights)
         mass = followed.sum(axis=1)
         # Summed row by row, so that candidates with the same recommendations tie exactly.
         total = (followed * self.residual).sum(axis=1)
@@ -172,8 +174,8 @@ def _central(evidence: Floats, grid: Floats) -> int:
     return int(np.argmin(np.square(steps.T - center).sum(axis=1).round(6)))
 
 
-def least_agreement(scores: Floats, arms: Floats, weights: Floats) -> Floats:
+def least_agreement(scores: Floats, arms: Ints, weights: Floats) -> Floats:
     """Return each candidate's agreement with the secondary rule that it agrees with least."""
     agreeing = (recommend(scores)[:, None] == arms) @ weights
-    shares = agreeing / np.maximum((arms != 0) @ weights, np.finfo(float).tiny)
+    shares = agreeing / np.maximum((arms != NO_ARM) @ weights, np.finfo(float).tiny)
     return shares.min(axis=1).round(12)

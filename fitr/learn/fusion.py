@@ -9,15 +9,16 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import rankdata
 
-from fitr.arrays import Floats
+from fitr.arrays import Floats, Ints
 from fitr.core.problem import Problem, Solution
-from fitr.learn.features import Space
+from fitr.learn.decision import Decision, Score, signs
+from fitr.learn.forms.base import Space
 from fitr.learn.learned import Tuning
-from fitr.learn.nuisance import LinearMean, fit_arm_means
-from fitr.learn.sample import Sample
-from fitr.learn.scores import Score
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
+from fitr.rewards.models.automatic import Automatic
+from fitr.rewards.table import Rewards
+from fitr.sample import Outcome, Sample
 
 _FLAT = 1e-6  # slopes this small beside the intercept are the solver's rounding
 _BORROWED = 0.2  # at mu * omega = 1, the share of its relevance that a secondary rule lends
@@ -34,14 +35,14 @@ class Training:
             for k, one in enumerate(sample.secondary)
         ]
 
-    def secondary_scores(self, tuning: Tuning) -> tuple[Score | None, ...]:
+    def secondary_rules(self, tuning: Tuning) -> tuple[Decision | None, ...]:
         """Return the SepL rule of each secondary outcome, or None where the rule is given."""
-        scores: list[Score | None] = []
+        rules: list[Decision | None] = []
         for separate, own in zip(self.secondary, tuning.secondary, strict=True):
-            scores.append(None if own is None or separate is None else separate.score(own))
+            rules.append(None if own is None or separate is None else Decision(separate.score(own)))
             if separate is not None:
                 separate.release_features()
-        return tuple(scores)
+        return tuple(rules)
 
     @property
     def converged(self) -> bool:
@@ -53,7 +54,7 @@ class Training:
         outcome, separate = self.sample.secondary[k].outcome, self.secondary[k]
         assert outcome is not None
         assert separate is not None
-        pair = np.array([self.primary.residual[~np.isnan(outcome)], separate.residual])
+        pair = np.array([self.primary.rewards.centered[outcome.known], separate.rewards.centered])
         return rankdata(pair, axis=1) if self.settings.omega == "spearman" else pair, separate.share
 
     @cached_property
@@ -95,7 +96,7 @@ class Fused:
     solution: Solution
 
     def score(self) -> Score:
-        """Return the decision function."""
+        """Return the score as a function of the covariates."""
         return self.space.score(self.solution.coef)
 
     def fitted_scores(self) -> Floats:
@@ -104,15 +105,24 @@ class Fused:
 
 
 class Fusion:
-    """The primary outcome's objective, pulled toward fixed secondary recommendations."""
+    """The primary outcome's objective, pulled toward fixed secondary recommendations.
 
-    def __init__(self, training: Training, arms: Sequence[Floats]) -> None:
+    `omegas` replaces the training sample's own weights of the secondary rules.
+    """
+
+    def __init__(
+        self,
+        training: Training,
+        arms: Sequence[Ints],
+        omegas: Sequence[Floats | float] | None = None,
+    ) -> None:
         self.primary, self.sample = training.primary, training.sample
         self.method = training.settings.method
         self.toward_treated, self.toward_control = np.zeros((2, len(self.sample)))
-        for omega, arm in zip(training.omegas, arms, strict=True):
-            self.toward_treated += np.maximum(omega * arm, 0)
-            self.toward_control += np.maximum(-omega * arm, 0)
+        for omega, arm in zip(training.omegas if omegas is None else omegas, arms, strict=True):
+            vote = omega * signs(arm)
+            self.toward_treated += np.maximum(vote, 0)
+            self.toward_control += np.maximum(-vote, 0)
 
     def is_idle(self, tuning: Tuning) -> bool:
         """Whether the fusion term vanishes, which leaves exactly SepL."""
@@ -123,31 +133,40 @@ class Fusion:
         """How much the secondary rules depend on each covariate, times their weight."""
         vote = self.toward_treated - self.toward_control
         # As a pure treatment effect, the vote is explained by the effect modifiers.
-        model = fit_arm_means(self.sample, self.sample.arm * vote, rule_modifiers=True, rough=True)
+        sample = self.sample.with_outcome(Outcome("vote", signs(self.sample.arm) * vote))
+        model = Automatic(rule_modifiers=True, rough=True).fit(sample)
         return _BORROWED * (self.primary.share @ np.abs(vote)) * model.relevance
 
     def space(self, tuning: Tuning) -> Space:
         """Return the feature space. Covariates that the secondary rules use gain relevance."""
         if tuning.penalty != "auto":
             return self.primary.space(tuning)
-        relevance = self.primary.arm_means.relevance + tuning.mu * self._borrowed_relevance
+        relevance = self.primary.relevance + tuning.mu * self._borrowed_relevance
         return self.primary.new_space(tuning, relevance)
 
     @cached_property
     def _pseudo_benefit(self) -> Floats:
         """What each unit of mu adds to the benefit under FITR-IntL."""
-        sample, probability = self.sample, self.sample.received_probability
-        bonus = pseudo_outcome_bonus(sample, self.toward_treated - self.toward_control)
+        bonus = pseudo_outcome_bonus(self.sample, self.toward_treated - self.toward_control)
+        sample = self.sample.with_outcome(Outcome("bonus", bonus))
         if self.primary.is_linear:
-            bonus = bonus - LinearMean.fit(sample, bonus, self.primary.rough).baseline(sample)
-        # Otherwise the baseline of least variance applies, and for the bonus that is zero.
-        return self.primary.share * sample.arm * bonus / probability
+            rewards = Rewards(sample, self.primary.model.fit(sample).predict(sample))
+        else:  # the baseline of least variance applies, and for the bonus that is zero
+            rewards = Rewards.without_model(sample)
+        (effects,) = rewards.effects.T
+        return self.primary.share * effects
+
+    def benefit(self, tuning: Tuning) -> Floats:
+        """Return the benefits under the smooth loss. FITR-IntL fuses through them."""
+        if self.method != "intl":
+            return self.primary.benefit
+        return self.primary.benefit + tuning.mu * self._pseudo_benefit
 
     def problem(self, space: Space, tuning: Tuning) -> Problem:
         """Return the fused objective."""
         problem = self.primary.problem(space, tuning)
         if self.method == "intl":
-            return problem._replace(benefit=problem.benefit + tuning.mu * self._pseudo_benefit)
+            return problem._replace(loss=self.primary.loss(self.benefit(tuning)))
         assert tuning.kappa is not None
         weight = tuning.mu * self.primary.share
         return problem._replace(
@@ -180,4 +199,4 @@ class Fusion:
 
 def pseudo_outcome_bonus(sample: Sample, vote: Floats) -> Floats:
     """Return what FITR-IntL adds to the outcome for mu = 1. `vote` is sum_k omega_k d_k."""
-    return sample.received_probability * sample.arm * vote
+    return sample.received(sample.propensity) * signs(sample.arm) * vote

@@ -12,28 +12,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fitr.core.losses import total_weight
 from fitr.learn.budget import within_budget
 from fitr.learn.criteria import Judged
+from fitr.learn.decision import Decision
 from fitr.learn.fusion import Fused, Fusion, Training
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.learner import as_learned, conclude
 from fitr.learn.limits import check_memory
-from fitr.learn.sample import Sample, Secondary
-from fitr.learn.scores import Score
 from fitr.learn.settings import Settings
 from fitr.learn.tuning import Fold, FoldScores, Tuner, pool_folds, score_fold
 from fitr.parallel import single_threaded_blas
+from fitr.sample import Sample, Secondary
 
 _MOST_ROUNDS = 30
 
 
 class _Rules(NamedTuple):
     fits: list[Fused]
-    scores: list[Score]  # within the budget
+    decisions: list[Decision]
     settled: bool
 
-    def others(self, k: int) -> tuple[Score, ...]:
-        return (*self.scores[:k], *self.scores[k + 1 :])
+    def others(self, k: int) -> tuple[Decision, ...]:
+        return (*self.decisions[:k], *self.decisions[k + 1 :])
 
 
 def rotate(sample: Sample, k: int) -> Sample:
@@ -43,16 +44,9 @@ def rotate(sample: Sample, k: int) -> Sample:
     chosen = sample.secondary[k - 1]
     assert chosen.outcome is not None
     # The user's omega links each outcome to the primary. Among the others it is estimated.
-    primary = Secondary(sample.name, sample.outcome, omega=chosen.omega, baseline=sample.baseline)
+    primary = Secondary(sample.outcome.name, sample.outcome, omega=chosen.omega)
     others = (replace(one, omega=None) for one in sample.secondary if one is not chosen)
-    rotated = replace(
-        sample,
-        name=chosen.name,
-        outcome=chosen.outcome,
-        baseline=chosen.baseline,
-        secondary=(primary, *others),
-    )
-    return rotated.take(np.flatnonzero(~np.isnan(chosen.outcome)))
+    return replace(sample.with_outcome(chosen.outcome), secondary=(primary, *others)).observed()
 
 
 def learn_joint(sample: Sample, settings: Settings) -> tuple[Learned, ...]:
@@ -100,7 +94,7 @@ def _fit(
 
 
 def _take_turns(trainings: Sequence[Training], tunings: Sequence[Tuning]) -> _Rules:
-    def budgeted(k: int, fit: Fused) -> Score:
+    def budgeted(k: int, fit: Fused) -> Decision:
         return within_budget(fit.score(), trainings[k].sample, trainings[k].settings.budget)
 
     fits = [
@@ -110,12 +104,13 @@ def _take_turns(trainings: Sequence[Training], tunings: Sequence[Tuning]) -> _Ru
     rules = _Rules(fits, [budgeted(k, fit) for k, fit in enumerate(fits)], settled=False)
     # The least certain rule gives way first, whichever outcome was named as primary.
     doubt = [
-        fit.solution.objective / (np.abs(training.primary.benefit).sum() or 1.0)
+        fit.solution.objective
+        / (total_weight(training.primary.loss(training.primary.benefit)) or 1.0)
         for fit, training in zip(fits, trainings, strict=True)
     ]
     seen = set()
     for _ in range(_MOST_ROUNDS):
-        state = b"".join((score(trainings[0].sample.x) > 0).tobytes() for score in rules.scores)
+        state = b"".join(one.arms(trainings[0].sample.x).tobytes() for one in rules.decisions)
         # Besides a fixed point, this ends a cycle among a few patients on the boundary.
         if state in seen:
             return rules._replace(settled=True)
@@ -123,7 +118,7 @@ def _take_turns(trainings: Sequence[Training], tunings: Sequence[Tuning]) -> _Ru
         for k in sorted(range(len(fits)), key=lambda k: -doubt[k]):
             arms = secondary_arms(trainings[k].sample, rules.others(k))
             rules.fits[k] = Fusion(trainings[k], arms).solve(tunings[k])
-            rules.scores[k] = budgeted(k, rules.fits[k])
+            rules.decisions[k] = budgeted(k, rules.fits[k])
     return rules
 
 

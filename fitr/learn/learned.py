@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fitr.arrays import Floats
-from fitr.learn.sample import Sample
-from fitr.learn.scores import Score, recommend
+from fitr.arrays import Ints
+from fitr.learn.decision import Decision
+from fitr.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Learned:
-    """A fitted decision function, and how it came about."""
+    """A fitted rule, and how it came about."""
 
-    score: Score  # cost and budget are already part of it
-    sepl: Score  # the same without fusion
-    secondary: tuple[Score | None, ...]  # None where the rule was given
+    decision: Decision  # its score is net of the cost, and its cutoff keeps the budget
+    sepl: Decision  # the same without fusion
+    secondary: tuple[Decision | None, ...]  # None where the rule was given
     omega: tuple[float, ...]  # as used; the mean where it varies by patient
     tuning: Tuning
     objective: float
@@ -41,16 +41,16 @@ class Learned:
     notes: tuple[str, ...] = ()  # sentences for the summary
     warnings: tuple[str, ...] = ()  # sentences for the summary that are also warned
 
-    def secondary_arms(self, sample: Sample) -> list[Floats]:
+    def secondary_arms(self, sample: Sample) -> list[Ints]:
         """Return what each secondary rule recommends to the patients of `sample`."""
         return secondary_arms(sample, self.secondary)
 
 
-def secondary_arms(sample: Sample, scores: Sequence[Score | None]) -> list[Floats]:
+def secondary_arms(sample: Sample, rules: Sequence[Decision | None]) -> list[Ints]:
     """Return what each secondary rule recommends: the learned one, or else the given one."""
     arms = []
-    for secondary, score in zip(sample.secondary, scores, strict=True):
-        arm = secondary.given if score is None else recommend(score(sample.x))
+    for secondary, rule in zip(sample.secondary, rules, strict=True):
+        arm = secondary.given if rule is None else rule.arms(sample.x)
         assert arm is not None
         arms.append(arm)
     return arms

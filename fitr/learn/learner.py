@@ -3,16 +3,17 @@
 import numpy as np
 
 from fitr.learn import notes
-from fitr.learn.budget import net_of_cost, within_budget
-from fitr.learn.estimators import cross_fit_baselines
+from fitr.learn.budget import within_budget
+from fitr.learn.decision import Decision
 from fitr.learn.fusion import Fused, Fusion, Training
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.limits import check_memory
-from fitr.learn.sample import Sample
-from fitr.learn.scores import Score
 from fitr.learn.settings import Settings
 from fitr.learn.tuning import Tuner
 from fitr.parallel import single_threaded_blas
+from fitr.rewards.cross_fit import with_regressor_predictions
+from fitr.rewards.table import net_of_cost
+from fitr.sample import Sample
 
 
 def learn(sample: Sample, settings: Settings) -> Learned:
@@ -34,11 +35,11 @@ def relearn(sample: Sample, settings: Settings, tuning: Tuning) -> Learned:
 
 def as_learned(sample: Sample, settings: Settings) -> Sample:
     """Return the sample as the objectives take it: net of cost, with a regressor's E(R|X)."""
-    return net_of_cost(cross_fit_baselines(sample, settings), settings.cost)
+    return net_of_cost(with_regressor_predictions(sample, settings.outcome_model, settings.seed))
 
 
 def _fit(training: Training, tuning: Tuning) -> Learned:
-    secondary = training.secondary_scores(tuning)
+    secondary = training.secondary_rules(tuning)
     fusion = Fusion(training, secondary_arms(training.sample, secondary))
     if tuning.penalty == "auto" and not fusion.is_idle(tuning):
         # The fused rule gets features of its own, so SepL's need not stay beside them.
@@ -48,16 +49,15 @@ def _fit(training: Training, tuning: Tuning) -> Learned:
 
 
 def conclude(
-    training: Training, tuning: Tuning, fused: Fused, secondary: tuple[Score | None, ...]
+    training: Training, tuning: Tuning, fused: Fused, secondary: tuple[Decision | None, ...]
 ) -> Learned:
-    """Turn a solution into decision functions within the budget, and say what was decided."""
+    """Turn a solution into rules within the budget, and say what was decided."""
     sample, settings = training.sample, training.settings
     about_omega = tuple(notes.omega_sentences(training))
     flipped = settings.defaults.flip_negative_omega
-    unlimited = fused.score()
-    score = within_budget(unlimited, sample, settings.budget)
+    decision = within_budget(fused.score(), sample, settings.budget)
     return Learned(
-        score=score,
+        decision=decision,
         sepl=within_budget(training.primary.score(tuning), sample, settings.budget),
         secondary=secondary,
         omega=tuple(float(np.mean(omega)) for omega in training.omegas),
@@ -69,6 +69,6 @@ def conclude(
         warnings=(
             *(about_omega if flipped else ()),
             *notes.saturation_sentences(training),
-            *notes.tie_sentences(unlimited, score, training),
+            *notes.tie_sentences(decision, training),
         ),
     )

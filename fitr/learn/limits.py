@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 
 from fitr.errors import InputError
-from fitr.learn.sample import Sample
-from fitr.learn.settings import DEFAULT_RANK, Settings
+from fitr.learn.forms import forms_tried
+from fitr.learn.settings import Settings
+from fitr.sample import Sample
 
 _SURELY_FITS = 2**28
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -14,11 +15,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 def check_memory(sample: Sample, settings: Settings) -> None:
     """Raise `InputError` if the feature matrix and its Hessians exceed the machine's memory."""
     rows, width = sample.x.shape
-    features = width if settings.penalty == "l1" else min(width, rows)
-    fix = "Use fewer covariates, or penalty='l2', which works in the span of the patients."
-    if settings.kernel != "linear":
-        features = min(settings.rank, rows)
-        fix = f"Use rank={min(DEFAULT_RANK, features // 2)} or less, or kernel='linear'."
+    features, fix = forms_tried(settings)[-1].size(rows, width, settings)
     needed = 8 * (2 * rows * (features + width) + 3 * features**2)
     if needed > _SURELY_FITS and needed > (available := total_memory()):
         raise InputError(

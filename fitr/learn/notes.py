@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fitr.learn.decision import Decision
 from fitr.learn.fusion import Training
-from fitr.learn.nuisance import linear_design
-from fitr.learn.scores import Score
-from fitr.learn.separate import wants_least_squares
+from fitr.rewards.models import wants_least_squares
+from fitr.rewards.models.least_squares import linear_design
 
 
 def omega_sentences(training: Training) -> Iterator[str]:
@@ -31,19 +31,21 @@ def saturation_sentences(training: Training) -> Iterator[str]:
     sample, settings = training.sample, training.settings
     columns = linear_design(sample).shape[1] + 1
     rows = min(len(one.sample) for one in (training.primary, *training.secondary) if one)
-    if wants_least_squares(sample, settings) and columns >= rows - -(-rows // settings.cv):
+    if wants_least_squares(sample, settings.outcome_model) and columns >= rows - -(
+        -rows // settings.cv
+    ):
         yield (
             f"Least squares for E(R|X) has {columns} columns for {rows} patients. Wherever it "
             "would leave no residual, outcome_model='auto' took its place."
         )
 
 
-def tie_sentences(unlimited: Score, budgeted: Score, training: Training) -> Iterator[str]:
+def tie_sentences(decision: Decision, training: Training) -> Iterator[str]:
     """Warn if patients with equal scores leave much of the budget unspent."""
     sample, budget = training.sample, training.settings.budget
-    if budget is None or budgeted.intercept == unlimited.intercept:
+    if budget is None or decision.cutoff == 0:
         return
-    share = np.average(budgeted(sample.x) > 0, weights=sample.weights)
+    share = np.average(decision(sample.x) > 0, weights=sample.weights)
     if share < 0.9 * budget - training.primary.share.max():
         yield (
             f"The rule treats {share:.1%} of the patients, although budget={budget:g} allows "

@@ -7,19 +7,23 @@ from functools import cached_property
 import numpy as np
 
 from fitr.arrays import Floats
+from fitr.core.losses import Logistic, Loss
 from fitr.core.problem import Problem, Solution
 from fitr.core.solve import solve
-from fitr.learn.features import GaussianSpace, LinearSpace, Space, standardized_lines
+from fitr.learn.decision import Score
+from fitr.learn.forms import FORMS
+from fitr.learn.forms.base import Covariates, Space
 from fitr.learn.learned import Tuning
-from fitr.learn.nuisance import ArmMeans, LinearMean, fit_arm_means, linear_design
-from fitr.learn.sample import Sample
-from fitr.learn.scaling import standardizer
-from fitr.learn.scores import Score
 from fitr.learn.settings import Settings
+from fitr.rewards.models import ArmMeans, choose_model
+from fitr.rewards.models.automatic import Automatic, TermMeans
+from fitr.rewards.models.least_squares import LeastSquares
+from fitr.rewards.table import Rewards
+from fitr.sample import Sample, for_every_arm
 
 
 class Separate:
-    """An outcome's residuals and feature spaces, each made once and shared by all candidates.
+    """An outcome's rewards and feature spaces, each made once and shared by all candidates.
 
     `rough` trades digits for speed, where fits are only compared or averaged.
     """
@@ -27,121 +31,83 @@ class Separate:
     def __init__(self, sample: Sample, settings: Settings, rough: bool) -> None:
         self.sample, self.settings, self.rough = sample, settings, rough
         self.share = sample.weights / sample.weights.sum()
+        self.model = choose_model(sample, settings.outcome_model, rough)
+        self._automatic = Automatic(rule_modifiers=True, rough=rough)
+        self._covariates = Covariates(sample.x, sample.weights)
         self._spaces: dict[tuple[object, ...], Space] = {}
         self._solutions: dict[tuple[object, ...], Solution] = {}
         self._scores: dict[tuple[object, ...], Score] = {}
 
     @cached_property
-    def arm_means(self) -> ArmMeans:
-        """The automatic outcome model, which also says which covariates modify the effect."""
-        return fit_arm_means(
-            self.sample, self.sample.outcome, rule_modifiers=True, rough=self.rough
-        )
+    def _term_means(self) -> TermMeans:
+        return self._automatic.fit(self.sample)
 
     @cached_property
-    def is_linear(self) -> bool:
-        """Whether E(R|X) is plain least squares."""
-        sample = self.sample
-        return wants_least_squares(sample, self.settings) and (
-            linear_design(sample).shape[1] + 1 < len(sample)
-        )
-
-    @cached_property
-    def _model(self) -> LinearMean | ArmMeans:
-        return (
-            LinearMean.fit(self.sample, self.sample.outcome, self.rough)
-            if self.is_linear
-            else self.arm_means
-        )
-
-    def residual_of(self, sample: Sample) -> Floats:
-        """Return R - E(R|X) for any patients, by the model of the training rows."""
-        baseline = self._model.baseline(sample) if sample.baseline is None else sample.baseline
-        return sample.outcome - baseline
-
-    @cached_property
-    def residual(self) -> Floats:
-        """R - E(R|X) on the training rows."""
-        if self.sample.baseline is None and np.ptp(self.sample.outcome) == 0:
-            return np.zeros(len(self.sample))
-        return self.residual_of(self.sample)
-
-    @cached_property
-    def leverage(self) -> Floats:
-        """What a unit of each patient's residual adds to their benefit."""
-        leverage = self.share * self.sample.arm / self.sample.received_probability
-        scale = np.abs(leverage * self.residual).sum() if self._rescale else 1.0
-        return leverage / (scale or 1.0)
-
-    @cached_property
-    def benefit(self) -> Floats:
-        """Each patient's unbiased estimate of the effect of treatment, times their share."""
-        return self.leverage * self.residual
+    def _means(self) -> ArmMeans:
+        return self._term_means if self.model == self._automatic else self.model.fit(self.sample)
 
     @property
-    def _rescale(self) -> bool:
-        return self.settings.defaults.rescale
+    def relevance(self) -> Floats:
+        """How much each covariate modifies the effect, by the automatic outcome model."""
+        return self._term_means.relevance
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the outcome model is plain least squares."""
+        return isinstance(self.model, LeastSquares)
+
+    def rewards_of(self, sample: Sample) -> Rewards:
+        """Return the rewards of any patients, by the outcome model of the training rows."""
+        return Rewards(sample, self._means.predict(sample))
 
     @cached_property
-    def _scales(self) -> tuple[Floats, Floats]:
-        return standardizer(self.sample.x, self.sample.weights)
+    def rewards(self) -> Rewards:
+        """The rewards of the training rows."""
+        outcome = self.sample.outcome
+        if outcome.predictions is None and np.ptp(outcome.values) == 0:
+            # A fitted model would leave its rounding errors to be learned from.
+            return Rewards(self.sample, for_every_arm(outcome.values, self.sample.n_arms))
+        return self.rewards_of(self.sample)
 
     @cached_property
-    def _lines(self) -> Floats:
-        return standardized_lines(self.sample.x, *self._scales)
+    def _benefit_and_unit(self) -> tuple[Floats, float]:
+        (effects,) = self.rewards.effects.T
+        benefit = self.share * effects
+        unit = float(np.abs(benefit).sum() or 1.0) if self.settings.defaults.rescale else 1.0
+        return benefit / unit, unit
+
+    @property
+    def benefit(self) -> Floats:
+        """Each patient's unbiased estimate of the effect, times their share, over `unit`."""
+        return self._benefit_and_unit[0]
+
+    @property
+    def unit(self) -> float:
+        """The amount of the outcome that counts as 1 in the objective."""
+        return self._benefit_and_unit[1]
+
+    def loss(self, benefit: Floats) -> Loss:
+        """Return the smooth loss on these benefits, which are on the scale of `benefit`."""
+        return Logistic(benefit)
 
     def space(self, tuning: Tuning) -> Space:
         """Return the feature space of a candidate."""
         key = _space_key(tuning)
         if key not in self._spaces:
-            relevance = self.arm_means.relevance if tuning.penalty == "auto" else None
+            relevance = self.relevance if tuning.penalty == "auto" else None
             self._spaces[key] = self.new_space(tuning, relevance)
         return self._spaces[key]
 
     def new_space(self, tuning: Tuning, relevance: Floats | None) -> Space:
         """Build a feature space that favours covariates by their `relevance`, if given."""
-        if tuning.kernel == "linear":
-            return self._linear_space(tuning, None if relevance is None else relevance[0])
-        return self._gaussian_space(tuning, None if relevance is None else relevance.sum(axis=0))
-
-    def _linear_space(self, tuning: Tuning, relevance: Floats | None) -> LinearSpace:
-        center, multiplier = self._scales
-        # A penalty in a covariate's own units, restated for its standardised slope.
-        units = np.where(self._rescale | (multiplier == 0), 1.0, multiplier)
-        strength = units if tuning.penalty == "l1" else np.square(units)
-        if relevance is not None:
-            strength = strength / (self._least_relevance + relevance)
-        return LinearSpace(self._lines, center, multiplier, strength)
-
-    def _gaussian_space(self, tuning: Tuning, relevance: Floats | None) -> GaussianSpace:
-        center, multiplier = self._scales
-        stretch = multiplier if self._rescale else np.ones_like(multiplier)
-        strength = 1.0
-        if relevance is not None:
-            relevance = self._least_relevance + relevance
-            stretch = stretch * np.sqrt(relevance / relevance.mean())
-            strength = 1 / np.sqrt(relevance.sum())
-        return GaussianSpace(
-            self.sample.x,
-            center,
-            stretch,
-            strength=strength,
-            bandwidth=self.settings.bandwidth,
-            width=tuning.width,
-            rank=self.settings.rank,
-            tolerance=1e-4 if self.rough else 1e-12,
-        )
-
-    @property
-    def _least_relevance(self) -> float:
-        """A floor that grows with n, so that in large samples no coefficient stays shrunk."""
-        return len(self.sample) / 10_000
+        form = FORMS[tuning.kernel]
+        return form.space(self._covariates, tuning, relevance, self.settings, self.rough)
 
     def problem(self, space: Space, tuning: Tuning) -> Problem:
         """Return SepL's objective in `space`."""
         penalty, none = tuning.lam * space.strength, np.zeros(len(space.strength))
         ridge, lasso = (none, penalty) if tuning.penalty == "l1" else (penalty, none)
-        return Problem(space.features, self.benefit, ridge, lasso)
+        return Problem(space.features, self.loss(self.benefit), ridge, lasso)
 
     def minimize(self, problem: Problem, start: Solution | None = None) -> Solution:
         """Solve with the chosen solver."""
@@ -157,7 +123,7 @@ class Separate:
         return self._solutions[key]
 
     def score(self, tuning: Tuning) -> Score:
-        """Return the SepL decision function of a candidate."""
+        """Return the SepL score of a candidate."""
         key = (*_space_key(tuning), tuning.lam)
         if key not in self._scores:
             self._scores[key] = self.space(tuning).score(self.solution(tuning).coef)
@@ -166,7 +132,7 @@ class Separate:
     def release_features(self) -> None:
         """Free the feature matrices, which dominate memory. They are rebuilt if needed."""
         self._spaces.clear()
-        self.__dict__.pop("_lines", None)
+        self._covariates.release_lines()
 
     @property
     def converged(self) -> bool:
@@ -176,9 +142,3 @@ class Separate:
 
 def _space_key(tuning: Tuning) -> tuple[object, ...]:
     return tuning.kernel, tuning.penalty, tuning.width
-
-
-def wants_least_squares(sample: Sample, settings: Settings) -> bool:
-    """Whether the user or the recipe asks for E(R|X) by plain least squares."""
-    asked = sample.outcome_design is not None or settings.outcome_model == "ols"
-    return asked and sample.baseline is None

@@ -32,7 +32,7 @@ class Settings:
     omega: str
     outcome_model: Any  # "ols", "auto" or a scikit-learn regressor
     solver: str
-    cost: float
+    cost: float  # as the user gave it; what is charged is `Sample.cost`
     budget: float | None
     min_agreement: float | None
     cv: int

@@ -11,7 +11,7 @@ from typing import TypeVar
 import joblib
 import numpy as np
 
-from fitr.arrays import Floats
+from fitr.arrays import Floats, Ints
 from fitr.learn.budget import budget_cutoff
 from fitr.learn.criteria import (
     HeldOut,
@@ -21,34 +21,24 @@ from fitr.learn.criteria import (
     choose_penalty,
     least_agreement,
 )
-from fitr.learn.folds import most_folds, split, thin
+from fitr.learn.forms import forms_tried
 from fitr.learn.fusion import Fused, Fusion, Training
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.notes import agreement_sentences
-from fitr.learn.sample import Sample
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
 from fitr.parallel import run_tasks
+from fitr.rewards.folds import most_folds, split, thin
+from fitr.sample import Sample
 
-_MOST_ROWS = {"linear": 30_000, "gaussian": 5_000, "auto": 5_000}
-
-FoldScores = tuple[Floats, Floats, Floats]  # scores, those within the budget, secondary arms
+FoldScores = tuple[Floats, Floats, Ints]  # scores, those within the budget, secondary arms
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
 def sepl_candidates(settings: Settings) -> list[Tuning]:
     """List the candidates so that a tie goes to the simpler: linear, then more penalised."""
-    kernels = ("linear", "gaussian") if settings.kernel == "auto" else (settings.kernel,)
-    candidates = []
-    for kernel in kernels:
-        # A Gaussian rule has no coefficients to select.
-        penalty = "l2" if (kernel, settings.penalty) == ("gaussian", "l1") else settings.penalty
-        free_width = kernel == "gaussian" and settings.bandwidth is None
-        lams = settings.lam or settings.defaults.lams[kernel, penalty]
-        for width, lam in product(settings.defaults.widths if free_width else (1.0,), lams[::-1]):
-            candidates.append(Tuning(kernel, penalty, lam, width=width))
-    return candidates
+    return [one for form in forms_tried(settings) for one in form.candidates(settings)]
 
 
 def fusion_candidates(tuning: Tuning, settings: Settings) -> list[Tuning]:
@@ -79,7 +69,8 @@ class Tuner:
     """Chooses among candidates, and keeps a table of how they scored."""
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
-        self.sample = thin(sample, _MOST_ROWS[settings.kernel], settings.seed)
+        most_rows = min(form.MOST_TUNING_ROWS for form in forms_tried(settings))
+        self.sample = thin(sample, most_rows, settings.seed)
         self.settings = settings
         self._patients = len(sample)
         self._table: list[dict[str, object]] = []
@@ -130,7 +121,7 @@ class Tuner:
 
     def _judge(self, candidates: list[Tuning]) -> list[Judged]:
         def fit_fold(fold: Fold) -> FoldScores:
-            rules = fold.training.secondary_scores(candidates[0])
+            rules = fold.training.secondary_rules(candidates[0])
             fusion = Fusion(fold.training, secondary_arms(fold.training.sample, rules))
             fits = [fusion.solve(tuning) for tuning in candidates]
             return score_fold(fold, fits, np.array([secondary_arms(fold.test, rules)]))
@@ -208,7 +199,7 @@ def _sepl_scores(separate: Separate, test: Sample, candidates: list[Tuning]) -> 
     return np.vstack(scores)
 
 
-def score_fold(fold: Fold, fits: Sequence[Fused], arms: Floats) -> FoldScores:
+def score_fold(fold: Fold, fits: Sequence[Fused], arms: Ints) -> FoldScores:
     """Score the test rows. `arms` holds the secondary recommendations, for each fit or for all."""
     scores = np.vstack(
         [

@@ -55,10 +55,14 @@ def _secondary(analysis: Analysis, name: str) -> str:
     return _outcome(analysis.study, name, source)
 
 
+def _control_last(study: Study) -> list[tuple[int, str]]:
+    return list(enumerate(study.coding.roles))[::-1]
+
+
 def _patients(study: Study) -> str:
     sample = study.sample
-    treated = int(np.sum(sample.arm > 0))
-    text = f"{len(sample)} ({treated} treated, {len(sample) - treated} control)"
+    counts = [f"{np.sum(sample.arm == arm)} {role}" for arm, role in _control_last(study)]
+    text = f"{len(sample)} ({', '.join(counts)})"
     if sample.groups is not None:
         text += f" in {len(np.unique(sample.groups))} clusters of {study.groups_name}"
     if study.weights_name is not None:
@@ -75,19 +79,21 @@ def _dropped(study: Study) -> str:
 
 def _propensity(study: Study) -> str:
     if study.propensity_kind == "share":
-        return f"{study.sample.propensity[0]:.3f}, the observed share; randomization was assumed"
+        shares = ", ".join(f"{one:.3f}" for one in study.sample.propensity[0, 1:])
+        return f"{shares}, the observed share; randomization was assumed"
     source = {"given": "given", "formula": "cross-fitted logit", "classifier": "cross-fitted"}
     return f"{study.propensity_label} ({source[study.propensity_kind]})"
 
 
 def _overlap(study: Study) -> str:
     sample = study.sample
-    weights = sample.weights / sample.weights.max() / sample.received_probability
-    if np.ptp(sample.propensity) == 0 and np.ptp(sample.weights) == 0:
+    weights = sample.weights / sample.weights.max() / sample.received(sample.propensity)
+    if not np.ptp(sample.propensity, axis=0).any() and np.ptp(sample.weights) == 0:
         return f"complete; effective sample size {len(sample)}"
     parts = []
-    for name, rows in (("treated", sample.arm > 0), ("control", sample.arm < 0)):
-        propensity = sample.propensity[rows]
+    for arm, name in _control_last(study):
+        rows = sample.arm == arm
+        propensity = sample.propensity[rows, 1:]
         effective = weights[rows].sum() ** 2 / np.sum(weights[rows] ** 2)
         parts.append(
             f"{name}: propensities {propensity.min():.3f} to {propensity.max():.3f}, "

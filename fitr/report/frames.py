@@ -11,7 +11,7 @@ from fitr.errors import InputError
 from fitr.inference.analysis import Analysis
 from fitr.inference.estimate import check_alpha
 from fitr.inference.evaluation import Evaluation, check_estimator
-from fitr.learn.scores import GaussianScore
+from fitr.learn.forms.gaussian import GaussianScore
 
 _ESTIMATE = ["estimate", "std_err", "ci_lower", "ci_upper"]
 _CV_COLUMNS = [
@@ -91,7 +91,7 @@ def cv_frame(analysis: Analysis) -> pd.DataFrame:
 def tuning_choices(analysis: Analysis) -> dict[str, Any]:
     """What was chosen, in plain Python types."""
     learned, settings = analysis.fit.learned, analysis.fit.settings
-    tuning, score = learned.tuning, learned.score
+    tuning, score = learned.tuning, learned.decision.score
     return {
         "method": settings.method,
         "recipe": settings.recipe,

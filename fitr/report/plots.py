@@ -14,6 +14,7 @@ from fitr.report.boundary import draw_boundary
 from fitr.report.canvas import BLUE, GREY, ORANGE, axes, intervals, level, plain, rows_of
 from fitr.report.frames import direction
 from fitr.report.path import draw_path
+from fitr.sample import CONTROL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -169,10 +170,12 @@ class Plots:
         sample, coding = self._analysis.study.sample, self._analysis.study.coding
         ax = axes(ax)
         edges = np.linspace(0, 1, 41)
-        for arm, label, colour in ((1, coding.treated, BLUE), (-1, coding.control, ORANGE)):
+        treated = sample.propensity[:, 1:].sum(axis=1)
+        for arm, label in reversed(list(enumerate(coding.labels))):
             rows = sample.arm == arm
-            shares = np.histogram(sample.propensity[rows], edges, weights=sample.weights[rows])[0]
-            heights = arm * 100 * shares / shares.sum()
+            shares = np.histogram(treated[rows], edges, weights=sample.weights[rows])[0]
+            upward, colour = (-100, ORANGE) if arm == CONTROL else (100, BLUE)
+            heights = upward * shares / shares.sum()
             ax.stairs(heights, edges, fill=True, color=colour, label=plain(f"received {label}"))
         ax.axhline(0, color=GREY, linewidth=0.8)
         ax.yaxis.set_major_formatter(lambda height, _: f"{abs(height):g}")

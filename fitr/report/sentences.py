@@ -22,15 +22,15 @@ def conclusion(analysis: Analysis, alpha: float) -> str:
     if settings.budget is not None:
         rivals = "the best policy within the budget that ignores the covariates"
     claim = f"evidence that personalising beats {rivals} on {analysis.primary}{net}."
-    if analysis.treated_share in (0, 1):
-        label = coding.treated if analysis.treated_share else coding.control
+    if np.ptp(analysis.arms) == 0:
+        label = coding.labels[analysis.arms[0]]
         return (
             f"The rule treats everyone alike: it recommends {coding.name} = {label} to all "
             f"{len(analysis.study.sample)} patients. There is no {claim}"
         )
     helps = personalising_helps(benefits, alpha)
     # The best rival, unless the rule clearly beats it and not the other.
-    share, benefit = min(
+    (_, share), benefit = min(
         benefits.items(), key=lambda item: (item[1].interval(alpha)[0] > 0, item[1].estimate)
     )
     rival = {0.0: "treating nobody", 1.0: "treating everyone"}.get(
@@ -92,7 +92,7 @@ def _value_note(analysis: Analysis) -> str:
     text += "."
     if fit.cost:
         text += " The tables are not net of cost."
-    if analysis.treated_share in (0, 1):
+    if np.ptp(analysis.arms) == 0:
         text += " A rule that treats everyone alike is valued as that single treatment"
         text += (
             ", but held-out agreement is that of the folds' rules."

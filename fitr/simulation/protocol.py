@@ -12,13 +12,15 @@ from fitr.arrays import Floats, Ints
 from fitr.data import Study
 from fitr.errors import InputError
 from fitr.inference.analysis import Analysis
+from fitr.inference.policy import Policy
 from fitr.inference.values import ValueEstimator
-from fitr.learn.folds import split
 from fitr.model import FITR
 from fitr.parallel import run_tasks
+from fitr.rewards.folds import split
+from fitr.rewards.table import Rewards
 from fitr.simulation.checks import whole_number
 
-_SINGLE_TREATMENTS = {"all_treated": 1.0, "all_control": 0.0}
+_SINGLE_TREATMENTS = {"all_treated": 1, "all_control": 0}
 _FIRST_STREAM = 1000  # partitions that tuning and inference do not use
 
 
@@ -114,17 +116,18 @@ def _repeat(analyses: list[Analysis], folds: int, number: int) -> Floats:
     for analysis in analyses:
         sample, by_fold = analysis.study.sample, []
         for train, test in parts:
-            score = analysis.fit.afresh(sample.take(train)).learned.score
-            treat = (score(sample.x[test]) > 0).astype(float)
-            by_fold.append(_values(analysis.study, test, treat))
+            decision = analysis.fit.afresh(sample.take(train)).learned.decision
+            by_fold.append(_values(analysis.study, test, decision.arms(sample.x[test])))
         values.append(np.mean(by_fold, axis=0))
     return np.array(values)
 
 
-def _values(study: Study, rows: Ints, treat: Floats) -> list[float]:
+def _values(study: Study, rows: Ints, arms: Ints) -> list[float]:
     held_out, values = study.sample.take(rows), []
+    chances = Policy.of_rule(arms, held_out.n_arms).chances
     for outcome in study.outcomes:
-        values.append(ValueEstimator(held_out, outcome.values[rows]).value(treat).estimate)
+        rewards = Rewards.without_model(held_out.with_outcome(held_out.outcomes[outcome.name]))
+        values.append(outcome.sign * ValueEstimator(rewards).value(chances).estimate)
         if np.isnan(values[-1]):
             raise InputError(
                 f"In one fold no patient with a recorded {outcome.name!r} had the recommended "
@@ -136,8 +139,8 @@ def _values(study: Study, rows: Ints, treat: Floats) -> list[float]:
 def _value_rows(study: Study, names: list[str], values: Floats) -> list[tuple[Any, ...]]:
     everyone = np.arange(len(study.sample))
     single = {
-        name: _values(study, everyone, np.full(len(everyone), share))
-        for name, share in _SINGLE_TREATMENTS.items()
+        name: _values(study, everyone, np.full(len(everyone), arm))
+        for name, arm in _SINGLE_TREATMENTS.items()
     }
     rows: list[tuple[Any, ...]] = []
     for k, outcome in enumerate(study.outcomes):

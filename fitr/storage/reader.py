@@ -26,7 +26,9 @@ from fitr.formula.variables import (
     Variable,
     knots_are_usable,
 )
-from fitr.learn.scores import GaussianScore, LinearScore, Score
+from fitr.learn.decision import Decision, Score
+from fitr.learn.forms.gaussian import GaussianScore
+from fitr.learn.forms.linear import LinearScore
 from fitr.storage.fields import Field
 from fitr.storage.files import parse_json
 
@@ -44,7 +46,7 @@ _MAX_ENTRIES = 100_000  # of variables, terms, levels and landmarks
 _MAX_WORK = 300_000  # components and operations, over all variables
 
 
-def rule_from_text(text: str) -> tuple[Encoder, Coding, Score]:
+def rule_from_text(text: str) -> tuple[Encoder, Coding, Decision]:
     """Return the parts of a rule. An `InputError`'s message completes "cannot be loaded: "."""
     document = Field(parse_json(text))
     if not document.has("format") or document["format"].value != FORMAT:
@@ -59,7 +61,8 @@ def rule_from_text(text: str) -> tuple[Encoder, Coding, Score]:
         "format", "version", "about", "treatment", "array_columns", "variables", "terms", "score"
     )
     encoder = _encoder(document)
-    return encoder, _coding(document["treatment"]), _score(document["score"], len(encoder.features))
+    coding = _coding(document["treatment"])
+    return encoder, coding, Decision(_score(document["score"], len(encoder.features)))
 
 
 def _coding(field: Field) -> Coding:
@@ -67,7 +70,7 @@ def _coding(field: Field) -> Coding:
     control, treated = field["control"].label(), field["treated"].label()
     if control == treated or locate([control], [treated]) == [0]:
         field.refuse("two different labels")
-    return Coding(field["name"].text(), control, treated)
+    return Coding(field["name"].text(), (control, treated))
 
 
 def _encoder(document: Field) -> Encoder:

@@ -9,13 +9,15 @@ from fitr.formula.encoder import Encoder
 from fitr.formula.expressions import Expression, Input, Membership, Operation
 from fitr.formula.labels import plain
 from fitr.formula.variables import Variable
-from fitr.learn.scores import LinearScore, Score
+from fitr.learn.decision import Decision, Score
+from fitr.learn.forms.gaussian import GaussianScore
+from fitr.learn.forms.linear import LinearScore
 from fitr.storage.reader import FORMAT, VARIABLE_KINDS, VERSION
 
 _KIND_NAMES = {kind: name for name, kind in VARIABLE_KINDS.items()}
 
 
-def rule_to_text(encoder: Encoder, coding: Coding, score: Score) -> str:
+def rule_to_text(encoder: Encoder, coding: Coding, decision: Decision) -> str:
     """Return JSON whose numbers read back to the same bits."""
     document = {
         "format": FORMAT,
@@ -28,7 +30,7 @@ def rule_to_text(encoder: Encoder, coding: Coding, score: Score) -> str:
         "array_columns": encoder.array_columns,
         "variables": [_variable(variable) for variable in encoder.variables],
         "terms": [{"name": one.name, "product": one.product} for one in encoder.features],
-        "score": _score(score),
+        "score": _score(decision.folded),
     }
     return _layout(document, "") + "\n"
 
@@ -56,6 +58,7 @@ def _score(score: Score) -> dict[str, Any]:
             "intercept": float(score.intercept),
             "coefficients": score.coef.tolist(),
         }
+    assert isinstance(score, GaussianScore)
     return {
         "kind": "gaussian",
         "intercept": float(score.intercept),

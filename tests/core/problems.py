@@ -4,6 +4,7 @@ import numpy as np
 
 from fitr.core.factor import factor_gram
 from fitr.core.gram import median_distance
+from fitr.core.losses import Logistic, Squared
 from fitr.core.problem import Problem
 
 
@@ -28,7 +29,7 @@ def make_problem(seed, *, n=200, d=10, gaussian=False, fused=True):
         features = np.vstack([np.ones(n), x.T])
         lam = rng.choice([0.005, 0.01, 0.02, 0.05, 0.1, 0.2])
     ridge = np.r_[0, np.full(len(features) - 1, lam)]
-    problem = Problem(features, 2 * arm * residual / n, ridge, 0 * ridge)
+    problem = Problem(features, Logistic(2 * arm * residual / n), ridge, 0 * ridge)
     if not fused:
         return problem
     return problem._replace(pull_treated=pull * treats, pull_control=pull * ~treats, kappa=kappa)
@@ -44,7 +45,11 @@ def with_lasso(problem, strength):
 
 def plain_objective(problem, coef):
     f = coef @ problem.features
-    total = np.abs(problem.benefit) @ np.logaddexp(0, -np.sign(problem.benefit) * f)
+    loss = problem.loss
+    if isinstance(loss, Squared):
+        total = loss.weight @ (f - loss.target) ** 2 / 2
+    else:
+        total = np.abs(loss.benefit) @ np.logaddexp(0, -np.sign(loss.benefit) * f)
     if problem.pull_treated is not None:
         total += problem.pull_treated @ np.clip(1 - f / problem.kappa, 0, 1)
         total += problem.pull_control @ np.clip(1 + f / problem.kappa, 0, 1)

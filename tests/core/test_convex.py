@@ -8,13 +8,14 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics.pairwise import rbf_kernel
 
 from fitr.core.factor import factor_gram
+from fitr.core.losses import Logistic
 from fitr.core.problem import Problem
 from fitr.core.solve import solve
 
 
 def gradient(problem, coef):
-    margin = np.sign(problem.benefit) * (coef @ problem.features)
-    return problem.features @ (-problem.benefit * expit(-margin)) + 2 * problem.ridge * coef
+    margin = np.sign(problem.loss.benefit) * (coef @ problem.features)
+    return problem.features @ (-problem.loss.benefit * expit(-margin)) + 2 * problem.ridge * coef
 
 
 @pytest.mark.parametrize(
@@ -25,7 +26,7 @@ def gradient(problem, coef):
 def test_ridge_equals_scikit_learn(shape):
     problem = make_problem(3, fused=False, **shape)
     model = LogisticRegression(C=1 / (2 * problem.ridge[1]), solver="newton-cholesky", tol=1e-13)
-    model.fit(problem.features[1:].T, problem.benefit > 0, np.abs(problem.benefit))
+    model.fit(problem.features[1:].T, problem.loss.benefit > 0, np.abs(problem.loss.benefit))
     found = solve(problem)
     assert found.converged
     assert_allclose(found.coef, np.r_[model.intercept_, model.coef_[0]], atol=1e-7)
@@ -35,7 +36,7 @@ def test_ridge_equals_scikit_learn(shape):
 
 def test_gaussian_fit_equals_a_direct_solve_over_the_representer_coefficients():
     base = make_problem(0, n=60, d=5, fused=False)
-    x, benefit, lam = base.features[1:].T, base.benefit, 0.01
+    x, benefit, lam = base.features[1:].T, base.loss.benefit, 0.01
     gram = rbf_kernel(x, gamma=1 / 1.5**2)
     design = np.column_stack([np.ones(60), gram])
     penalty = np.pad(2 * lam * gram, (1, 0))
@@ -47,7 +48,7 @@ def test_gaussian_fit_equals_a_direct_solve_over_the_representer_coefficients():
 
     factor = factor_gram(x, 1.5, 60)
     ridge = np.r_[0, np.full(60, lam)]
-    coef = solve(Problem(factor.features, benefit, ridge, 0 * ridge)).coef
+    coef = solve(Problem(factor.features, Logistic(benefit), ridge, 0 * ridge)).coef
     assert coef[0] == pytest.approx(direct[0], abs=1e-7)
     assert_allclose(factor.alpha(coef[1:]), direct[1:][factor.pivots], atol=1e-6)
 
@@ -72,7 +73,7 @@ def test_the_answer_does_not_depend_on_units(penalty, weight):
     unit = np.r_[1, 1e9, 1e-9, np.ones(8)]
     scaled = Problem(
         base.features * unit[:, None],
-        base.benefit * weight,
+        Logistic(base.loss.benefit * weight),
         base.ridge * weight * unit**2,
         base.lasso * weight * unit,
     )
@@ -82,7 +83,7 @@ def test_the_answer_does_not_depend_on_units(penalty, weight):
 def test_duplicated_and_empty_features_need_no_penalty():
     base = with_lasso(make_problem(6, d=2, fused=False), 0.0)
     features = np.vstack([base.features, base.features[1], np.zeros(200)])
-    found = solve(Problem(features, base.benefit, np.zeros(5), np.zeros(5)))
+    found = solve(Problem(features, base.loss, np.zeros(5), np.zeros(5)))
     assert found.converged
     assert_allclose(found.coef @ features, solve(base).coef @ base.features, atol=1e-7)
 
@@ -90,14 +91,14 @@ def test_duplicated_and_empty_features_need_no_penalty():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_benefits_of_one_sign_give_a_finite_rule_that_treats_all_alike(sign):
     base = make_problem(7, fused=False)
-    found = solve(base._replace(benefit=sign * np.abs(base.benefit)))
+    found = solve(base._replace(loss=Logistic(sign * np.abs(base.loss.benefit))))
     scores = sign * found.coef @ base.features
     assert np.all((scores > 10) & (scores < 100))
     assert found.objective < 1e-9
 
 
 def test_no_benefit_gives_exactly_zero():
-    problem = make_problem(7, fused=False)._replace(benefit=np.zeros(200))
+    problem = make_problem(7, fused=False)._replace(loss=Logistic(np.zeros(200)))
     assert_array_equal(solve(problem, np.ones(11)).coef, 0)
 
 
@@ -111,8 +112,10 @@ def test_a_distant_start_reaches_the_same_answer():
 @pytest.mark.parametrize("rough", [False, True])
 def test_an_outlier_on_the_right_side_counts_for_nothing(rough):
     problem = make_problem(8, fused=False)
-    without = solve(problem._replace(benefit=problem.benefit * (np.arange(200) != 5))).coef
-    problem.features[2, 5] = 1e8 * np.sign(problem.benefit[5] * without[2])
+    without = solve(
+        problem._replace(loss=Logistic(problem.loss.benefit * (np.arange(200) != 5)))
+    ).coef
+    problem.features[2, 5] = 1e8 * np.sign(problem.loss.benefit[5] * without[2])
     assert_allclose(solve(problem, rough=rough).coef, without, atol=1e-3)
 
 
@@ -130,7 +133,7 @@ def test_numbers_that_cannot_be_solved_are_not_called_converged(bad, fused, lass
 @pytest.mark.parametrize("weight", [1, 1e-9])
 def test_the_papers_solvers_reach_the_same_minimum(solver, weight):
     base = make_problem(10, fused=False)
-    problem = base._replace(benefit=base.benefit * weight, ridge=base.ridge * weight)
+    problem = base._replace(loss=Logistic(base.loss.benefit * weight), ridge=base.ridge * weight)
     reference = minimize(lambda coef: plain_objective(base, coef), np.zeros(11), tol=1e-9)
     found = solve(problem, solver=solver)
     assert found.converged
@@ -142,13 +145,14 @@ def test_inputs_of_any_layout_are_left_alone():
     problem = make_problem(11)
     awkward = problem._replace(features=np.asfortranarray(problem.features))
     start = np.ones(11)
-    for array in (*awkward[:6], start):
+    for array in (awkward.features, *awkward.loss, *awkward[2:6], start):
         array.flags.writeable = False
     assert_array_equal(solve(awkward, start).coef, solve(problem, np.ones(11)).coef)
-    assert_array_equal(problem.benefit, make_problem(11).benefit)
+    assert_array_equal(problem.loss.benefit, make_problem(11).loss.benefit)
 
 
-@pytest.mark.parametrize("field", ["benefit", "ridge", "lasso", "pull_treated", "pull_control"])
+@pytest.mark.parametrize("field", ["loss", "ridge", "lasso", "pull_treated", "pull_control"])
 def test_mismatched_shapes_never_reach_a_kernel(field):
+    short = Logistic(np.ones(3)) if field == "loss" else np.ones(3)
     with pytest.raises(ValueError, match=r"do not match|two pulls"):
-        solve(make_problem(0)._replace(**{field: np.ones(3)}))
+        solve(make_problem(0)._replace(**{field: short}))

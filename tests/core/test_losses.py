@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from fitr.core.jit import kernel
-from fitr.core.losses import Rows, Smoothing, smooth_loss, true_objective
+from fitr.core.losses import Logistic
+from fitr.core.objective import Rows, Smoothing, smooth_loss, true_objective
 from fitr.core.packed import pack
 from fitr.core.problem import Problem
 from fitr.core.solve import objective
@@ -32,7 +33,7 @@ def test_objective_equals_its_formula(seed):
 @pytest.mark.parametrize("score", [0, 1e-300, 1e-9, 0.35, 1, 36, 200, 800, 1e300])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_logistic_loss_is_accurate_and_never_overflows(score, sign):
-    problem = pack(Problem(np.ones((1, 1)), np.ones(1), np.zeros(1), np.zeros(1)))
+    problem = pack(Problem(np.ones((1, 1)), Logistic(np.ones(1)), np.zeros(1), np.zeros(1)))
     f, slope = np.array([sign * score], float), np.empty(1)
     value = true_objective(problem, np.zeros(1), f, slope)
     assert_allclose([value], np.logaddexp(0, -f), rtol=2e-15, atol=1e-99)
@@ -52,7 +53,7 @@ def test_derivatives_equal_finite_differences(fused):
         below, lower = smoothed(problem, scores - nudge, smoothing)
         assert rows.slope[i] == pytest.approx((above - below) / 2e-6, abs=1e-8)
         # The ramp's negative curvature is left out, so that Newton steps go downhill.
-        logistic = abs(problem.benefit[i]) * expit(scores[i]) * expit(-scores[i])
+        logistic = abs(problem.loss.benefit[i]) * expit(scores[i]) * expit(-scores[i])
         bend = max((upper.slope[i] - lower.slope[i]) / 2e-6, logistic)
         assert rows.curvature[i] == pytest.approx(bend, abs=1e-7 + floor)
 

@@ -4,6 +4,7 @@ from core.problems import make_problem, plain_objective, unfused, with_lasso
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
+from fitr.core.losses import Logistic
 from fitr.core.solve import solve
 
 
@@ -62,7 +63,7 @@ def test_an_overwhelming_pull_all_but_copies_the_secondary_rule(benefit):
     base = make_problem(0)
     treats = base.features[4] > 0.2
     problem = base._replace(
-        benefit=base.benefit * benefit,
+        loss=Logistic(base.loss.benefit * benefit),
         ridge=base.ridge * 1e-6,
         pull_treated=treats / 200,
         pull_control=~treats / 200,
@@ -77,11 +78,11 @@ def test_the_answer_is_mirror_symmetric_and_stable(rough):
         problem = make_problem(seed, n=80, gaussian=seed % 10 == 0)
         coef = solve(problem, rough=rough).coef
         mirrored = problem._replace(
-            benefit=-problem.benefit,
+            loss=Logistic(-problem.loss.benefit),
             pull_treated=problem.pull_control,
             pull_control=problem.pull_treated,
         )
-        nudged = problem._replace(benefit=problem.benefit * rng.normal(1, 1e-13, 80))
+        nudged = problem._replace(loss=Logistic(problem.loss.benefit * rng.normal(1, 1e-13, 80)))
         assert_allclose(solve(mirrored, rough=rough).coef, -coef, atol=1e-7)
         assert_allclose(solve(nudged, rough=rough).coef, coef, atol=1e-7)
 

@@ -98,7 +98,7 @@ def test_a_rule_is_matched_by_label_and_not_by_sign(data, clean, labels, treated
     relabelled = data.assign(arm=data["arm"].map(labels))
     options = {"treatment": "arm", "treated": treated}
     study = study_from_formula(FORMULA, relabelled, secondary_rules={"s": clean}, **options)
-    expected = np.where(clean.predict(data) == treated, 1, -1)
+    expected = np.where(clean.predict(data) == treated, 1, 0)
     np.testing.assert_array_equal(study.sample.secondary[0].given, expected)
     back = study_from_formula(FORMULA, data, secondary_rules={"s": fit(relabelled)}, **options)
     np.testing.assert_array_equal(back.sample.secondary[0].given, expected)
@@ -130,7 +130,7 @@ def test_omega_and_outcome_model_reach_the_sample(data):
     for form in ("w", data["w"], data["w"].to_numpy()):
         sample = study.prepare(cv=4, omega={"sleep": form}, outcome_model=form).sample
         np.testing.assert_array_equal(sample.secondary[0].omega, data["w"][1:])
-        np.testing.assert_array_equal(sample.baseline, -data["w"][1:])
+        np.testing.assert_array_equal(sample.received(sample.outcome.predictions), -data["w"][1:])
     sample = study.prepare(cv=4, omega={"sleep": 0.3}, outcome_model="y ~ I(age**2)").sample
     np.testing.assert_array_equal(sample.secondary[0].omega, np.full(120, 0.3))
     np.testing.assert_array_equal(sample.outcome_design[:, 0], data["age"] ** 2)
@@ -146,8 +146,9 @@ def test_new_data_is_read_as_the_training_rows_were(data):
     study = study_from_formula("center(y) ~ center(age)", data, **arguments)
     rows = np.flatnonzero((data["site"] == "west") & (data["arm"] == 1))
     new = study.on(data.iloc[rows].drop(columns="sleep"))
-    for name in ("x", "arm", "outcome", "confounders"):
+    for name in ("x", "arm", "confounders"):
         np.testing.assert_array_equal(getattr(new.sample, name), getattr(study.sample, name)[rows])
+    np.testing.assert_array_equal(new.sample.outcome.values, study.sample.outcome.values[rows])
     assert [outcome.name for outcome in new.outcomes] == ["center(y)"]
 
 

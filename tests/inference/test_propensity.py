@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 
 import fitr
-from fitr.learn.propensity import estimate_propensities
+from fitr.rewards.propensity import estimate_propensities
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def confounded(trial):
 
 
 def propensities(res):
-    return res._analysis.study.sample.propensity
+    return res._analysis.study.sample.propensity[:, 1]
 
 
 def effect(res, row, outcome="y", estimator="ipw"):
@@ -117,5 +117,5 @@ def test_a_treatment_that_a_classifier_can_determine_is_refused(fit, trial):
 
 def test_swapping_the_arms_mirrors_the_propensities(fit, confounded):
     sample = fit(confounded(200), propensity="~ z")._analysis.study.sample
-    mirrored = estimate_propensities(replace(sample, arm=-sample.arm), None, seed=0)
+    mirrored = estimate_propensities(replace(sample, arm=1 - sample.arm), None, seed=0)
     np.testing.assert_allclose(mirrored.values, 1 - sample.propensity)

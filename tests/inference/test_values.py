@@ -4,18 +4,21 @@ import pytest
 import statsmodels.api as sm
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from samples import sample_of
 from scipy import stats
 from scipy.special import expit
 
 import fitr
 from fitr.inference.values import ValueEstimator
-from fitr.learn.sample import Sample
+from fitr.rewards.table import Rewards
 
 
-def sample_of(arm, propensity, weights=None, groups=None):
-    n = len(arm)
-    weights = np.ones(n) if weights is None else weights
-    return Sample(np.zeros((n, 1)), arm, np.zeros(n), propensity, weights, groups)
+def ipw(sample, design=None):
+    return ValueEstimator(Rewards.without_model(sample), design)
+
+
+def treating(chance):
+    return np.column_stack([1 - chance, chance])
 
 
 def test_ipw_value_equals_a_case_worked_by_hand(fit, trial, row):
@@ -36,10 +39,9 @@ def test_ipw_value_equals_a_case_worked_by_hand(fit, trial, row):
 
 
 def test_aipw_value_equals_a_case_worked_by_hand():
-    sample = sample_of(np.array([1.0, 1, -1, -1]), np.array([0.5, 0.25, 0.5, 0.5]))
-    means = np.array([1.0, 1, 2, 2]), np.array([2.0, 4, 3, 3])
-    estimator = ValueEstimator(sample, np.array([3.0, 2, 9, 9]), means)
-    assert estimator.value(np.ones(4)).estimate == pytest.approx(3 + (2 * 1 + 4 * -2) / 6)
+    sample = sample_of([1, 1, 0, 0], [3, 2, 9, 9], np.array([0.5, 0.25, 0.5, 0.5]))
+    estimator = ValueEstimator(Rewards(sample, np.array([[1.0, 2], [1, 4], [2, 3], [2, 3]])))
+    assert estimator.value(treating(np.ones(4))).estimate == pytest.approx(3 + (2 * 1 + 4 * -2) / 6)
 
 
 def test_value_and_gain_on_new_data_equal_weighted_regression(fit, trial, row):
@@ -70,8 +72,8 @@ def test_equal_clusters_give_the_t_interval_of_their_means():
     rng = np.random.default_rng(2)
     groups = np.repeat(np.arange(12), 5)
     y = rng.normal(size=12)[groups] + rng.normal(size=60)
-    sample = sample_of(np.where(groups < 6, 1.0, -1.0), np.full(60, 0.5), groups=groups)
-    interval = ValueEstimator(sample, y).value(np.ones(60)).interval(0.05)
+    sample = sample_of(groups < 6, y, groups=groups)
+    interval = ipw(sample).value(treating(np.ones(60))).interval(0.05)
     expected = stats.ttest_1samp(y[:30].reshape(6, 5).mean(axis=1), 0).confidence_interval()
     np.testing.assert_allclose(interval, expected)
 
@@ -91,33 +93,35 @@ def test_error_with_estimated_propensities_is_the_infinitesimal_jackknife_with_l
     slopes = [(estimate(1 + 1e-6 * step)[0] - value) / 1e-6 for step in np.eye(60)]
     glm = sm.GLM(treated * 1.0, design, sm.families.Binomial()).fit(tol=1e-13)
     slopes /= 1 - glm.get_influence().hat_matrix_diag
-    estimator = ValueEstimator(sample_of(2.0 * treated - 1, p), y, propensity_design=design)
-    assert estimator.value(np.ones(60)).std_err == pytest.approx(np.linalg.norm(slopes), rel=1e-4)
+    estimator = ipw(sample_of(treated, y, p), design)
+    assert estimator.value(treating(np.ones(60))).std_err == pytest.approx(
+        np.linalg.norm(slopes), rel=1e-4
+    )
 
 
 @settings(max_examples=25)
 @given(st.integers(0, 1000), st.floats(-1e3, 1e3), st.floats(1e-3, 1e3))
 def test_values_follow_the_units_of_the_outcome_and_ignore_those_of_weights(seed, shift, scale):
     rng = np.random.default_rng(seed)
-    arm, p, w = np.resize([1.0, -1.0], 40), rng.uniform(0.1, 0.9, 40), rng.uniform(1, 2, 40)
-    y, policy = rng.normal(size=40), rng.integers(0, 2, 40) * 1.0
-    base = ValueEstimator(sample_of(arm, p, w), y).value(policy)
-    moved = ValueEstimator(sample_of(arm, p, w * scale), shift + scale * y).value(policy)
+    arm, p, w = np.resize([1, 0], 40), rng.uniform(0.1, 0.9, 40), rng.uniform(1, 2, 40)
+    y, policy = rng.normal(size=40), treating(rng.integers(0, 2, 40) * 1.0)
+    base = ipw(sample_of(arm, y, p, weights=w)).value(policy)
+    moved = ipw(sample_of(arm, shift + scale * y, p, weights=w * scale)).value(policy)
     assert moved.estimate == pytest.approx(shift + scale * base.estimate, abs=1e-9)
     assert moved.std_err == pytest.approx(scale * base.std_err)
 
 
 @pytest.mark.parametrize("followers", [0, 1])
 def test_a_policy_that_hardly_anyone_followed_has_no_standard_error(followers):
-    arm = np.where(np.arange(4) < followers, 1.0, -1.0)
-    value = ValueEstimator(sample_of(arm, np.full(4, 0.5)), np.arange(4.0)).value(np.ones(4))
+    arm = np.arange(4) < followers
+    value = ipw(sample_of(arm, np.arange(4.0))).value(treating(np.ones(4)))
     assert np.isnan(value.std_err)
     assert np.isnan(value.estimate) == (followers == 0)
 
 
 def test_fold_covariance_is_zero_for_a_stable_rule_and_at_most_that_of_coin_tosses():
-    arm, y = np.resize([1.0, -1.0], 8), np.arange(8.0)
-    estimator = ValueEstimator(sample_of(arm, np.full(8, 0.5)), y)
+    arm, y = np.resize([1, 0], 8), np.arange(8.0)
+    estimator = ipw(sample_of(arm, y))
     assert estimator.fold_covariance(np.tile(y > 3, (4, 1)) * 1.0) == 0
     tosses = np.repeat([[0.0], [1.0], [0.0], [1.0]], 8, axis=1)
     assert estimator.fold_covariance(tosses) == pytest.approx(np.sum((2 * y / 8) ** 2) / 4)
@@ -139,8 +143,10 @@ def test_no_step_of_learning_sees_the_outcomes_that_judge_it(fit, trial, fused):
     data.loc[test, ["y", "s"]] *= -3
     other = fit(data, secondary="s")._analysis.cross_validation
     x = validation.sample.x
-    assert np.array_equal(other.fits[0].learned.score(x), validation.fits[0].learned.score(x))
-    assert not np.array_equal(other.fits[1].learned.score(x), validation.fits[1].learned.score(x))
+    assert np.array_equal(other.fits[0].learned.decision(x), validation.fits[0].learned.decision(x))
+    assert not np.array_equal(
+        other.fits[1].learned.decision(x), validation.fits[1].learned.decision(x)
+    )
 
 
 def test_overfitting_shows_in_sample_but_not_held_out(row):
@@ -166,7 +172,7 @@ def test_a_constant_rule_is_valued_as_such_though_a_fold_is_not_constant(fit, tr
         if res.predict().nunique() == 1:
             break
     validation = res._analysis.cross_validation
-    assert not validation.policy(validation.fits).treat.all()
+    assert not validation.arms(validation.fits).all()
     assert row(res.gain(), "all_treated").estimate == 0
 
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from samples import sample_of
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist, pdist
 from scipy.special import expit
@@ -13,7 +14,6 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import fitr
 from fitr.learn.fusion import pseudo_outcome_bonus
-from fitr.learn.sample import Sample
 
 COLUMNS = ["a", "b", "c", "d"]
 
@@ -133,7 +133,7 @@ def test_the_pseudo_outcome_satisfies_the_zero_one_identity(seed, mu):
     rng = np.random.default_rng(seed)
     arm, rule, *secondary = rng.choice([-1.0, 1.0], size=(4, 40))
     outcome, omega, propensity = rng.normal(size=40), rng.random(2), rng.uniform(0.1, 0.9, 40)
-    sample = Sample(np.empty((40, 0)), arm, outcome, propensity, np.ones(40))
+    sample = sample_of(arm > 0, outcome, propensity)
     probability = np.where(arm > 0, propensity, 1 - propensity)
     pseudo = outcome + mu * pseudo_outcome_bonus(sample, omega @ secondary)
     fused_risk = outcome / probability * (arm != rule) + mu * omega @ (secondary != rule)

@@ -5,58 +5,77 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from samples import sample_of
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.tree import DecisionTreeRegressor
 
 import fitr
-from fitr.learn import nuisance
-from fitr.learn.sample import Sample
+from fitr.rewards.models.automatic import Automatic
+from fitr.rewards.table import Rewards
+from fitr.sample import Outcome
 
 FIXED = {"recipe": "paper", "lam": 0.02}
 
 
-def sample_of(x, rng, share=0.5):
-    arm = np.where(rng.random(len(x)) < share, 1.0, -1.0)
-    return Sample(x, arm, np.zeros(len(x)), np.full(len(x), share), np.ones(len(x)))
+def randomized(x, rng, share=0.5):
+    return sample_of(rng.random(len(x)) < share, propensity=share, x=x)
+
+
+def sign(sample):
+    return 2 * sample.arm - 1
+
+
+def automatic(sample, outcome, **options):
+    return Automatic(**options).fit(sample.with_outcome(Outcome("y", outcome)))
 
 
 def test_the_automatic_model_finds_a_few_terms_among_many():
     rng = np.random.default_rng(0)
-    train, test = (sample_of(rng.uniform(-1, 1, (n, 40)), rng, 0.75) for n in (300, 1000))
+    train, test = (randomized(rng.uniform(-1, 1, (n, 40)), rng, 0.75) for n in (300, 1000))
 
     def truth(x, arm):
         return 5 + x[:, 0] ** 2 + 2 * x[:, 7] * x[:, 30] + arm * (x[:, 3] - 0.2)
 
-    outcome = truth(train.x, train.arm) + 0.3 * rng.normal(size=300)
-    model = nuisance.fit_arm_means(train, outcome)
-    for arm, mean in zip((-1, 1), model.predict(test), strict=True):
+    outcome = truth(train.x, sign(train)) + 0.3 * rng.normal(size=300)
+    model = automatic(train, outcome)
+    for arm, mean in zip((-1, 1), model.predict(test).T, strict=True):
         assert np.sqrt(np.mean((mean - truth(test.x, arm)) ** 2)) < 0.12
     least_variance = 0.25 * truth(test.x, 1) + 0.75 * truth(test.x, -1)
-    assert np.sqrt(np.mean((model.baseline(test) - least_variance) ** 2)) < 0.1
+    baseline = test.outcome.values - Rewards(test, model.predict(test)).centered
+    assert np.sqrt(np.mean((baseline - least_variance) ** 2)) < 0.1
     assert model.relevance[0, 3] > 100 * np.delete(model.relevance[0], 3).max()
+
+
+def test_the_automatic_model_gives_each_of_three_arms_its_own_mean():
+    rng = np.random.default_rng(0)
+    x, arm = rng.uniform(-1, 1, (900, 8)), rng.choice(3, 900, p=[0.2, 0.3, 0.5])
+    truth = x[:, [0]] + np.column_stack([0 * arm, 1 + x[:, 1], x[:, 2] * x[:, 3] - x[:, 4]])
+    sample = sample_of(arm, propensity=np.tile([0.2, 0.3, 0.5], (900, 1)), x=x)
+    model = automatic(sample, sample.received(truth) + 0.2 * rng.normal(size=900))
+    assert np.sqrt(np.mean((model.predict(sample) - truth) ** 2, axis=0)).max() < 0.06
 
 
 def test_the_automatic_model_keeps_many_small_effects():
     rng = np.random.default_rng(0)
-    sample = sample_of(rng.normal(size=(400, 25)), rng)
-    outcome = sample.arm * (sample.x @ np.resize([0.1, -0.1], 25)) + rng.normal(size=400)
-    assert nuisance.fit_arm_means(sample, outcome).relevance[0].min() > 0.5
+    sample = randomized(rng.normal(size=(400, 25)), rng)
+    outcome = sign(sample) * (sample.x @ np.resize([0.1, -0.1], 25)) + rng.normal(size=400)
+    assert automatic(sample, outcome).relevance[0].min() > 0.5
 
 
 def test_many_more_covariates_than_patients_leave_the_noise_in_the_residuals():
     rng = np.random.default_rng(0)
     for _ in range(4):
-        sample = sample_of(rng.normal(size=(75, 600)), rng)
-        outcome = sample.arm * sample.x[:, 0] + rng.normal(size=75)
-        control, treated = nuisance.fit_arm_means(sample, outcome).predict(sample)
+        sample = randomized(rng.normal(size=(75, 600)), rng)
+        outcome = sign(sample) * sample.x[:, 0] + rng.normal(size=75)
+        control, treated = automatic(sample, outcome).predict(sample).T
         assert np.std(outcome - np.where(sample.arm > 0, treated, control)) > 0.4
 
 
 def test_the_quick_least_squares_of_folds_equals_statsmodels():
     rng = np.random.default_rng(0)
-    sample = replace(sample_of(rng.normal(size=(150, 6)), rng), weights=rng.uniform(1, 4, 150))
-    outcome = sample.x[:, 0] ** 2 + sample.arm * sample.x[:, 1] + rng.normal(size=150)
-    quick, final = (nuisance.fit_arm_means(sample, outcome, rough=rough) for rough in (True, False))
+    sample = replace(randomized(rng.normal(size=(150, 6)), rng), weights=rng.uniform(1, 4, 150))
+    outcome = sample.x[:, 0] ** 2 + sign(sample) * sample.x[:, 1] + rng.normal(size=150)
+    quick, final = (automatic(sample, outcome, rough=rough) for rough in (True, False))
     assert_allclose(quick.predict(sample), final.predict(sample), atol=1e-9)
 
 

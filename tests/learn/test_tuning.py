@@ -7,20 +7,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from samples import sample_of
 from sklearn.linear_model import LinearRegression
 
 import fitr
 from fitr.learn import limits
 from fitr.learn.budget import budget_cutoff
-from fitr.learn.folds import split
-from fitr.learn.sample import Sample
+from fitr.rewards.folds import split
 
 COLUMNS = ["a", "b", "c", "d"]
-
-
-def sample_of(arm, groups=None):
-    ones = np.ones(len(arm))
-    return Sample(ones[:, None], np.asarray(arm, float), ones, ones / 2, ones, groups)
 
 
 @settings(max_examples=40)
@@ -28,11 +23,11 @@ def sample_of(arm, groups=None):
 def test_folds_are_balanced_keep_clusters_whole_and_ignore_labels(seed, count, clustered):
     rng = np.random.default_rng(seed)
     unit = rng.permutation(np.repeat(np.arange(30), rng.integers(1, 5, 30) if clustered else 1))
-    sample = sample_of(np.where(unit < 7, 1, -1), unit if clustered else None)
+    sample = sample_of(unit < 7, groups=unit if clustered else None)
     folds = split(sample, count, seed)
     assert_array_equal(np.sort(np.concatenate([test for _, test in folds])), np.arange(len(unit)))
     assert np.ptp([len(set(unit[test]) & set(range(7))) for _, test in folds]) <= 1
-    relabelled = replace(sample, arm=-sample.arm, groups=29 - unit if clustered else None)
+    relabelled = replace(sample, arm=1 - sample.arm, groups=29 - unit if clustered else None)
     for (train, test), (_, other) in zip(folds, split(relabelled, count, seed), strict=True):
         assert not set(unit[train]) & set(unit[test])
         assert_array_equal(test, other)
@@ -45,7 +40,7 @@ def test_the_papers_tuning_equals_cross_validation_by_hand(fit, draw):
     values = []
     for mu in (0.2, 2):
         total = mass = baseline = 0
-        for train, test in split(sample_of(data.arm), 4, seed=0):
+        for train, test in split(sample_of(data.arm > 0), 4, seed=0):
             train, test = data.iloc[train], data.iloc[test]
             mean = LinearRegression().fit(train[COLUMNS], train.y).predict(test[COLUMNS])
             followed = fit(train, mu=mu, **options).predict(test) == test.arm

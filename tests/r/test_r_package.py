@@ -1,6 +1,5 @@
 """The R package in real R: R CMD check with its testthat suite, Ctrl-C, and Python as the host."""
 
-import importlib
 import re
 import signal
 import subprocess
@@ -13,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from fitr.host import state
 from fitr.inference.coefficients import Covariance
 from fitr.learn.learned import Learned, Tuning
 
@@ -140,10 +140,8 @@ quit()
     assert session.returncode == 0
 
 
-def test_a_saved_fit_stores_every_field_that_is_learned(monkeypatch):
-    monkeypatch.syspath_prepend(PACKAGE / "inst" / "python")
-    state = importlib.import_module("fitr_r.state")
-    nested = {"score", "sepl", "secondary", "tuning"}
+def test_a_saved_fit_stores_every_field_that_is_learned():
+    nested = {"decision", "sepl", "secondary", "tuning"}
     assert {one.name for one in fields(Learned)} == {*nested, *state.SCALAR_KEYS, *state.LIST_KEYS}
     assert {one.name for one in fields(Tuning)} == {"secondary", *state.TUNING_KEYS}
     assert Covariance._fields == ("matrix", "df", "replicates")

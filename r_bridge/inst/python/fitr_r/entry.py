@@ -17,7 +17,8 @@ from typing import Any
 from rpy2 import rinterface
 from rpy2.rinterface_lib import embedded
 
-from fitr.errors import InputError, collect_warnings
+from fitr import InputError
+from fitr.host import collect_warnings
 from fitr_r import operations, workers
 from fitr_r.convert import to_python, to_r
 

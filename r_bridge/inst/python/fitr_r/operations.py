@@ -2,43 +2,26 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import fitr
-from fitr import datasets
-from fitr.data.table import as_table
-from fitr.errors import InputError, warn
-from fitr.formula.labels import plain
-from fitr.rule import _rule_from_json
-from fitr_r import fits, model, sharing, state
-from fitr_r.model import Record
+from fitr import InputError, datasets, host
+from fitr.host import Record
+from fitr_r import fits
 
 is_live = fits.is_live
 reopen = fits.reopen
+check_labels = host.check_labels
+require_columns = host.require_columns
 
 
 def fit(inputs: Record) -> Record:
     """Learn a rule, and return all that R keeps of it."""
-    key, results = fits.create(inputs)
-    analysis = results._analysis
-    study, settings = analysis.study, analysis.fit.settings
-    for message in analysis.warnings:
-        warn(message)
-    resolved = {"method": settings.method, "penalty": settings.penalty}
-    if isinstance(settings.outcome_model, str):
-        resolved["outcome_model"] = settings.outcome_model
-    return {
+    key, hosted = fits.create(inputs)
+    results = hosted.results
+    return hosted.record() | {
         "id": key,
-        "rule": results.rule._to_json(),
-        "learned": state.write(analysis.fit.learned, study),
-        "resolved": resolved,
-        "treated": plain(study.coding.treated),
-        "arm_rows": study.index[[study.sample.arm.argmin(), study.sample.arm.argmax()]] + 1,
-        "terms": study.encoder.names,
-        "coefficients": results.params if analysis.linear else None,
         "scores": results.rule.decision_function(inputs["table"]),
-        "treated_share": analysis.treated_share,
         "nobs": results.nobs,
         "objective": results.objective,
         "converged": results.converged,
@@ -50,12 +33,11 @@ def fit(inputs: Record) -> Record:
 def report(key: str, what: str, options: Record) -> Record:
     """Return a result on the training data, and what must be said with it."""
     live = fits.get(key, resampling=what not in ("agreement", "importance"))
-    results = live.results
+    results = live.fit.results
     if what == "summary":
         value: Any = results.summary(**options).as_text()
     elif what == "covariance":
-        covariance = results._analysis.covariance
-        value = covariance._asdict() | {"matrix": np.ravel(covariance.matrix)}
+        value = live.fit.covariance()
     elif what == "importance":
         value = results.importance.rename_axis("term").reset_index()
     else:
@@ -65,7 +47,7 @@ def report(key: str, what: str, options: Record) -> Record:
 
 def evaluate(key: str, what: str, data: pd.DataFrame, options: Record) -> pd.DataFrame:
     """Return the value, gain or agreement on new patients."""
-    return _as_frame(getattr(fits.get(key).results, what)(data, **(options or {})))
+    return _as_frame(getattr(fits.get(key).fit.results, what)(data, **(options or {})))
 
 
 def _as_frame(result: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -73,19 +55,8 @@ def _as_frame(result: pd.DataFrame | pd.Series) -> pd.DataFrame:
     return result.rename_axis("secondary").reset_index() if is_series else result
 
 
-def require_columns(names: list[str], columns: list[str], role: str) -> None:
-    """Raise the error that offers the nearest name."""
-    table = as_table(pd.DataFrame(columns=columns))
-    for name in names:
-        table.require(name, role)
-
-
-def check_labels(data: pd.DataFrame) -> list[str]:
-    return model.check_labels(as_table(data))
-
-
 def scores(rule: str, data: pd.DataFrame) -> pd.Series:
-    return _rule_from_json(rule).decision_function(data)
+    return host.rule_from_json(rule).decision_function(data)
 
 
 def load_rule(path: str) -> Record:
@@ -93,18 +64,13 @@ def load_rule(path: str) -> Record:
         rule = fitr.load_rule(path)
     except OSError as error:
         raise InputError(f"The rule file {path!r} cannot be opened: {error.strerror}.") from None
-    return {
-        "json": rule._to_json(),
-        "labels": pd.Series(rule.labels, dtype=object),
-        "inputs": rule._encoder.inputs,
-        "description": repr(rule),
-    }
+    return host.rule_record(rule)
 
 
 def save_rule(rule: str, path: str, restate: Record | None = None) -> None:
-    loaded = _rule_from_json(rule)
+    loaded = host.rule_from_json(rule)
     try:
-        (sharing.over_data_columns(loaded, **restate) if restate else loaded).save(path)
+        (host.over_data_columns(loaded, **restate) if restate else loaded).save(path)
     except OSError as error:
         raise InputError(f"The rule file {path!r} cannot be written: {error.strerror}.") from None
 

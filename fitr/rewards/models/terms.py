@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints
+from fitr.core.scaling import standardizer
 from fitr.core.selection import select_terms
-from fitr.learn import priors
-from fitr.learn.scaling import standardizer
+from fitr.rewards.models import priors
 
 _CURVE_RANGE = 2.5  # curves and products level off here, so that outliers cannot steer them
 _MOST_PAIRED = 100
@@ -69,20 +69,30 @@ def _orthogonal_steps(
 
 @dataclass(frozen=True)
 class Terms:
-    """Each term is a product of two blocks, times the arm if it modifies the effect."""
+    """Each term is a product of two blocks, times an arm's contrast if it modifies that effect."""
 
     left: Ints
     right: Ints
-    modifies: Bools
+    arm: Ints  # whose effect it modifies; 0, the control, for a prognostic term
+
+    @property
+    def modifies(self) -> Bools:
+        """Whether each term modifies an effect."""
+        return self.arm > 0
 
     def take(self, chosen: Bools) -> Terms:
         """Return some of the terms."""
-        return Terms(self.left[chosen], self.right[chosen], self.modifies[chosen])
+        return Terms(self.left[chosen], self.right[chosen], self.arm[chosen])
 
-    def columns(self, blocks: Floats, contrast: Floats | float = 1.0) -> Floats:
-        """Return one row for each term."""
-        columns = blocks[self.left] * blocks[self.right]
-        columns[self.modifies] *= contrast
+    def products(self, blocks: Floats) -> Floats:
+        """Return one row for each term, without its contrast."""
+        return blocks[self.left] * blocks[self.right]
+
+    def columns(self, blocks: Floats, contrasts: Floats) -> Floats:
+        """Return one row for each term. `contrasts` has one for each arm but the control."""
+        columns = self.products(blocks)
+        for arm, contrast in enumerate(contrasts, start=1):
+            columns[self.arm == arm] *= contrast
         return columns
 
 
@@ -109,32 +119,35 @@ class Selection:
 
 
 def select(
-    blocks: Floats, contrast: Floats, outcome: Floats, weights: Floats, modifiers: int
+    blocks: Floats, contrasts: Floats, outcome: Floats, weights: Floats, modifiers: int
 ) -> Selection:
     """Weigh lines and curves first, then add the most promising products and weigh again.
 
     Only the first `modifiers` covariates may modify the effect.
     """
     width = (len(blocks) - 1) // 4
-    search = _Search(blocks, contrast, outcome, weights)
+    search = _Search(blocks, contrasts, outcome, weights)
     singles = np.arange(1, 1 + 3 * width)
     modifying = singles[(singles - 1) % width < modifiers]
-    left = np.concatenate([[0, 0], singles, modifying])
-    modifies = np.repeat([False, True, False, True], [1, 1, len(singles), len(modifying)])
-    family = np.where(left > 0, (left - 1) // width + priors.MODIFIER * modifies, -1)
-    search.add(Terms(left, np.zeros_like(left), modifies), family, np.ones(len(left)))
+    arms = np.arange(1 + len(contrasts))
+    left = np.concatenate([0 * arms, singles, np.tile(modifying, len(contrasts))])
+    arm = np.concatenate([arms, 0 * singles, np.repeat(arms[1:], len(modifying))])
+    family = np.where(left > 0, (left - 1) // width + priors.MODIFIER * (arm > 0), -1)
+    search.add(Terms(left, np.zeros_like(left), arm), family, np.ones(len(left)))
     search.rule_out_saturation()
     search.run()
 
     # Heredity: a covariate that matters in one way is likelier to matter in another.
-    owner, side = (search.terms.left[2:] - 1) % width, search.terms.modifies[2:].astype(int)
+    rest = slice(len(arms), None)  # all but the arms' own means
+    owner, side = (search.terms.left[rest] - 1) % width, search.terms.modifies[rest].astype(int)
     activity = np.zeros((2, width))
-    np.maximum.at(activity, (side, owner), search.shrinkage[2:])
+    np.maximum.at(activity, (side, owner), search.shrinkage[rest])
     promise = 0.15 + np.array([activity.max(axis=0), 0.25 * activity[0] + 0.75 * activity[1]])
     promise /= promise.mean(axis=1, keepdims=True)
-    curved = search.family[2:] % priors.MODIFIER != priors.LINE
-    search.odds[2:] = np.where(curved, promise[side, owner], 1.0)
-    search.add_pairs([promise[0], promise[1, :modifiers]], first_block=1 + 3 * width)
+    curved = search.family[rest] % priors.MODIFIER != priors.LINE
+    search.odds[rest] = np.where(curved, promise[side, owner], 1.0)
+    promises = [promise[0], *[promise[1, :modifiers]] * len(contrasts)]
+    search.add_pairs(promises, first_block=1 + 3 * width)
     search.run()
     return Selection(search.terms, search.shrinkage)
 
@@ -142,8 +155,8 @@ def select(
 class _Search:
     """The growing list of candidate terms, with the state of their joint regression."""
 
-    def __init__(self, blocks: Floats, contrast: Floats, outcome: Floats, weights: Floats) -> None:
-        self.blocks, self.contrast = blocks, contrast
+    def __init__(self, blocks: Floats, contrasts: Floats, outcome: Floats, weights: Floats) -> None:
+        self.blocks, self.contrasts = blocks, contrasts
         self.share = weights / weights.sum()
         self.size = float(1 / (self.share @ self.share))
         self.root = np.sqrt(self.share * self.size)
@@ -151,13 +164,13 @@ class _Search:
         spread = np.sqrt(self.share @ np.square(centered)) if np.ptp(outcome) > 0 else np.inf
         self.residual = self.root * centered / spread
         self.family: Ints = np.empty(0, dtype=np.intp)
-        self.terms = Terms(self.family, self.family, np.empty(0, dtype=bool))
+        self.terms = Terms(self.family, self.family, self.family)
         self.columns = np.empty((0, len(outcome)))
         self.odds = self.coef = self.shrinkage = np.empty(0)
         self.regimes = priors.REGIMES._replace(prior=priors.REGIMES.prior.copy())
 
     def add(self, terms: Terms, family: Ints, odds: Floats) -> None:
-        columns = terms.columns(self.blocks, self.contrast)
+        columns = terms.columns(self.blocks, self.contrasts)
         columns -= ((columns @ self.share) * (family >= 0))[:, None]
         spread = np.sqrt(np.square(columns) @ self.share)
         # The square of a two-valued covariate, for one, is nothing new.
@@ -167,7 +180,7 @@ class _Search:
         self.terms = Terms(
             np.concatenate([self.terms.left, terms.left]),
             np.concatenate([self.terms.right, terms.right]),
-            np.concatenate([self.terms.modifies, terms.modifies]),
+            np.concatenate([self.terms.arm, terms.arm]),
         )
         self.columns = np.concatenate([self.columns, columns])
         self.family = np.concatenate([self.family, family[real]])
@@ -179,10 +192,10 @@ class _Search:
         """Add the products that best explain the residual, and count the rest as zeros."""
         noise = max(float(self.residual @ self.residual) / self.size, 1e-12)
         found = []
-        for side, promise in enumerate(promises):
+        for arm, promise in enumerate(promises):
             paired = np.sort(np.argsort(-promise, kind="stable")[:_MOST_PAIRED])
             lines = self.blocks[first_block + paired]
-            factor = self.root * (self.contrast if side else 1.0)
+            factor = self.root * (self.contrasts[arm - 1] if arm else 1.0)
             squares = np.square(lines)
             length = (squares * np.square(factor)) @ squares.T
             overlap = (lines * (factor * self.residual)) @ lines.T
@@ -190,12 +203,12 @@ class _Search:
             odds = promise[paired[i]] * promise[paired[j]]
             evidence = overlap[i, j] ** 2 / np.maximum(length[i, j], 1e-12) / noise
             best = np.argsort(-(evidence / 2 + np.log(odds)), kind="stable")[:_PAIRS_TRIED]
-            self._count_as_absent(priors.PAIR + priors.MODIFIER * side, len(i) - len(best))
-            found.append((paired[i[best]], paired[j[best]], np.full(len(best), side), odds[best]))
-        left, right, sides, odds = map(np.concatenate, zip(*found, strict=True))
+            self._count_as_absent(priors.PAIR + priors.MODIFIER * (arm > 0), len(i) - len(best))
+            found.append((paired[i[best]], paired[j[best]], np.full(len(best), arm), odds[best]))
+        left, right, arms, odds = map(np.concatenate, zip(*found, strict=True))
         self.add(
-            Terms(first_block + left, first_block + right, sides > 0),
-            priors.PAIR + priors.MODIFIER * sides,
+            Terms(first_block + left, first_block + right, arms),
+            priors.PAIR + priors.MODIFIER * (arms > 0),
             odds,
         )
 

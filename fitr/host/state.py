@@ -8,9 +8,10 @@ from typing import Any
 
 from fitr.data import Study
 from fitr.errors import InputError
+from fitr.host.rules import rule_from_json
+from fitr.learn.decision import Decision
 from fitr.learn.learned import Learned, Tuning
-from fitr.learn.scores import Score
-from fitr.rule import Rule, _rule_from_json
+from fitr.storage.writer import rule_to_text
 
 TUNING_KEYS = ("kernel", "penalty", "lam", "mu", "kappa", "width")
 SCALAR_KEYS = ("objective", "converged", "low_rank")
@@ -20,35 +21,38 @@ LIST_KEYS = ("omega", "cv_results", "notes", "warnings")
 def write(learned: Learned, study: Study) -> str:
     """Return everything but the rule itself, which is stored as a rule file's text."""
 
-    def as_rule(score: Score | None) -> Any:
-        return score and json.loads(Rule(study.encoder, study.coding, score)._to_json())
+    def as_rule(decision: Decision | None) -> Any:
+        return decision and json.loads(rule_to_text(study.encoder, study.coding, decision))
 
     document = {key: getattr(learned, key) for key in (*SCALAR_KEYS, *LIST_KEYS)} | {
         "sepl": as_rule(learned.sepl),
-        "secondary": [as_rule(score) for score in learned.secondary],
+        "secondary": [as_rule(one) for one in learned.secondary],
         "tuning": _write_tuning(learned.tuning),
     }
     return json.dumps(document, default=lambda number: number.item())
 
 
 def read(rule: str, text: str, study: Study) -> Learned:
-    """Return the stored rules, which must be over the same columns as `study`."""
+    """Return the stored rules, which must be over the same columns as `study`.
 
-    def as_score(text: str) -> Score:
-        stored = _rule_from_json(text)
+    Format 1 holds each score less its cutoff, so the cutoffs that come back are 0.
+    """
+
+    def as_decision(text: str) -> Decision:
+        stored = rule_from_json(text)
         if stored._encoder.names != study.encoder.names:
             raise InputError(
                 "This release leaves out other constant or collinear terms than the one that made "
                 "the fit, so it cannot add results to it. The fit's coefficients, predictions and "
                 "stored results stand. Fit again with update() for more."
             )
-        return stored._score
+        return stored._decision
 
     document = json.loads(text)
     return Learned(
-        score=as_score(rule),
-        sepl=as_score(json.dumps(document["sepl"])),
-        secondary=tuple(one and as_score(json.dumps(one)) for one in document["secondary"]),
+        decision=as_decision(rule),
+        sepl=as_decision(json.dumps(document["sepl"])),
+        secondary=tuple(one and as_decision(json.dumps(one)) for one in document["secondary"]),
         tuning=_read_tuning(document["tuning"]),
         **_present(document, (*SCALAR_KEYS, *LIST_KEYS)),
     )

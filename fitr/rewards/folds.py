@@ -4,10 +4,12 @@ import numpy as np
 
 from fitr.arrays import Ints
 from fitr.errors import InputError
-from fitr.learn.sample import Sample
+from fitr.sample import Sample
+
+Fold = tuple[Ints, Ints]  # the training rows and the test rows
 
 
-def split(sample: Sample, count: int, seed: int, stream: int = 0) -> list[tuple[Ints, Ints]]:
+def split(sample: Sample, count: int, seed: int, stream: int = 0) -> list[Fold]:
     """Return the training and test rows of each fold. Each `stream` is another partition."""
     if most_folds(sample) < count:
         units = "patients" if sample.groups is None else "clusters"
@@ -20,11 +22,19 @@ def split(sample: Sample, count: int, seed: int, stream: int = 0) -> list[tuple[
 
 
 def most_folds(sample: Sample) -> int:
-    """Return the number of patients, or clusters, in the smaller arm."""
-    treated = sample.arm > 0
+    """Return the number of patients, or clusters, in the smallest arm."""
     if sample.groups is None:
-        return int(min(treated.sum(), (~treated).sum()))
-    return min(len(np.unique(sample.groups[arm])) for arm in (treated, ~treated))
+        return int(np.bincount(sample.arm, minlength=sample.n_arms).min())
+    return min(len(np.unique(sample.groups[sample.arm == arm])) for arm in range(sample.n_arms))
+
+
+def unlabelled_arms(sample: Sample) -> Ints:
+    """Return a new code for each arm that does not depend on the arms' labels or their order.
+
+    The first patient's arm gets the highest, the next arm to appear the next highest, and so on.
+    """
+    first_rows = [np.argmax(sample.arm == arm) for arm in range(sample.n_arms)]
+    return np.argsort(np.argsort(first_rows, kind="stable")[::-1])
 
 
 def thin(sample: Sample, most_rows: int, seed: int) -> Sample:
@@ -38,9 +48,11 @@ def thin(sample: Sample, most_rows: int, seed: int) -> Sample:
 def _deal(sample: Sample, seed: int, stream: int) -> Ints:
     """Give each row its unit's place in a shuffled deck that is sorted by arm."""
     unit = np.arange(len(sample)) if sample.groups is None else _by_appearance(sample.groups)
-    # Arms are told apart by the first patient's, so that swapping their labels changes nothing.
-    arm_share = np.bincount(unit, sample.arm == sample.arm[0]) / np.bincount(unit)
-    stratum = np.where(arm_share == 0, 0, np.where(arm_share == 1, 2, 1))
+    arm = unlabelled_arms(sample)[sample.arm]
+    low, high = np.full(unit.max() + 1, sample.n_arms), np.zeros(unit.max() + 1, dtype=np.intp)
+    np.minimum.at(low, unit, arm)
+    np.maximum.at(high, unit, arm)
+    stratum = np.where(low == high, 2 * low, 1)  # clusters that span arms have their own
     shuffle = np.random.default_rng([seed, stream]).random(len(stratum))
     place = np.empty(len(stratum), dtype=np.intp)
     place[np.lexsort((shuffle, stratum))] = np.arange(len(stratum))

@@ -19,3 +19,12 @@ def standardizer(x: Floats, weights: Floats) -> tuple[Floats, Floats]:
     two_valued = ((x == low) | (x == high)).all(axis=0)
     spread = np.where(two_valued, (high - low) / 2, spread)
     return center, np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
+
+
+def standardized_lines(x: Floats, center: Floats, multiplier: Floats) -> Floats:
+    """Return a row of ones above the standardised covariates, as a `Problem` takes features."""
+    lines = np.empty((1 + x.shape[1], len(x)))
+    lines[0] = 1
+    np.subtract(x.T, center[:, None], out=lines[1:])
+    lines[1:] *= multiplier[:, None]
+    return lines

@@ -1,10 +1,38 @@
-"""A rule over R's design columns, restated over the data's own columns for a rule file."""
+"""Rules as the text that a host keeps, and restated over the data's own columns for a file."""
 
+import pandas as pd
+
+from fitr.errors import InputError
 from fitr.formula.encoder import Encoder, Feature
 from fitr.formula.expressions import Input
 from fitr.formula.variables import Factor, Lookup, Variable
+from fitr.host.inputs import Record
 from fitr.rule import Rule
-from fitr_r.model import Record
+from fitr.storage.reader import rule_from_text
+from fitr.storage.writer import rule_to_text
+
+
+def rule_to_json(rule: Rule) -> str:
+    """Return the text of the rule's file."""
+    return rule_to_text(rule._encoder, rule._coding, rule._decision)
+
+
+def rule_from_json(text: str) -> Rule:
+    """Read the text of a rule file."""
+    try:
+        return Rule(*rule_from_text(text))
+    except InputError as error:
+        raise InputError(f"The rule cannot be loaded: {error}") from None
+
+
+def rule_record(rule: Rule) -> Record:
+    """Return all that a host keeps of a rule."""
+    return {
+        "json": rule_to_json(rule),
+        "labels": pd.Series(rule.labels, dtype=object),
+        "inputs": rule._encoder.inputs,
+        "description": repr(rule),
+    }
 
 
 def over_data_columns(rule: Rule, products: list[list[Record]], lone: list[list[str]]) -> Rule:
@@ -17,7 +45,7 @@ def over_data_columns(rule: Rule, products: list[list[Record]], lone: list[list[
         features.append(Feature(name, product))
     lone_levels = tuple((name, level) for name, level in lone)
     encoder = Encoder(tuple(places), tuple(features), lone_levels=lone_levels)
-    return Rule(encoder, rule._coding, rule._score)
+    return Rule(encoder, rule._coding, rule._decision)
 
 
 def _component(part: Record) -> tuple[Variable, int]:

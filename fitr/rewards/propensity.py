@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from fitr.arrays import Floats
+from fitr.arrays import Floats, Ints
 from fitr.errors import InputError
-from fitr.learn.estimators import fit_clone
-from fitr.learn.folds import most_folds, split
-from fitr.learn.sample import Sample
 from fitr.parallel import single_threaded_blas
+from fitr.rewards.estimators import fit_clone
+from fitr.rewards.folds import most_folds, split, unlabelled_arms
+from fitr.sample import CONTROL, Sample, with_control
 
 _FLOOR = 0.01
 _STREAM = 104
@@ -22,10 +22,10 @@ _TWO_FOLDS_ABOVE = 20_000
 
 
 class Propensities(NamedTuple):
-    """P(treated | X), kept within `bounds`, and how many values had to be moved there."""
+    """(n, K): P(arm | X), and for how many patients it had to be moved within `bounds`."""
 
     values: Floats
-    bounds: tuple[float, float]
+    bounds: tuple[float, float]  # on the arms other than the control
     clipped: int
 
 
@@ -38,19 +38,19 @@ def estimate_propensities(sample: Sample, classifier: Any, seed: int) -> Propens
     if len(sample) > _TWO_FOLDS_ABOVE:
         wanted = 2
     columns = logit_design(sample) if classifier is None else sample.x
-    # The first patient's arm is the event, so that swapping the labels changes no model.
-    event = (sample.arm == sample.arm[0]).astype(int)
+    codes = unlabelled_arms(sample)  # so that swapping the labels changes no model
+    event = codes[sample.arm]
     weights = sample.weights / sample.weights.mean()
-    chance = np.empty(len(sample))
+    chance = np.empty((len(sample), sample.n_arms))
     with single_threaded_blas():
         for train, test in split(sample, max(2, min(wanted, most_folds(sample))), seed, _STREAM):
             training = columns[train], event[train], weights[train]
             if classifier is None:
-                chance[test] = expit(columns[test] @ _fit_logit(*training))
+                chance[test] = with_control(expit(columns[test] @ _fit_logit(*training))[:, None])
             else:
                 model = fit_clone(classifier, *training, seed)
-                chance[test] = model.predict_proba(columns[test])[:, 1]
-    return _clip(chance if sample.arm[0] > 0 else 1 - chance, sample)
+                chance[test] = model.predict_proba(columns[test])
+    return _clip(chance[:, codes], sample)
 
 
 def logit_design(sample: Sample) -> Floats:
@@ -62,7 +62,7 @@ def logit_design(sample: Sample) -> Floats:
     return np.hstack([ones, (varying - varying.mean(axis=0)) / varying.std(axis=0)])
 
 
-def _fit_logit(design: Floats, event: Floats, weights: Floats) -> Floats:
+def _fit_logit(design: Floats, event: Ints, weights: Floats) -> Floats:
     from statsmodels.genmod.families import Binomial
     from statsmodels.genmod.generalized_linear_model import GLM
 
@@ -75,9 +75,9 @@ def _fit_logit(design: Floats, event: Floats, weights: Floats) -> Floats:
 
 def _clip(values: Floats, sample: Sample) -> Propensities:
     # Where an arm is rare, small propensities are ordinary and the bound moves out.
-    share = float(np.average(sample.arm > 0, weights=sample.weights))
-    low, high = min(_FLOOR, share / 10), 1 - min(_FLOOR, (1 - share) / 10)
-    foregone = np.where(sample.arm > 0, values > high, values < low)
+    floors = np.minimum(_FLOOR, sample.arm_shares / 10)
+    low = values < floors
+    foregone = (low | (sample.arm[:, None] == np.arange(sample.n_arms))).all(axis=1)
     if foregone.mean() > 0.5:
         raise InputError(
             "The treatment is determined by the covariates of the propensity model: it predicts "
@@ -86,5 +86,9 @@ def _clip(values: Floats, sample: Sample) -> Propensities:
             "was recorded after, or copies, the treatment, or keep only patients who could have "
             "had either treatment."
         )
-    clipped = np.clip(values, low, high)
-    return Propensities(clipped, (low, high), int(np.count_nonzero(clipped != values)))
+    moved = low.any(axis=1)
+    # The arms above their floors pay for it, in proportion to the room that they have.
+    room = np.maximum(values[moved] - floors, 0)
+    values[moved] = floors + room * ((1 - floors.sum()) / room.sum(axis=1, keepdims=True))
+    bounds = float(floors[1:].min()), float(1 - floors[CONTROL])
+    return Propensities(values, bounds, int(moved.sum()))

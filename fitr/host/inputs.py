@@ -7,7 +7,8 @@ import ast
 from dataclasses import replace
 from typing import Any
 
-from fitr import FITR
+import pandas as pd
+
 from fitr.data.request import Request, _check_covariates, make_request
 from fitr.data.rows import refuse_missing
 from fitr.data.study import fit_study
@@ -15,6 +16,7 @@ from fitr.data.table import Table, as_table
 from fitr.formula.design import fit_design
 from fitr.formula.parsing import Atom, Formula, column_atom
 from fitr.learn.settings import Settings
+from fitr.model import FITR
 
 Record = dict[str, Any]
 
@@ -34,7 +36,7 @@ def build(inputs: Record, estimators: Record) -> tuple[FITR, Settings]:
         refuse_missing(dropped)
     study = fit_study(request, table)
     for name, labels in (inputs["rule_labels"] or {}).items():
-        study.coding.signs(labels, f"Secondary rule {name!r}")
+        study.coding.codes(labels, f"Secondary rule {name!r}")
     options = {
         name: int(value) if name in _WHOLE_NUMBERS and _is_whole(value) else value
         for name, value in inputs["options"].items()
@@ -46,18 +48,20 @@ def build(inputs: Record, estimators: Record) -> tuple[FITR, Settings]:
     elif column := inputs["roles"]["baseline"]:
         options["outcome_model"] = inputs["table"][column]
     model, settings = FITR._from_study(study)._prepare(**options)
-    study = model._study
-    kept = replace(
-        study._kept,
-        n_dropped=study.n_dropped + inputs["n_dropped"],
-        dropped=dropped | study.dropped,
-    )
-    warnings = (*study.warnings, *inputs["warnings"])
-    return FITR._from_study(replace(study, _kept=kept, warnings=warnings)), settings
+    study = model._study.after(inputs["n_dropped"], dropped, inputs["warnings"])
+    return FITR._from_study(study), settings
 
 
-def check_labels(table: Table) -> list[str]:
+def require_columns(names: list[str], columns: list[str], role: str) -> None:
+    """Raise the error that offers the nearest name."""
+    table = as_table(pd.DataFrame(columns=columns))
+    for name in names:
+        table.require(name, role)
+
+
+def check_labels(data: pd.DataFrame) -> list[str]:
     """Refuse the text and date columns that Python refuses as covariates. Return any warnings."""
+    table = as_table(data)
     terms = tuple((column_atom(name),) for name in table.names)
     return [w for term in terms for w in fit_design((term,), table, "the rule").warnings]
 

@@ -1,0 +1,24 @@
+"""All that a host, such as the R package, may use of fitr beyond its public interface.
+
+It is internal: a host checks that its version is fitr's own. Records are dicts of plain values.
+"""
+
+from fitr.data.r_frames import attribute, from_r, vector_from_r
+from fitr.errors import collect_warnings
+from fitr.host.fits import HostedFit
+from fitr.host.inputs import Record, check_labels, require_columns
+from fitr.host.rules import over_data_columns, rule_from_json, rule_record
+
+__all__ = [
+    "HostedFit",
+    "Record",
+    "attribute",
+    "check_labels",
+    "collect_warnings",
+    "from_r",
+    "over_data_columns",
+    "require_columns",
+    "rule_from_json",
+    "rule_record",
+    "vector_from_r",
+]

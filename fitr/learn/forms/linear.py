@@ -1,0 +1,84 @@
+"""Rules that are linear in the covariates. `base.Form` describes the functions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from fitr.arrays import Floats
+from fitr.learn.forms.base import Covariates, lams, least_relevance
+from fitr.learn.learned import Tuning
+from fitr.learn.settings import Settings
+
+MOST_TUNING_ROWS = 30_000
+_BLOCK_ROWS = 4096  # stays in cache while its columns are read
+
+
+@dataclass(frozen=True)
+class LinearScore:
+    """f(x) = intercept + x . coef, in the covariates' own units."""
+
+    label: ClassVar[str] = "linear"
+
+    intercept: float
+    coef: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        # Column by column, so that a patient's score has the same bits in any batch.
+        scores = np.full(len(x), self.intercept)
+        for start in range(0, len(x), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            for column, coef in zip(x[rows].T, self.coef, strict=True):
+                scores[rows] += coef * column
+        return scores
+
+    def lowered(self, by: float) -> LinearScore:
+        return replace(self, intercept=self.intercept - by)
+
+
+class LinearSpace:
+    """The standardised covariates."""
+
+    def __init__(self, covariates: Covariates, strength: Floats) -> None:
+        self.center, self.multiplier = covariates.scales
+        self.features = covariates.lines
+        self.strength = np.concatenate([[0.0], strength])
+        self.low_rank: int | None = None
+
+    def score(self, coef: Floats) -> LinearScore:
+        slopes = coef[1:] * self.multiplier
+        return LinearScore(float(coef[0] - slopes @ self.center), slopes)
+
+    def evaluate(self, coefs: Floats, x: Floats) -> Floats:
+        return coefs[:, :1] + (coefs[:, 1:] * self.multiplier) @ (x - self.center).T
+
+
+def candidates(settings: Settings) -> list[Tuning]:
+    penalty = settings.penalty
+    return [Tuning("linear", penalty, lam) for lam in lams(settings, "linear", penalty)]
+
+
+def space(
+    covariates: Covariates,
+    tuning: Tuning,
+    relevance: Floats | None,
+    settings: Settings,
+    rough: bool,
+) -> LinearSpace:
+    _, multiplier = covariates.scales
+    # A penalty in a covariate's own units, restated for its standardised slope.
+    units = np.where(settings.defaults.rescale | (multiplier == 0), 1.0, multiplier)
+    strength = units if tuning.penalty == "l1" else np.square(units)
+    if relevance is not None:
+        strength = strength / (least_relevance(covariates) + relevance[0])
+    return LinearSpace(covariates, strength)
+
+
+def size(rows: int, width: int, settings: Settings) -> tuple[int, str]:
+    features = width if settings.penalty == "l1" else min(width, rows)
+    return (
+        features,
+        "Use fewer covariates, or penalty='l2', which works in the span of the patients.",
+    )
