@@ -1,7 +1,8 @@
 """The paper's recipe as one would write it with NumPy and SciPy, for a 1:1 trial.
 
 Objectives are vectorised, BFGS has its gradient, Powell starts from SepL, and whatever a fold's
-candidates share is computed once. A Gaussian rule is solved for its representer coefficients.
+candidates share is computed once. A Gaussian rule is solved for its representer coefficients,
+and only its intercept is free of the penalty.
 """
 
 from collections.abc import Iterable
@@ -58,6 +59,7 @@ class Space:
         self.x = x
         self.bandwidth = float(np.median(pdist(x))) if kernel == "gaussian" else None
         self.basis = self.basis_at(x)
+        self.intercept_strength = float(kernel == "linear")
 
     def basis_at(self, x: Floats) -> Floats:
         if self.bandwidth is None:
@@ -66,14 +68,17 @@ class Space:
 
     def sepl(self, benefit: Floats, lam: float) -> OptimizeResult:
         basis, weight, against = self.basis, np.abs(benefit), -np.sign(benefit)
+        own = self.intercept_strength
 
         def objective(coef: Floats) -> tuple[float, Floats]:
             part = basis @ coef[1:]
-            dual = coef[1:] if self.bandwidth is None else part  # |f|^2 = coef[1:] @ dual
+            dual = coef[1:] if self.bandwidth is None else part
+            norm = coef[1:] @ dual + own * coef[0] ** 2
             error = against * (part + coef[0])
             slope = -benefit * expit(error)
-            gradient = np.concatenate([[slope.sum()], slope @ basis + 2 * lam * dual])
-            return weight @ np.logaddexp(0, error) + lam * (coef[1:] @ dual), gradient
+            first = slope.sum() + 2 * lam * own * coef[0]
+            gradient = np.concatenate([[first], slope @ basis + 2 * lam * dual])
+            return weight @ np.logaddexp(0, error) + lam * norm, gradient
 
         return minimize(objective, np.zeros(1 + basis.shape[1]), jac=True, method="BFGS")
 
@@ -89,7 +94,8 @@ class Space:
             dual = coef[1:] if self.bandwidth is None else part
             f = part + coef[0]
             fusion = strength @ np.minimum(np.maximum(1 - steepness * f, 0), 1)
-            return weight @ np.logaddexp(0, against * f) + lam * (coef[1:] @ dual) + fusion
+            norm = coef[1:] @ dual + self.intercept_strength * coef[0] ** 2
+            return weight @ np.logaddexp(0, against * f) + lam * norm + fusion
 
         return minimize(objective, start, method="Powell")
 

@@ -59,7 +59,7 @@ def _problem(x: Floats, kernel: str, benefit: Floats, lam: float) -> Problem:
         features = factor_gram(x, median_distance(x), len(x)).features
     else:
         features = np.ascontiguousarray(np.vstack([np.ones(len(x)), x.T]))
-    ridge = np.r_[0, np.full(len(features) - 1, lam)]
+    ridge = np.r_[lam if kernel == "linear" else 0, np.full(len(features) - 1, lam)]
     return Problem(features, Logistic(benefit), ridge, np.zeros_like(ridge))
 
 
@@ -155,13 +155,16 @@ def _million_rows() -> list[str]:
     problem = _problem(x, "linear", benefit, lam)
     our_time, ours = timed(partial(solve, problem), 2.0)
     labels, weights = benefit > 0, np.abs(benefit)
+    design = np.ascontiguousarray(problem.features.T)  # with the ones, so that they are penalised
     finishers = {}
     for solver, digits in product(("lbfgs", "newton-cg", "newton-cholesky"), range(3, 11)):
         if solver not in finishers:  # each gets the loosest tolerance that is accurate enough
-            model = LogisticRegression(C=1 / (2 * lam), solver=solver, tol=10.0**-digits)
-            work = partial(model.fit, x, labels, weights)
+            model = LogisticRegression(
+                C=1 / (2 * lam), fit_intercept=False, solver=solver, tol=10.0**-digits
+            )
+            work = partial(model.fit, design, labels, weights)
             work()
-            value = objective(problem, np.r_[model.intercept_, model.coef_[0]])
+            value = objective(problem, model.coef_[0])
             if value <= ours.objective + _EQUAL_ACCURACY:
                 finishers[solver] = (timed(work, 2.0)[0], value)
     fastest = min(finishers, key=lambda solver: finishers[solver])

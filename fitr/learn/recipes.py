@@ -12,6 +12,7 @@ class Recipe:
     rescale: bool  # put covariates and outcomes on unit-free scales
     outcome_model: str
     penalty: str
+    penalise_intercept: bool  # of a linear rule, unless a budget sets its cutoff
     lams: dict[tuple[str, str], Grid]  # by kernel and penalty
     widths: Grid
     mus: Grid
@@ -28,6 +29,7 @@ RECIPES = {
         rescale=False,
         outcome_model="ols",
         penalty="l2",
+        penalise_intercept=True,
         lams={
             **{("linear", penalty): _PAPER_LINEAR for penalty in ("l2", "l1", "auto")},
             **{("gaussian", penalty): _PAPER_GAUSSIAN for penalty in ("l2", "auto")},
@@ -42,6 +44,7 @@ RECIPES = {
         rescale=True,
         outcome_model="auto",
         penalty="auto",
+        penalise_intercept=False,
         lams={
             ("linear", "auto"): (0.008, 0.02, 0.05, 0.12, 0.3),
             ("linear", "l2"): (0.0001, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 10.0),

@@ -37,10 +37,13 @@ def benefit(data, outcome):
     return np.asarray(data.arm * residual(data, outcome) / received(data))
 
 
-def logistic_regression(x, z, lam):
-    model = LogisticRegression(C=1 / (2 * lam * len(z)), solver="newton-cholesky", tol=1e-12)
-    model.fit(x, z > 0, sample_weight=np.abs(z))
-    return np.r_[model.intercept_, model.coef_[0]]
+def logistic_regression(x, z, lam, free_intercept=False):
+    model = LogisticRegression(
+        C=1 / (2 * lam * len(z)), fit_intercept=free_intercept, solver="newton-cholesky", tol=1e-12
+    )
+    design = x if free_intercept else np.column_stack([np.ones(len(z)), x])
+    model.fit(design, z > 0, sample_weight=np.abs(z))
+    return np.r_[model.intercept_, model.coef_[0]] if free_intercept else model.coef_[0]
 
 
 @pytest.mark.parametrize("solver", ["auto", "bfgs"])
@@ -48,6 +51,20 @@ def test_sepl_equals_weighted_logistic_regression(fit, data, solver):
     res = fit(data, recipe="paper", lam=0.02, solver=solver)
     expected = logistic_regression(data[COLUMNS], benefit(data, data.y), 0.02)
     assert_allclose(res.params, expected, atol=1e-6 if solver == "auto" else 1e-4)
+
+
+def test_the_papers_intercept_is_penalised_where_the_covariates_are_zero(fit, data):
+    moved = data.assign(a=60 + 10 * data.a, b=data.b - 3)
+    expected = logistic_regression(moved[COLUMNS], benefit(moved, moved.y), 0.02)
+    assert_allclose(fit(moved, recipe="paper", lam=0.02).params, expected, atol=1e-6)
+
+
+def test_under_a_budget_the_papers_rule_does_not_depend_on_the_covariates_origin(fit, data):
+    scores = [
+        fit(one, recipe="paper", lam=0.02, budget=0.3).decision_function()
+        for one in (data, data.assign(a=data.a + 60))
+    ]
+    assert_allclose(*scores, atol=1e-6)
 
 
 def test_intl_equals_weighted_logistic_regression_on_the_pseudo_outcome(fit, data):
@@ -64,15 +81,17 @@ def test_intl_equals_weighted_logistic_regression_on_the_pseudo_outcome(fit, dat
 def test_the_default_recipe_solves_the_same_problem_on_standard_scales(fit, data):
     res = fit(data, lam=0.02, penalty="l2", outcome_model="ols")
     x, z = data[COLUMNS], benefit(data, data.y)
-    expected = logistic_regression((x - x.mean()) / x.std(ddof=0), z / np.abs(z).mean(), 0.02)
+    standard = (x - x.mean()) / x.std(ddof=0)
+    expected = logistic_regression(standard, z / np.abs(z).mean(), 0.02, free_intercept=True)
     assert_allclose(res.params[COLUMNS] * x.std(ddof=0), expected[1:], atol=1e-6)
 
 
 def test_the_lasso_meets_its_optimality_conditions(fit, data):
     res = fit(data, recipe="paper", lam=0.2, penalty="l1")
-    z, slopes = benefit(data, data.y), res.params[COLUMNS]
-    gradient = -(z * expit(-np.sign(z) * res.decision_function())) @ data[COLUMNS] / len(z)
-    assert 0 < (slopes == 0).sum() < 4
+    z, slopes = benefit(data, data.y), res.params
+    design = data.assign(Intercept=1.0)[slopes.index]
+    gradient = -(z * expit(-np.sign(z) * res.decision_function())) @ design / len(z)
+    assert 0 < (slopes[COLUMNS] == 0).sum() < 4
     assert_allclose(gradient[slopes != 0], -0.2 * np.sign(slopes[slopes != 0]), atol=1e-6)
     assert (gradient[slopes == 0].abs() <= 0.2).all()
 
@@ -111,7 +130,7 @@ def test_the_ramp_objective_is_the_stated_one(fit, data, omega, correlate):
     z, f = benefit(data, data.y), res.decision_function().to_numpy()
     expected = (
         np.mean(np.abs(z) * np.logaddexp(0, -np.sign(z) * f))
-        + 0.02 * np.sum(res.params[COLUMNS] ** 2)
+        + 0.02 * np.sum(res.params**2)
         + weight * np.mean(np.clip(1 - f * secondary / 0.5, 0, 1))
     )
     assert res.tuning["omega"]["y2"] == pytest.approx(weight, abs=1e-9)

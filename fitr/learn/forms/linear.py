@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from fitr.arrays import Floats
+from fitr.core.scaling import standardized_lines
 from fitr.learn.forms.base import Covariates, lams, least_relevance
 from fitr.learn.learned import Tuning
 from fitr.learn.settings import Settings
@@ -39,12 +40,16 @@ class LinearScore:
 
 
 class LinearSpace:
-    """The standardised covariates."""
+    """The covariates at unit spread, centred unless the intercept is penalised."""
 
-    def __init__(self, covariates: Covariates, strength: Floats) -> None:
+    def __init__(self, covariates: Covariates, strength: Floats, penalise_intercept: bool) -> None:
         self.center, self.multiplier = covariates.scales
-        self.features = covariates.lines
-        self.strength = np.concatenate([[0.0], strength])
+        if penalise_intercept:  # it is the score where the covariates, as given, are zero
+            self.center = np.zeros_like(self.center)
+            self.features = standardized_lines(covariates.x, self.center, self.multiplier)
+        else:
+            self.features = covariates.lines
+        self.strength = np.concatenate([[float(penalise_intercept)], strength])
         self.low_rank: int | None = None
 
     def score(self, coef: Floats) -> LinearScore:
@@ -73,7 +78,8 @@ def space(
     strength = units if tuning.penalty == "l1" else np.square(units)
     if relevance is not None:
         strength = strength / (least_relevance(covariates) + relevance[0])
-    return LinearSpace(covariates, strength)
+    penalise_intercept = settings.defaults.penalise_intercept and settings.budget is None
+    return LinearSpace(covariates, strength, penalise_intercept)
 
 
 def size(rows: int, width: int, settings: Settings) -> tuple[int, str]:

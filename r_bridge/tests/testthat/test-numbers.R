@@ -12,10 +12,13 @@ test_that("SepL is R's own weighted logistic regression", {
   expect_equal(coef(sepl(1e-12)), coef(plain), tolerance = 1e-6)
 
   skip_if_not_installed("glmnet")
-  ridge <- glmnet::glmnet(model.matrix(plain)[, -1], label, "binomial",
-    weights = w, alpha = 0, lambda = 2 * 0.05 / mean(w), standardize = FALSE, thresh = 1e-20
+  # glmnet drops a column of ones. Negating a row and its label leaves the loss as it is.
+  flip <- rep_len(c(1, -1), nrow(trial))
+  ridge <- glmnet::glmnet(flip * model.matrix(plain), label == (flip > 0), "binomial",
+    weights = w, alpha = 0, lambda = 2 * 0.05 / mean(w), standardize = FALSE, intercept = FALSE,
+    thresh = 1e-20
   )
-  expect_equal(coef(sepl(0.05)), as.matrix(coef(ridge))[, 1], tolerance = 1e-6)
+  expect_equal(coef(sepl(0.05)), as.matrix(coef(ridge))[-1, 1], tolerance = 1e-6)
 })
 
 test_that("R and a separate Python give the same numbers, and read each other's rule files", {
