@@ -4,10 +4,12 @@ Binding by symbol name keeps the callers cacheable, and compiles much faster tha
 A C-ordered (p, n) array is Fortran's (n, p) matrix with leading dimension n.
 """
 
+import ctypes
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
@@ -19,8 +21,11 @@ def _bind(library: str, name: str, *, reports_status: bool = False) -> Any:
 
     With `reports_status` it supplies LAPACK's last argument, `info`, and returns it.
     """
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _interpreted(address, reports_status)
     symbol = f"fitr_{name}"
-    binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    binding.add_symbol(symbol, address)
 
     def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
         values = cgutils.unpack_tuple(builder, packed[0])
@@ -42,9 +47,20 @@ def _bind(library: str, name: str, *, reports_status: bool = False) -> Any:
     def declare(_typing_context: Any, *arguments: Any) -> Any:
         return types.int64(types.StarArgTuple.from_types(arguments)), generate
 
-    routine = intrinsic(declare)
-    routine.__module__ = __name__  # so that an edit here renews its callers' caches
-    return routine
+    return intrinsic(declare)
+
+
+def _interpreted(address: int, reports_status: bool) -> Any:
+    """Make the same call from Python, for NUMBA_DISABLE_JIT."""
+
+    def call(*values: Any) -> int:
+        status = np.zeros(1, np.int64)
+        arrays = [*map(np.asarray, values), *([status] if reports_status else [])]
+        routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(address)
+        routine(*(array.ctypes.data for array in arrays))
+        return int(status[0])
+
+    return call
 
 
 dgemm = _bind("blas", "dgemm")

@@ -3,9 +3,9 @@
 import contextlib
 import functools
 import hashlib
-import inspect
 import sys
 from collections.abc import Callable
+from importlib import resources
 from typing import Any
 
 import numba
@@ -15,13 +15,16 @@ from numpy.typing import ArrayLike
 
 from fitr.arrays import Floats
 
-_DIGESTS: dict[str, str] = {}
+_KERNEL_MODULES: set[str] = set()
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` on first use, without the GIL, and keep the result on disk."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function if options.get("no_cpython_wrapper") else _without_float_warnings(function)
+    _KERNEL_MODULES.add(function.__module__)
     # Numba notices edits to a kernel's own file only, but names the cache after this.
-    function.__qualname__ += "_" + _module_digest(function.__module__)
+    function.__qualname__ += "_" + _source_digest()
     defaults: dict[str, Any] = {
         "nogil": True,
         "error_model": "numpy",
@@ -50,19 +53,33 @@ def as_input(values: ArrayLike) -> Floats:
     return view
 
 
-def _module_digest(name: str) -> str:
-    """Fingerprint a module and the modules of this package that it draws on."""
-    if name not in _DIGESTS:
-        module = sys.modules[name]
-        digest = hashlib.sha256()
-        with contextlib.suppress(OSError, TypeError):  # installed without its source
-            digest.update(inspect.getsource(module).encode())
-        homes = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
-        for home in sorted(homes - {name}):
-            if home.startswith("fitr.core."):
-                digest.update(_module_digest(home).encode())
-        _DIGESTS[name] = digest.hexdigest()[:8]
-    return _DIGESTS[name]
+def _without_float_warnings(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiled code overflows and divides by zero in silence, and kernels rely on that."""
+
+    @functools.wraps(function)
+    def quiet(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+
+    return quiet
+
+
+@functools.cache
+def _source_digest() -> str:
+    """Fingerprint this whole folder.
+
+    A kernel's code also comes from constants, overloads and these options, none of which can be
+    traced from the kernel.
+    """
+    digest = hashlib.sha256()
+    pending = [resources.files("fitr.core")]
+    while pending:
+        path = pending.pop()
+        if path.name.endswith(".py") and path.is_file():
+            digest.update(path.read_bytes())
+        elif path.is_dir() and path.name != "__pycache__":
+            pending += sorted(path.iterdir(), key=lambda one: one.name)
+    return digest.hexdigest()[:8]
 
 
 class _CompileNotice(event.Listener):
@@ -71,7 +88,7 @@ class _CompileNotice(event.Listener):
     given = False
 
     def on_start(self, compilation: Any) -> None:
-        if self.given or compilation.data["dispatcher"].py_func.__module__ not in _DIGESTS:
+        if self.given or compilation.data["dispatcher"].py_func.__module__ not in _KERNEL_MODULES:
             return
         self.given = True
         cached = compilation.data["dispatcher"].stats.cache_path is not None

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from fitr.core.blas import PLAIN, TRANSPOSED, dgemv
 from fitr.core.hessian import Hessian, divide, factorise, refresh, set_diagonal
 from fitr.core.jit import inner_kernel
@@ -103,7 +105,7 @@ def _search(
     reach = _LONGEST_FIRST_TRIAL
     if len(problem.pull_treated):  # a longer one could leap a minimum and land on the flat beyond
         reach = min(reach, problem.kappa + smoothing.concave_width)
-    length = min(1.0, reach / math.sqrt(spread / len(direction)))
+    length = min(1.0, reach / np.sqrt(spread / len(direction)))
     longest = 1.0 if sparse else math.inf  # only a full step leaves exact zeros
     low, low_value, low_slope = 0.0, loss, -promise
     high, high_slope = math.inf, 0.0

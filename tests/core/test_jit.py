@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fitr.core
@@ -19,6 +20,43 @@ from fitr.core.solve import solve
 for seed in range(30):
     problem = make_problem(seed, n=90 + seed)
     print(solve(problem).coef.tolist(), solve(with_lasso(problem, 0.01)).coef.tolist())
+"""
+PROBE = """
+import numpy as np
+from fitr.core.elementary import exp_minus, log1p_unit
+from fitr.core.jit import kernel
+
+@kernel
+def fill(x, out):
+    for i in range(len(x)):
+        out[0, i], out[1, i] = exp_minus(229 * x[i]), log1p_unit(x[i])
+
+x, out = np.arange(1, 4097) / 4096, np.empty((2, 4096))
+fill(x, out)
+print(np.abs(out / [np.exp(-229 * x), np.log1p(x)] - 1).max())
+"""
+OVERLOAD = """
+from numba.extending import overload
+from fitr.core.generic import constant
+overload(constant)(lambda: lambda: 1)
+"""
+CALLER = """
+from fitr.core.generic import constant
+from fitr.core.jit import kernel
+print(kernel(lambda: constant())())
+"""
+FITS = """
+import numpy as np, fitr
+rng = np.random.default_rng(0)
+x, arm = rng.normal(size=(2, 60)), np.arange(60) % 2
+y, s = (2 * arm - 1) * x[0] + rng.normal(size=(2, 60))
+data = {"a": x[0], "b": x[1], "arm": arm, "y": y, "s": s}
+for options in [
+    {"penalty": "l1"},
+    {"kernel": "gaussian"},
+    {"secondary": "s", "recipe": "paper", "mu": 0.2, "kappa": 0.5},
+]:
+    print(*fitr.fit("y ~ a + b", data, treatment="arm", lam=0.02, **options).decision_function())
 """
 
 
@@ -44,14 +82,48 @@ def run(package, script=SCRIPT, **environment):
     )
 
 
+def edit(package, module, old, new):
+    path = package / "core" / module
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
 def test_compiling_is_announced_once_and_repeated_only_when_a_callee_changes(package):
     first, second = run(package), run(package)
     assert first.stdout == second.stdout == "0.367879\n"
     assert first.stderr.count("compiling") == 1
     assert second.stderr == ""
-    callee = package / "core" / "elementary.py"
-    callee.write_text(callee.read_text().replace("_UNDERFLOW = 230.0", "_UNDERFLOW = 0.5"))
+    edit(package, "elementary.py", "_UNDERFLOW = 230.0", "_UNDERFLOW = 0.5")
     assert run(package).stdout == "0.0\n"
+
+
+def test_new_options_rebuild_the_kernels_and_exp_and_log_survive_any_fastmath(package):
+    (package / "core" / "probe.py").write_text(PROBE)
+    script = "import fitr.core.probe"
+    assert float(run(package, script).stdout) < 1e-15
+    edit(package, "jit.py", 'fastmath={"contract"}', "fastmath=True")
+    rebuilt = run(package, script)
+    assert "compiling" in rebuilt.stderr
+    assert float(rebuilt.stdout) < 1e-13
+
+
+def test_an_edit_to_an_overload_rebuilds_its_callers(package):
+    (package / "core" / "generic.py").write_text("def constant(): ...")
+    (package / "core" / "special.py").write_text(OVERLOAD)
+    (package / "core" / "caller.py").write_text(CALLER)
+    script = "import fitr.core.special, fitr.core.caller"
+    assert run(package, script).stdout == "1\n"
+    edit(package, "special.py", "lambda: 1", "lambda: 2")
+    assert run(package, script).stdout == "2\n"
+
+
+def test_without_the_compiler_fits_are_the_same(capsys):
+    exec(FITS, {})
+    compiled = np.array(capsys.readouterr().out.split(), float)
+    strict = "import warnings, fitr; warnings.simplefilter('error', RuntimeWarning)"
+    interpreted = run(Path(fitr.__file__).parent, strict + FITS, NUMBA_DISABLE_JIT="1")
+    assert interpreted.stderr == ""
+    np.testing.assert_allclose(np.array(interpreted.stdout.split(), float), compiled, atol=1e-5)
 
 
 def test_it_works_with_nowhere_to_keep_a_cache(package):
