@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
+from statsmodels.genmod.families import Binomial
 
-from fitr.arrays import Floats, Ints
+from fitr.arrays import Floats
 from fitr.errors import InputError
 from fitr.parallel import single_threaded_blas
 from fitr.rewards.estimators import fit_clone
 from fitr.rewards.folds import most_folds, split, unlabelled_arms
+from fitr.rewards.glm import fit_glm
 from fitr.sample import CONTROL, Sample, with_control
 
 _FLOOR = 0.01
@@ -46,7 +47,9 @@ def estimate_propensities(sample: Sample, classifier: Any, seed: int) -> Propens
         for train, test in split(sample, max(2, min(wanted, most_folds(sample))), seed, _STREAM):
             training = columns[train], event[train], weights[train]
             if classifier is None:
-                chance[test] = with_control(expit(columns[test] @ _fit_logit(*training))[:, None])
+                # Separation shows in these predictions, and is reported in the user's terms.
+                log_odds = columns[test] @ fit_glm(*training, Binomial())
+                chance[test] = with_control(expit(log_odds)[:, None])
             else:
                 model = fit_clone(classifier, *training, seed)
                 chance[test] = model.predict_proba(columns[test])
@@ -60,17 +63,6 @@ def logit_design(sample: Sample) -> Floats:
         return ones
     varying = sample.confounders[:, np.ptp(sample.confounders, axis=0) > 0]
     return np.hstack([ones, (varying - varying.mean(axis=0)) / varying.std(axis=0)])
-
-
-def _fit_logit(design: Floats, event: Ints, weights: Floats) -> Floats:
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    # Separation shows in the held-out predictions, where it is reported in the user's terms.
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        model = GLM(event, design, family=Binomial(), var_weights=weights)
-        return np.asarray(model.fit(maxiter=25, wls_method="pinv").params)
 
 
 def _clip(values: Floats, sample: Sample) -> Propensities:

@@ -3,6 +3,10 @@
 import contextlib
 import os
 import signal
+import sys
+import threading
+import warnings
+from functools import partial
 
 import joblib
 import pandas as pd
@@ -122,3 +126,27 @@ def test_dask_gives_the_same_results_although_a_worker_is_killed(client, serial,
         on_cluster = job()
     assert workers - set(client.nthreads()) == {(tmp_path / "grave").read_text()}
     pd.testing.assert_frame_equal(on_cluster, serial[job], check_exact=True)
+
+
+def test_a_study_on_threads_leaves_the_warning_filters_alone(monkeypatch):
+    learners = {"logit": {"propensity": "~ X1 + X2", "lam": 0.02, "mu": 0.1}}
+    run = partial(run_study, "S1", learners, n=80, replications=4, test_size=300)
+    run()  # Numba's compiler has filters of its own
+    touched = set()
+
+    def watch(owner, name):
+        original = getattr(owner, name)
+
+        def watched(*arguments, **options):
+            if threading.current_thread() is not threading.main_thread():
+                touched.add(sys._getframe(1).f_globals["__name__"].partition(".")[0])
+            return original(*arguments, **options)
+
+        monkeypatch.setattr(owner, name, watched)
+
+    watch(warnings.catch_warnings, "__enter__")
+    watch(warnings, "simplefilter")
+    watch(warnings, "filterwarnings")
+    with joblib.parallel_config(backend="threading"):
+        run(n_jobs=2)
+    assert touched <= {"pandas"}  # finding a column by name has a filter for one NumPy message

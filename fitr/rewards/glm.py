@@ -1,0 +1,39 @@
+"""statsmodels' GLM, fitted so that it has nothing to warn of.
+
+Warning filters belong to the whole process, so code that runs on threads cannot silence a warning.
+"""
+
+import numpy as np
+from statsmodels.genmod.families import Family
+from statsmodels.genmod.generalized_linear_model import GLM
+
+from fitr.arrays import Floats, Ints
+
+_COLLINEAR = 1e-12  # a singular value, relative to the largest
+_DECOY_OUTCOMES = [0.25, 0.75]  # within the range of every family
+
+
+def fit_glm(
+    design: Floats, outcome: Floats | Ints, weights: Floats, family: Family, maxiter: int = 25
+) -> Floats:
+    """Return the coefficients: the shortest ones, if columns are collinear. Safe on any thread.
+
+    Under separation they are those of the last iteration, and the caller must judge the fit by its
+    predictions.
+    """
+    # An orthonormal basis, so that the design has full rank.
+    _, sizes, directions = np.linalg.svd(design * np.sqrt(weights)[:, None], full_matrices=False)
+    kept = sizes > _COLLINEAR * sizes[0]
+    basis = directions[kept].T / sizes[kept]
+    columns = design @ basis
+    # Two copies of a row that count for nothing and disagree, so that no fit is ever perfect.
+    with np.errstate(all="ignore"):
+        model = GLM(
+            np.append(outcome, _DECOY_OUTCOMES),
+            np.vstack([columns, columns[[0, 0]]]),
+            family=family,
+            var_weights=np.append(weights, [1.0, 1.0]),
+            freq_weights=np.append(np.ones(len(outcome)), [0.0, 0.0]),
+            hasconst=False,
+        )
+        return basis @ model.fit(maxiter=maxiter, wls_method="qr").params
