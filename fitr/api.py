@@ -98,8 +98,9 @@ def fit(
         The weight of each secondary rule: a correlation of residuals, or by name a number or a
         column. A rule that comes without its outcome has weight 1.
     outcome_model : str, array or regressor, optional
-        E(R|X), which removes noise: "ols", "auto", a formula, its values, or a scikit-learn
-        regressor. Default: the recipe's.
+        E(R|X), which removes noise. "auto" detects each outcome's family; "linear", "logistic",
+        "poisson" (a log link) or "robust" names the primary outcome's. Also "ols", a formula, its
+        values, or a scikit-learn regressor. Default: the recipe's.
     solver : {"auto", "bfgs", "powell", "dca"}, default "auto"
         The compiled solvers, or one of the paper's.
     cost : float, default 0

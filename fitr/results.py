@@ -98,6 +98,17 @@ class FITRResults(Plots):
         return frames.tuning_choices(self._analysis)
 
     @property
+    def trust(self) -> pd.Series:
+        """How far the rule relies on each secondary outcome or given rule, from -1 to 1.
+
+        It is the estimated correlation, over the patients and about zero, of its treatment effects
+        with the primary outcome's. It is 0 for one that was not used, and missing where only the
+        fusion penalty acts: under ``recipe="paper"``, and with ``penalty="l1"`` or ``"l2"``.
+        """
+        analysis = self._analysis
+        return pd.Series(analysis.trust, analysis.secondary_names, dtype=float, name="trust")
+
+    @property
     def cv_results(self) -> pd.DataFrame:
         """Each candidate of the tuning, with its held-out score (higher is better)."""
         return frames.cv_frame(self._analysis)

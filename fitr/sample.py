@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class Outcome:
     name: str
     values: Floats  # NaN where it is missing
     predictions: Floats | None = None  # (n, K) arm means from the user, or from their regressor
+    family: str | None = None  # of the automatic outcome model; None: detect it
+    means: Any = None  # an outcome model that was fitted to these patients, and is to be kept
 
     @property
     def known(self) -> Ints:
@@ -82,6 +85,13 @@ class Sample:
     def with_outcome(self, outcome: Outcome) -> Sample:
         """Return the same patients with this as their only outcome, at no cost."""
         return replace(self, outcome=outcome, secondary=(), cost=None)
+
+    def with_each_outcome(self, change: Callable[[Outcome], Outcome]) -> Sample:
+        """Return the same patients, with `change` applied to every outcome that has data."""
+        others = (
+            replace(one, outcome=one.outcome and change(one.outcome)) for one in self.secondary
+        )
+        return replace(self, outcome=change(self.outcome), secondary=tuple(others))
 
     def observed(self) -> Sample:
         """Return the patients whose outcome is known."""

@@ -64,7 +64,27 @@ class Squared(NamedTuple):
         return Squared(stride * self.weight[::stride], self.target[::stride])
 
 
-Loss = Logistic | Squared
+class Leaning(NamedTuple):
+    """The sum of `Squared(weight, target)` and `Logistic(benefit)`."""
+
+    weight: Floats
+    target: Floats
+    benefit: Floats
+
+    def at(self, i: int, score: float) -> Terms:
+        weight, error = self.weight[i], score - self.target[i]
+        value, slope, curvature = logistic(score, self.benefit[i])
+        return value + 0.5 * weight * error * error, slope + weight * error, curvature + weight
+
+    def weight_at(self, i: Any) -> Any:
+        return 0.5 * self.weight[i] * self.target[i] * self.target[i] + abs(self.benefit[i])
+
+    def every(self, stride: int) -> Leaning:
+        weight, target, benefit = (values[::stride] for values in self)
+        return Leaning(stride * weight, target, stride * benefit)
+
+
+Loss = Logistic | Squared | Leaning
 
 
 def loss_at(loss: Loss, i: int, score: float) -> Terms:

@@ -15,6 +15,7 @@ from fitr.data.table import Table, as_table, is_frame
 from fitr.errors import InputError, suggestion
 from fitr.formula.labels import listing
 from fitr.formula.parsing import Atom, Formula, parse, quote
+from fitr.rewards.models import NAMES as MODEL_NAMES
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def with_options(request: Request, table: Table, omega: Any, outcome_model: Any)
         formula = _one_sided(outcome_model, table, request.response.name, "outcome_model")
         _check_covariates(request, formula, "the covariates of outcome_model")
         return replace(request, outcome_model=formula)
-    named = isinstance(outcome_model, str) and outcome_model in ("ols", "auto")
+    named = isinstance(outcome_model, str) and outcome_model in MODEL_NAMES
     if outcome_model is None or named or hasattr(outcome_model, "fit"):
         return request
     return replace(request, outcome_model=_column(outcome_model, table, "outcome_model"))

@@ -27,6 +27,7 @@ from fitr.formula.expressions import Expression, Input
 from fitr.formula.labels import listing
 from fitr.formula.parsing import Formula
 from fitr.formula.translate import Translator
+from fitr.rewards.models.families import with_family
 from fitr.sample import (
     NO_ARM,
     Outcome,
@@ -134,7 +135,9 @@ class Study:
         advice.check_folds(study.sample, study.coding, cv, study.groups_name)
         by_arm = np.pad(np.full(study.sample.n_arms - 1, cost), (1, 0))  # the control is free
         charges = for_every_patient(by_arm, len(study.sample)) if cost else None
-        return replace(study, sample=replace(study.sample, cost=charges))
+        return replace(
+            study, sample=with_family(replace(study.sample, cost=charges), outcome_model)
+        )
 
     def after(self, n_dropped: int, dropped: dict[str, int], warnings: list[str]) -> Study:
         """Count in the rows that a host left out, and what it warned of, before handing over."""
@@ -173,6 +176,7 @@ class Study:
         kept = keep_complete(table, needed, request.weights, request.missing)
         matrices = {name: one.matrix(kept.table) for name, one in reading.encoders.items()}
         sample, outcomes = _read(request, reading, kept.table, matrices, not agreement, agreement)
+        sample = sample if agreement else with_family(sample, self.sample.outcome.family)
         return Study(sample, outcomes, tuple(kept.notes), (), request, reading, kept)
 
     def _require_arrays(self, names: list[str], table: Table) -> None:

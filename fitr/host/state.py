@@ -14,8 +14,8 @@ from fitr.learn.learned import Learned, Tuning
 from fitr.storage.writer import rule_to_text
 
 TUNING_KEYS = ("kernel", "penalty", "lam", "mu", "kappa", "width")
-SCALAR_KEYS = ("objective", "converged", "low_rank")
-LIST_KEYS = ("omega", "cv_results", "notes", "warnings")
+SCALAR_KEYS = ("objective", "converged", "low_rank", "outcome_model")
+LIST_KEYS = ("omega", "trust", "cv_results", "notes", "warnings")
 
 
 def write(learned: Learned, study: Study) -> str:

@@ -50,6 +50,11 @@ class Analysis:
         return [name for k, name in enumerate(names) if k != self.fit.position]
 
     @property
+    def trust(self) -> tuple[float, ...]:
+        """How alike each secondary's effects were found to be; NaN where that was not estimated."""
+        return self.fit.learned.trust or (np.nan,) * len(self.secondary_names)
+
+    @property
     def warnings(self) -> list[str]:
         """What the analyst must know about the data and the fit."""
         learned = self.fit.learned

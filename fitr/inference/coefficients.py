@@ -16,8 +16,8 @@ from fitr.inference.fit import Fit, warn_if_unconverged
 from fitr.inference.sandwich import sandwich_covariance
 from fitr.learn.decision import Decision
 from fitr.learn.forms.linear import LinearScore
+from fitr.learn.learner import for_resampling
 from fitr.parallel import run_tasks
-from fitr.rewards.cross_fit import with_regressor_predictions
 from fitr.sample import Sample
 
 REPLICATES = 200
@@ -60,7 +60,7 @@ def bootstrap(sample: Sample, fit: Fit) -> Floats:
     """Return the coefficients of each replicate: everything but the tuning is learned again."""
     count = REPLICATES if len(sample) <= _FEWER_ABOVE else _FEWER_REPLICATES
     chunks = [range(start, start + _PER_TASK) for start in range(0, count, _PER_TASK)]
-    sample = with_regressor_predictions(sample, fit.settings.outcome_model, fit.settings.seed)
+    sample = for_resampling(sample, fit.settings)
     results = run_tasks(
         partial(_replicates, sample, fit),
         chunks,

@@ -3,6 +3,7 @@
 Each patient's influence is summed over the routes that the bootstrap follows: the rule's own
 objective, a least-squares E(R|X), each secondary rule learned here, each estimated omega, and
 the budget's cutoff. The penalty weights and a flexible E(R|X), which barely count, are held fixed.
+The benefits are the raw ones. Those of the effect model vary less, and equal them as n grows.
 """
 
 from __future__ import annotations
@@ -16,11 +17,12 @@ from fitr.core.solve import derivatives
 from fitr.learn.budget import budget_cutoff
 from fitr.learn.decision import signs
 from fitr.learn.forms.linear import LinearSpace
-from fitr.learn.fusion import Fusion, Training
+from fitr.learn.fusion import Fusion
 from fitr.learn.learned import Learned, Tuning
 from fitr.learn.learner import as_learned
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
+from fitr.learn.training import Training
 from fitr.parallel import single_threaded_blas
 from fitr.rewards.models.least_squares import linear_design
 from fitr.sample import CONTROL, Sample
@@ -56,21 +58,23 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
     """Return the coefficients' derivatives in the log of each patient's weight, a column each."""
     training = Training(as_learned(sample, settings), settings, rough=True)
     tuning, arms = learned.tuning, learned.secondary_arms(sample)
-    fusion, primary = Fusion(training, arms), training.primary
-    fused = fusion.solve(tuning)
+    fused, primary = Fusion(training, arms).solve(tuning), training.primary
+    fusion, raw = Fusion(training, arms, price=fused.price), primary.outcome.benefit
     space, scores = fused.space, fused.fitted_scores()
     assert isinstance(space, LinearSpace)
-    idle = fusion.is_idle(tuning)
-    problem = primary.problem(space, tuning) if idle else fusion.problem(space, tuning)
-    benefit = primary.benefit if idle else fusion.benefit(tuning)
-    shift = _gradient_shifts(problem, benefit, scores, primary)
+    idle, share = fusion.is_idle(tuning), primary.outcome.share
+    problem, cutoff = fusion.problem(tuning, raw), budget_cutoff(scores, share, settings.budget)
+    if fused.price is not None:  # the ramp acts at the budget's cutoff
+        scores, cutoff = scores - cutoff, 0.0
+    shift = _gradient_shifts(problem, fusion.benefit(tuning, raw), scores, primary)
 
     def slopes_with(k: int, arm: Ints, factor: float = 1.0) -> Floats:
         """Return the slopes if secondary rule `k` recommended `arm`, at `factor` times omega."""
         other_arms, omegas = list(arms), list(training.omegas)
         other_arms[k], omegas[k] = arm, factor * omegas[k]
-        other = Fusion(training, other_arms, omegas)
-        return derivatives(other.problem(space, tuning), scores)[0]
+        level = fusion.level if factor == 1 else None
+        other = Fusion(training, other_arms, omegas, fused.price, level)
+        return derivatives(other.problem(tuning, raw), scores)[0]
 
     for k, separate in enumerate([] if idle else training.secondary):
         outcome = training.sample.secondary[k].outcome
@@ -96,9 +100,9 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
     if inverse is None:
         return None
     effects = _transform(-inverse, shift)
-    if cutoff := budget_cutoff(scores, primary.share, training.settings.budget):
-        near = primary.share * _density(scores, cutoff)
-        over = primary.share * ((scores > cutoff) - primary.share @ (scores > cutoff))
+    if cutoff or fused.price is not None:
+        near = share * _density(scores, cutoff)
+        over = share * ((scores > cutoff) - share @ (scores > cutoff))
         effects[0] -= (over + space.features @ near @ effects) / near.sum()
     to_own_units = np.diag(np.concatenate([[1.0], space.multiplier]))
     to_own_units[0, 1:] = -space.center * space.multiplier
@@ -111,7 +115,8 @@ def _secondary_route(
     """Return the rates at which a secondary rule's gradient moves ours, and its own shifts."""
     space, coef = separate.space(tuning), separate.solution(tuning).coef
     assert isinstance(space, LinearSpace)
-    problem, own_scores = separate.problem(space, tuning), coef @ space.features
+    raw = separate.outcome.benefit
+    problem, own_scores = separate.problem(tuning, raw), coef @ space.features
     inverse = _inverse_hessian(problem, own_scores)
     if inverse is None:
         return None
@@ -120,7 +125,7 @@ def _secondary_route(
     edge = np.flatnonzero(weight)
     lines = np.column_stack([np.ones(len(edge)), (x[edge] - space.center) * space.multiplier])
     rates = -(features[:, edge] * weight[edge]) @ lines @ inverse
-    return rates, _gradient_shifts(problem, separate.benefit, own_scores, separate)
+    return rates, _gradient_shifts(problem, raw, own_scores, separate)
 
 
 def _slopes_by_benefit(
@@ -130,7 +135,7 @@ def _slopes_by_benefit(
 
     A loss's slope is linear in the benefit on either side of zero, so a difference is exact.
     """
-    step = np.where(benefit < 0, -1.0, 1.0) * (np.abs(benefit) + separate.share)
+    step = np.where(benefit < 0, -1.0, 1.0) * (np.abs(benefit) + separate.outcome.share)
     smooth = Problem(problem.features, problem.loss, problem.ridge, problem.lasso)
     here, there = (
         derivatives(smooth._replace(loss=separate.loss(one)), scores)[0]
@@ -143,24 +148,25 @@ def _gradient_shifts(
     problem: Problem, benefit: Floats, scores: Floats, separate: Separate
 ) -> Floats:
     """Return how the gradient moves with each patient's weight, the weights' total held fixed."""
+    outcome = separate.outcome
     shift = problem.features * derivatives(problem, scores)[0]
     # Further routes, each a rate for every coordinate and a shift for every patient.
-    routes = [(-shift.sum(axis=1), separate.share)]
+    routes = [(-shift.sum(axis=1), outcome.share)]
     by_benefit = _slopes_by_benefit(problem, benefit, scores, separate)
     if separate.settings.defaults.rescale:  # the outcome's scale is a weighted mean too
-        rates = -problem.features @ (by_benefit * separate.benefit)
-        routes.append((rates, np.abs(separate.benefit) - separate.share))
+        rates = -problem.features @ (by_benefit * outcome.benefit)
+        routes.append((rates, np.abs(outcome.benefit) - outcome.share))
     for rates, moves in routes:
         for row, rate in zip(shift, rates, strict=True):
             row += rate * moves
-    if separate.is_linear:
-        x, rewards = linear_design(separate.sample), separate.rewards
+    if outcome.is_linear:
+        x, rewards = linear_design(outcome.sample), outcome.rewards
         # What a unit of each patient's residual adds to their benefit.
-        leverage = separate.share * signs(separate.sample.arm) * rewards.inverse_weights
-        design = standardized_lines(x, *standardizer(x, separate.share))
-        rates = -(problem.features * (by_benefit * leverage / separate.unit)) @ design.T
-        rates = rates @ np.linalg.pinv((design * separate.share) @ design.T, hermitian=True)
-        shift += rates @ (design * (separate.share * rewards.residual))
+        leverage = outcome.share * signs(outcome.sample.arm) * rewards.inverse_weights
+        design = standardized_lines(x, *standardizer(x, outcome.share))
+        rates = -(problem.features * (by_benefit * leverage / outcome.unit)) @ design.T
+        rates = rates @ np.linalg.pinv((design * outcome.share) @ design.T, hermitian=True)
+        shift += rates @ (design * (outcome.share * rewards.residual))
     return shift
 
 

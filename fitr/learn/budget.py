@@ -13,15 +13,19 @@ def budget_cutoff(scores: Floats, weights: Floats, budget: float | None) -> floa
         return 0.0
     if budget == 0:
         return float(max(scores.max(), 0) + 1e6 * (1 + np.ptp(scores)))
-    order = np.argsort(-scores, kind="stable")
-    fit_in = np.searchsorted(
-        np.cumsum(weights[order]), budget * weights.sum() * (1 + 1e-12), "right"
-    )
-    first_refused = scores[order[min(fit_in, len(scores) - 1)]]
-    if first_refused <= 0:
+    refused = first_refused(scores, weights, budget)
+    if refused <= 0:
         return 0.0
     # The margin keeps rounding from letting in a patient who is level with the first refused.
-    return float(first_refused * (1 + 1e-12) + 1e-9 * np.ptp(scores))
+    return float(refused * (1 + 1e-12) + 1e-9 * np.ptp(scores))
+
+
+def first_refused(scores: Floats, weights: Floats, budget: float) -> float:
+    """Return the highest score that finds the budget spent."""
+    order = np.argsort(-scores, kind="stable")
+    spent = np.cumsum(weights[order])
+    fit_in = np.searchsorted(spent, budget * weights.sum() * (1 + 1e-12), "right")
+    return float(scores[order[min(fit_in, len(scores) - 1)]])
 
 
 def within_budget(score: Score, sample: Sample, budget: float | None) -> Decision:

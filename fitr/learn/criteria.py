@@ -5,7 +5,7 @@ Scores come fold after fold, with one row for each candidate.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from fitr.arrays import Floats, Ints
 from fitr.learn.decision import recommend
+from fitr.learn.forms import FORMS
 from fitr.learn.learned import Tuning
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
@@ -23,6 +24,8 @@ from fitr.sample import NO_ARM, Sample
 _TEMPERATURE = 2.0
 _GAUSSIAN_HURDLE = 2.0
 _FUSION_HURDLE = 0.5
+# The effect model has weighed the evidence already, so its candidate stays unless clearly beaten.
+_MODEL_HURDLE = 4.0
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class HeldOut:
         self.budget = parts[0][0].settings.budget
         self.sizes = [len(test) for _, test in parts]
         self.arm = np.concatenate([test.arm for _, test in parts])
-        rewards = [model.rewards_of(test) for model, test in parts]
+        rewards = [model.outcome.rewards_of(test) for model, test in parts]
         weights, outcome, self.residual, self.inverse_weights, self._effects = np.hstack(
             [
                 (
@@ -103,10 +106,10 @@ class HeldOut:
         totals = np.add.reduceat(values * self.share, starts, axis=1)
         return np.repeat(totals / np.add.reduceat(self.share, starts), self.sizes, axis=1)
 
-    def logistic_evidence(self, scores: Floats) -> Floats:
-        """Return minus SepL's own loss, on about the scale of a log-likelihood."""
-        losses = np.abs(self.effects) * np.logaddexp(0, -np.sign(self.effects) * scores)
-        return -2 * self.effective_size * (losses @ self.share)
+    def squared_evidence(self, scores: Floats) -> Floats:
+        """Return minus the squared loss, on the scale of a log-likelihood."""
+        implied = scores * (self.share @ np.abs(self.effects)) / 2
+        return -self.effective_size / 2 * (np.square(self.effects - implied) @ self.share)
 
 
 @dataclass(frozen=True)
@@ -119,23 +122,45 @@ class Judged:
     agreement: Floats  # with the secondary rule that each candidate agrees with least
 
 
+def favourite(candidates: list[Tuning], separate: Callable[[], Separate]) -> Tuning:
+    """Return the candidate that best keeps the effect model's estimates, in the form they need.
+
+    `separate` gives the objective on all the tuning rows.
+    """
+    ranked = sorted(candidates, key=lambda one: (one.lam, abs(one.width - 1)))
+    straight, curved = (
+        next((one for one in ranked if kind == FORMS[one.kernel].CURVED), None)
+        for kind in (False, True)
+    )
+    if straight and curved:
+        return curved if separate().needs_curves(curved) else straight
+    return ranked[0]
+
+
 def choose_penalty(
-    scores: Floats, held_out: HeldOut, candidates: list[Tuning], settings: Settings
+    judged: Judged, candidates: list[Tuning], settings: Settings, favoured: Tuning | None
 ) -> Verdict:
-    """Choose the kernel, then its lam and width."""
+    """Choose the kernel, then its lam and width. The kernel of a `favoured` candidate is kept."""
     if settings.defaults.tune_by_value:
-        values = held_out.ipw_values(scores)
+        values = judged.held_out.ipw_values(judged.budgeted)
         return Verdict("IPW value", values, int(np.argmax(values)))
-    evidence = held_out.evidence(scores)
-    gaussian = np.array([one.kernel == "gaussian" for one in candidates])
+    evidence = judged.held_out.evidence(judged.scores)
     rows = np.arange(len(candidates))
-    if gaussian.any() and not gaussian.all():
+    if favoured is not None:
+        rows = rows[[one.kernel == favoured.kernel for one in candidates]]
+        return Verdict("evidence", evidence, _kept(candidates.index(favoured), evidence, rows))
+    curved = np.array([FORMS[one.kernel].CURVED for one in candidates])
+    if curved.any() and not curved.all():
         # Evidence expects effects in proportion to the scores, which favours a straight line.
-        fit = held_out.logistic_evidence(scores)
-        curved = fit[gaussian].max() > fit[~gaussian].max() + _GAUSSIAN_HURDLE
-        rows = rows[gaussian == curved]
+        fit = judged.held_out.squared_evidence(judged.scores)
+        rows = rows[curved == (fit[curved].max() > fit[~curved].max() + _GAUSSIAN_HURDLE)]
     grid = np.array([(candidates[i].lam, candidates[i].width) for i in rows])
     return Verdict("evidence", evidence, int(rows[_central(evidence[rows], grid)]))
+
+
+def _kept(favoured: int, evidence: Floats, rows: Ints) -> int:
+    best = int(rows[np.argmax(evidence[rows].round(6))])
+    return best if evidence[best] > evidence[favoured] + _MODEL_HURDLE else favoured
 
 
 def choose_fusion(outcomes: list[Judged], candidates: list[Tuning], settings: Settings) -> Verdict:
@@ -154,6 +179,9 @@ def choose_fusion(outcomes: list[Judged], candidates: list[Tuning], settings: Se
         return Verdict(criterion, scores, int(np.argmax(np.where(allowed, scores, -np.inf))))
     if settings.defaults.tune_by_value:
         return Verdict(criterion, scores, int(np.argmax(scores)))
+    if settings.shrinks_rewards:
+        least_pull = int(np.argmax([one.mu > 0 for one in candidates]))
+        return Verdict(criterion, scores, _kept(least_pull, scores, np.arange(len(scores))))
     if scores.max() <= scores[0] + _FUSION_HURDLE:
         return Verdict(criterion, scores, 0)
     central = _central(scores, np.array([(one.mu, one.kappa or 0) for one in candidates]))

@@ -3,89 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.stats import rankdata
 
 from fitr.arrays import Floats, Ints
+from fitr.core.losses import Leaning, Squared
 from fitr.core.problem import Problem, Solution
-from fitr.learn.decision import Decision, Score, signs
+from fitr.learn.budget import budget_cutoff, first_refused
+from fitr.learn.decision import Score, signs
 from fitr.learn.forms.base import Space
 from fitr.learn.learned import Tuning
-from fitr.learn.separate import Separate
-from fitr.learn.settings import Settings
-from fitr.rewards.models.automatic import Automatic
+from fitr.learn.training import Training
 from fitr.rewards.table import Rewards
 from fitr.sample import Outcome, Sample
 
-_FLAT = 1e-6  # slopes this small beside the intercept are the solver's rounding
-_BORROWED = 0.2  # at mu * omega = 1, the share of its relevance that a secondary rule lends
-
-
-class Training:
-    """SepL for the primary outcome and for each secondary one, on the same patients."""
-
-    def __init__(self, sample: Sample, settings: Settings, rough: bool) -> None:
-        self.sample, self.settings = sample, settings
-        self.primary = Separate(sample, settings, rough)
-        self.secondary = [
-            None if one.outcome is None else Separate(sample.for_secondary(k), settings, rough)
-            for k, one in enumerate(sample.secondary)
-        ]
-
-    def secondary_rules(self, tuning: Tuning) -> tuple[Decision | None, ...]:
-        """Return the SepL rule of each secondary outcome, or None where the rule is given."""
-        rules: list[Decision | None] = []
-        for separate, own in zip(self.secondary, tuning.secondary, strict=True):
-            rules.append(None if own is None or separate is None else Decision(separate.score(own)))
-            if separate is not None:
-                separate.release_features()
-        return tuple(rules)
-
-    @property
-    def converged(self) -> bool:
-        """Whether every SepL solve so far has converged."""
-        return all(one.converged for one in (self.primary, *self.secondary) if one)
-
-    def residual_pair(self, k: int) -> tuple[Floats, Floats]:
-        """Return the two rows that omega `k` correlates, and each patient's share."""
-        outcome, separate = self.sample.secondary[k].outcome, self.secondary[k]
-        assert outcome is not None
-        assert separate is not None
-        pair = np.array([self.primary.rewards.centered[outcome.known], separate.rewards.centered])
-        return rankdata(pair, axis=1) if self.settings.omega == "spearman" else pair, separate.share
-
-    @cached_property
-    def correlations(self) -> list[float | None]:
-        """The correlation of residuals for each secondary outcome whose omega is estimated."""
-        return [
-            _correlation(*self.residual_pair(k))
-            if one.omega is None and one.outcome is not None
-            else None
-            for k, one in enumerate(self.sample.secondary)
-        ]
-
-    @cached_property
-    def omegas(self) -> list[Floats | float]:
-        """The weight of each secondary rule. A negative one reverses the rule."""
-        omegas: list[Floats | float] = []
-        for one, correlation in zip(self.sample.secondary, self.correlations, strict=True):
-            if correlation is None:
-                omegas.append(1.0 if one.omega is None else one.omega)
-            elif self.settings.defaults.flip_negative_omega:
-                omegas.append(correlation)
-            else:
-                omegas.append(max(correlation, 0.0))
-        return omegas
-
-
-def _correlation(pair: Floats, share: Floats) -> float:
-    centered = pair - (pair @ share)[:, None]
-    moments = (centered * share) @ centered.T
-    spreads = np.sqrt(np.diag(moments)).prod()
-    return float(moments[0, 1] / spreads) if spreads > 0 else 0.0
+_FLAT = 1e-4  # a spread of scores this small beside their size is the solver's rounding
 
 
 @dataclass(frozen=True)
@@ -94,6 +28,7 @@ class Fused:
 
     space: Space
     solution: Solution
+    price: float | None = None  # see `Fusion`
 
     def score(self) -> Score:
         """Return the score as a function of the covariates."""
@@ -108,6 +43,11 @@ class Fusion:
     """The primary outcome's objective, pulled toward fixed secondary recommendations.
 
     `omegas` replaces the training sample's own weights of the secondary rules.
+
+    Where a budget binds, the boundary is at the last patient whom it admits, so the ramp must act
+    there. The `price` is that patient's unpulled score, and is taken off every score. The `level`
+    is the pull toward treatment that more patients have than the budget admits. It is taken off
+    every pull, since it cannot be followed and would flatten the ranking.
     """
 
     def __init__(
@@ -115,60 +55,65 @@ class Fusion:
         training: Training,
         arms: Sequence[Ints],
         omegas: Sequence[Floats | float] | None = None,
+        price: float | None = None,
+        level: float | None = None,
     ) -> None:
-        self.primary, self.sample = training.primary, training.sample
-        self.method = training.settings.method
+        self.training, self.arms, self.price = training, arms, price
+        self.sample, self.settings = training.sample, training.settings
+        self.outcome = training.primary.outcome
+        omegas = training.omegas if omegas is None else omegas
+        votes = [omega * signs(arm) for omega, arm in zip(omegas, arms, strict=True)]
+        self.level = level
+        if price is not None:
+            total = np.sum(votes, axis=0)
+            self.level = max(self._first_refused(total), 0) if level is None else level
+            votes = [total - self.level]
         self.toward_treated, self.toward_control = np.zeros((2, len(self.sample)))
-        for omega, arm in zip(training.omegas if omegas is None else omegas, arms, strict=True):
-            vote = omega * signs(arm)
+        for vote in votes:
             self.toward_treated += np.maximum(vote, 0)
             self.toward_control += np.maximum(-vote, 0)
 
     def is_idle(self, tuning: Tuning) -> bool:
-        """Whether the fusion term vanishes, which leaves exactly SepL."""
+        """Whether the fusion term vanishes."""
         return tuning.mu == 0 or not (self.toward_treated.any() or self.toward_control.any())
-
-    @cached_property
-    def _borrowed_relevance(self) -> Floats:
-        """How much the secondary rules depend on each covariate, times their weight."""
-        vote = self.toward_treated - self.toward_control
-        # As a pure treatment effect, the vote is explained by the effect modifiers.
-        sample = self.sample.with_outcome(Outcome("vote", signs(self.sample.arm) * vote))
-        model = Automatic(rule_modifiers=True, rough=True).fit(sample)
-        return _BORROWED * (self.primary.share @ np.abs(vote)) * model.relevance
-
-    def space(self, tuning: Tuning) -> Space:
-        """Return the feature space. Covariates that the secondary rules use gain relevance."""
-        if tuning.penalty != "auto":
-            return self.primary.space(tuning)
-        relevance = self.primary.relevance + tuning.mu * self._borrowed_relevance
-        return self.primary.new_space(tuning, relevance)
 
     @cached_property
     def _pseudo_benefit(self) -> Floats:
         """What each unit of mu adds to the benefit under FITR-IntL."""
         bonus = pseudo_outcome_bonus(self.sample, self.toward_treated - self.toward_control)
         sample = self.sample.with_outcome(Outcome("bonus", bonus))
-        if self.primary.is_linear:
-            rewards = Rewards(sample, self.primary.model.fit(sample).predict(sample))
+        if self.outcome.is_linear:
+            rewards = Rewards(sample, self.outcome.model.fit(sample).predict(sample))
         else:  # the baseline of least variance applies, and for the bonus that is zero
             rewards = Rewards.without_model(sample)
         (effects,) = rewards.effects.T
-        return self.primary.share * effects
+        return self.outcome.share * effects
 
-    def benefit(self, tuning: Tuning) -> Floats:
-        """Return the benefits under the smooth loss. FITR-IntL fuses through them."""
-        if self.method != "intl":
-            return self.primary.benefit
-        return self.primary.benefit + tuning.mu * self._pseudo_benefit
+    def benefit(self, tuning: Tuning, unpulled: Floats | None = None) -> Floats:
+        """Return the benefits under the smooth loss. The paper's FITR-IntL fuses through them.
 
-    def problem(self, space: Space, tuning: Tuning) -> Problem:
+        `unpulled` replaces the candidate's own benefits.
+        """
+        benefit = self.training.unpulled(tuning).benefit(tuning) if unpulled is None else unpulled
+        if self.price is not None:
+            return benefit - self.price * self.outcome.mass * self.outcome.share / 2
+        if self.settings.method == "intl" and not self.settings.follows_effect and tuning.mu > 0:
+            return benefit + tuning.mu * self._pseudo_benefit
+        return benefit
+
+    def problem(self, tuning: Tuning, unpulled: Floats | None = None) -> Problem:
         """Return the fused objective."""
-        problem = self.primary.problem(space, tuning)
-        if self.method == "intl":
-            return problem._replace(loss=self.primary.loss(self.benefit(tuning)))
+        problem = self.training.unpulled(tuning).problem(tuning, self.benefit(tuning, unpulled))
+        if self.is_idle(tuning):
+            return problem
+        weight = tuning.mu * self.outcome.share
+        if self.settings.method == "intl":
+            if not isinstance(problem.loss, Squared):
+                return problem
+            # Added to the target, a strong pull would go on acting on those who follow it already.
+            vote = weight * (self.toward_treated - self.toward_control)
+            return problem._replace(loss=Leaning(*problem.loss, vote))
         assert tuning.kappa is not None
-        weight = tuning.mu * self.primary.share
         return problem._replace(
             pull_treated=weight * self.toward_treated,
             pull_control=weight * self.toward_control,
@@ -176,25 +121,50 @@ class Fusion:
         )
 
     def solve(self, tuning: Tuning) -> Fused:
-        """Minimise the fused objective, starting from SepL."""
+        """Minimise the fused objective, starting from the unpulled solution."""
+        unpulled = self.training.unpulled(tuning)
+        start = Fused(unpulled.space(tuning), unpulled.solution(tuning))
         if self.is_idle(tuning):
-            return Fused(self.primary.space(tuning), self.primary.solution(tuning))
-        space = self.space(tuning)
-        # In a space of its own, the solver finds the SepL start itself.
-        start = None if tuning.penalty == "auto" else self.primary.solution(tuning)
-        fused = Fused(space, self.primary.minimize(self.problem(space, tuning), start))
-        return self._settle_flat(fused, tuning) if self.method == "ramp" else fused
-
-    def _settle_flat(self, fused: Fused, tuning: Tuning) -> Fused:
-        """Tidy a solution that a one-sided pull has pinned to the ramp's kink for everyone."""
-        coef = fused.solution.coef
-        if np.abs(coef[1:]).max(initial=0) > _FLAT * abs(coef[0]):
+            return start
+        fused = self._descend(tuning, start)
+        if self.settings.method != "ramp":
             return fused
-        if coef[0] > 0 and self.primary.settings.budget is not None:
-            # The fused objective is indifferent among the patients, so SepL ranks them.
-            return self.solve(replace(tuning, mu=0.0))
-        flat = np.pad(coef[:1], (0, len(coef) - 1))
-        return Fused(fused.space, fused.solution._replace(coef=flat))
+        if budget_cutoff(fused.fitted_scores(), self.outcome.share, self.settings.budget) == 0:
+            return self._settle_flat(fused, start)
+        price = self._first_refused(start.fitted_scores())
+        fused = Fusion(self.training, self.arms, price=price)._descend(tuning, start)
+        fused = self._settle_flat(fused, start)
+        # Any level will do at which the budget binds, since its cutoff is then taken off.
+        return _shifted(fused, 1 - self._first_refused(fused.fitted_scores()))
+
+    def _descend(self, tuning: Tuning, start: Fused) -> Fused:
+        coef = _shifted(start, -(self.price or 0.0)).solution.coef
+        solution = self.training.unpulled(tuning).minimize(self.problem(tuning), coef)
+        return Fused(start.space, solution, self.price)
+
+    def _first_refused(self, values: Floats) -> float:
+        assert self.settings.budget is not None
+        return first_refused(values, self.outcome.share, self.settings.budget)
+
+    def _settle_flat(self, fused: Fused, unpulled: Fused) -> Fused:
+        """Tidy a solution that a one-sided pull has pinned to the ramp's kink for everyone."""
+        scores, coef = fused.fitted_scores(), fused.solution.coef
+        if np.ptp(scores) > _FLAT * np.abs(scores).max():
+            return fused
+        if not self.settings.follows_effect:
+            flat = np.pad(scores[:1], (0, len(coef) - 1))
+            return Fused(fused.space, fused.solution._replace(coef=flat))
+        # The pull has decided whom to treat. The effects still rank the patients.
+        ranking = unpulled.fitted_scores()
+        nearest = ranking.min() if scores[0] > 0 else ranking.max()
+        coef = _shifted(unpulled, scores[0] - nearest).solution.coef
+        return Fused(fused.space, fused.solution._replace(coef=coef), fused.price)
+
+
+def _shifted(fused: Fused, by: float) -> Fused:
+    coef = fused.solution.coef.copy()
+    coef[0] += by
+    return Fused(fused.space, fused.solution._replace(coef=coef), fused.price)
 
 
 def pseudo_outcome_bonus(sample: Sample, vote: Floats) -> Floats:

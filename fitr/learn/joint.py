@@ -13,14 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fitr.core.losses import total_weight
+from fitr.core.solve import objective
 from fitr.learn.budget import within_budget
 from fitr.learn.criteria import Judged
 from fitr.learn.decision import Decision
-from fitr.learn.fusion import Fused, Fusion, Training
+from fitr.learn.fusion import Fused, Fusion
 from fitr.learn.learned import Learned, Tuning, secondary_arms
-from fitr.learn.learner import as_learned, conclude
+from fitr.learn.learner import as_learned, conclude, sepl_rule
 from fitr.learn.limits import check_memory
 from fitr.learn.settings import Settings
+from fitr.learn.training import Training
 from fitr.learn.tuning import Fold, FoldScores, Tuner, pool_folds, score_fold
 from fitr.parallel import single_threaded_blas
 from fitr.sample import Sample, Secondary
@@ -90,24 +92,25 @@ def _fit(
         conclude(training, tunings[k], rules.fits[k], rules.others(k))
         for k, training in enumerate(trainings)
     ]
-    return tuple(replace(one, converged=one.converged and rules.settled) for one in learned)
+    sepl = [None if rough else sepl_rule(*pair) for pair in zip(trainings, tunings, strict=True)]
+    return tuple(
+        replace(one, sepl=own, converged=one.converged and rules.settled)
+        for one, own in zip(learned, sepl, strict=True)
+    )
 
 
 def _take_turns(trainings: Sequence[Training], tunings: Sequence[Tuning]) -> _Rules:
     def budgeted(k: int, fit: Fused) -> Decision:
         return within_budget(fit.score(), trainings[k].sample, trainings[k].settings.budget)
 
-    fits = [
-        Fused(training.primary.space(tuning), training.primary.solution(tuning))
-        for training, tuning in zip(trainings, tunings, strict=True)
-    ]
+    starts = [one.unpulled(tuning) for one, tuning in zip(trainings, tunings, strict=True)]
+    fits, doubt = [], []
+    for start, tuning in zip(starts, tunings, strict=True):
+        fits.append(Fused(start.space(tuning), start.solution(tuning)))
+        # The least certain rule gives way first, whichever outcome was named as primary.
+        raw = start.problem(tuning, start.outcome.benefit)
+        doubt.append(objective(raw, fits[-1].solution.coef) / (total_weight(raw.loss) or 1.0))
     rules = _Rules(fits, [budgeted(k, fit) for k, fit in enumerate(fits)], settled=False)
-    # The least certain rule gives way first, whichever outcome was named as primary.
-    doubt = [
-        fit.solution.objective
-        / (total_weight(training.primary.loss(training.primary.benefit)) or 1.0)
-        for fit, training in zip(fits, trainings, strict=True)
-    ]
     seen = set()
     for _ in range(_MOST_ROUNDS):
         state = b"".join(one.arms(trainings[0].sample.x).tobytes() for one in rules.decisions)

@@ -28,12 +28,14 @@ class Learned:
     """A fitted rule, and how it came about."""
 
     decision: Decision  # its score is net of the cost, and its cutoff keeps the budget
-    sepl: Decision  # the same without fusion
+    sepl: Decision | None  # the same without fusion; resampling leaves it out
     secondary: tuple[Decision | None, ...]  # None where the rule was given
     omega: tuple[float, ...]  # as used; the mean where it varies by patient
     tuning: Tuning
     objective: float
     converged: bool
+    trust: tuple[float, ...] = ()  # see `Training.trust`; empty in a fit saved without it
+    outcome_model: str | None = None  # a family, "ols" or "supplied"; None in such a fit
     low_rank: int | None = None  # the rank, if the Gram matrix was approximated
     # One row per candidate: stage ("lam" or "mu"), kernel, penalty, width, lam, mu, kappa,
     # criterion (its name), score (higher is better), agreement (the least), chosen.

@@ -1,19 +1,23 @@
 """The one function from arrays to a rule."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fitr.learn import notes
 from fitr.learn.budget import within_budget
 from fitr.learn.decision import Decision
-from fitr.learn.fusion import Fused, Fusion, Training
+from fitr.learn.fusion import Fused, Fusion
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.limits import check_memory
+from fitr.learn.modelled import Modelled
 from fitr.learn.settings import Settings
+from fitr.learn.training import Training
 from fitr.learn.tuning import Tuner
 from fitr.parallel import single_threaded_blas
 from fitr.rewards.cross_fit import with_regressor_predictions
-from fitr.rewards.table import net_of_cost
-from fitr.sample import Sample
+from fitr.rewards.models.automatic import Automatic
+from fitr.sample import Outcome, Sample
 
 
 def learn(sample: Sample, settings: Settings) -> Learned:
@@ -24,27 +28,45 @@ def learn(sample: Sample, settings: Settings) -> Learned:
         tuner = Tuner(sample, settings)
         tuning, report = tuner.tune(), tuner.report()
         del tuner  # the folds' features would otherwise sit beside the final fit's
-        return report.added_to(_fit(Training(sample, settings, rough=False), tuning))
+        training = Training(sample, settings, rough=False)
+        sepl = sepl_rule(training, tuning)
+        if training.unpulled(tuning) is not training.primary:
+            training.primary.release_features()  # the fused rule gets its own
+        return report.added_to(replace(_fit(training, tuning), sepl=sepl))
 
 
 def relearn(sample: Sample, settings: Settings, tuning: Tuning) -> Learned:
-    """Repeat every step of `learn` but the tuning, to the accuracy that resampling needs."""
+    """Repeat `learn` without the tuning or SepL's rule, to the accuracy that resampling needs."""
     with single_threaded_blas():
         return _fit(Training(as_learned(sample, settings), settings, rough=True), tuning)
 
 
 def as_learned(sample: Sample, settings: Settings) -> Sample:
-    """Return the sample as the objectives take it: net of cost, with a regressor's E(R|X)."""
-    return net_of_cost(with_regressor_predictions(sample, settings.outcome_model, settings.seed))
+    """Return the sample as the objectives take it: with a regressor's E(R|X), if there is one."""
+    return with_regressor_predictions(sample, settings.outcome_model, settings.seed)
+
+
+def for_resampling(sample: Sample, settings: Settings) -> Sample:
+    """Fix each flexible outcome model, to whose errors the rewards are insensitive."""
+    sample = as_learned(sample, settings)
+
+    def fixed(outcome: Outcome) -> Outcome:
+        modelled = Modelled(sample.with_outcome(outcome).observed(), settings, rough=True)
+        flexible = isinstance(modelled.model, Automatic)
+        return replace(outcome, means=modelled.means) if flexible else outcome
+
+    with single_threaded_blas():
+        return sample.with_each_outcome(fixed)
+
+
+def sepl_rule(training: Training, tuning: Tuning) -> Decision:
+    """Return the rule that uses no secondary outcome."""
+    return within_budget(training.primary.score(tuning), training.sample, training.settings.budget)
 
 
 def _fit(training: Training, tuning: Tuning) -> Learned:
     secondary = training.secondary_rules(tuning)
     fusion = Fusion(training, secondary_arms(training.sample, secondary))
-    if tuning.penalty == "auto" and not fusion.is_idle(tuning):
-        # The fused rule gets features of its own, so SepL's need not stay beside them.
-        training.primary.score(tuning)
-        training.primary.release_features()
     return conclude(training, tuning, fusion.solve(tuning), secondary)
 
 
@@ -58,8 +80,10 @@ def conclude(
     decision = within_budget(fused.score(), sample, settings.budget)
     return Learned(
         decision=decision,
-        sepl=within_budget(training.primary.score(tuning), sample, settings.budget),
+        sepl=None,
         secondary=secondary,
+        trust=training.trust(tuning),
+        outcome_model=notes.outcome_model_name(training.primary.outcome),
         omega=tuple(float(np.mean(omega)) for omega in training.omegas),
         tuning=tuning,
         objective=fused.solution.objective,

@@ -5,9 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fitr.learn.decision import Decision
-from fitr.learn.fusion import Training
+from fitr.learn.modelled import Modelled
+from fitr.learn.training import Training
 from fitr.rewards.models import wants_least_squares
 from fitr.rewards.models.least_squares import linear_design
+
+
+def outcome_model_name(outcome: Modelled) -> str:
+    """Return the family of the automatic outcome model, or what took its place."""
+    if outcome.sample.outcome.predictions is not None:
+        return "supplied"
+    return "ols" if outcome.is_linear else outcome.means.family.name
 
 
 def omega_sentences(training: Training) -> Iterator[str]:
@@ -18,7 +26,7 @@ def omega_sentences(training: Training) -> Iterator[str]:
         if training.settings.defaults.flip_negative_omega:
             consequence = "recipe='paper' reverses its rule, so fusion works against that outcome"
         else:
-            consequence = "It gets weight 0, so the rule is not fused toward it"
+            consequence = "It gets weight 0, so the rule is not pulled toward its rule"
         yield (
             f"Omega for {one.name!r} is negative ({correlation:.2f}): its residuals run against "
             f"the primary outcome's. {consequence}. Check minimize=, or set "
@@ -30,7 +38,7 @@ def saturation_sentences(training: Training) -> Iterator[str]:
     """Warn if least squares had to give way, on all rows or in a fold."""
     sample, settings = training.sample, training.settings
     columns = linear_design(sample).shape[1] + 1
-    rows = min(len(one.sample) for one in (training.primary, *training.secondary) if one)
+    rows = min(len(one.outcome.sample) for one in (training.primary, *training.secondary) if one)
     if wants_least_squares(sample, settings.outcome_model) and columns >= rows - -(
         -rows // settings.cv
     ):
@@ -46,7 +54,7 @@ def tie_sentences(decision: Decision, training: Training) -> Iterator[str]:
     if budget is None or decision.cutoff == 0:
         return
     share = np.average(decision(sample.x) > 0, weights=sample.weights)
-    if share < 0.9 * budget - training.primary.share.max():
+    if share < 0.9 * budget - training.primary.outcome.share.max():
         yield (
             f"The rule treats {share:.1%} of the patients, although budget={budget:g} allows "
             "more. The next patients have equal scores, and treating them all would exceed it. "

@@ -10,11 +10,12 @@ class Recipe:
     """Defaults for the fitting arguments, and the choices that have no argument."""
 
     rescale: bool  # put covariates and outcomes on unit-free scales
+    follows_effect: bool  # the squared loss, rather than the paper's logistic one
     outcome_model: str
     penalty: str
     penalise_intercept: bool  # of a linear rule, unless a budget sets its cutoff
     lams: dict[tuple[str, str], Grid]  # by kernel and penalty
-    widths: Grid
+    widths: dict[str, Grid]  # by penalty
     mus: Grid
     kappas: Grid
     tune_by_value: bool  # the held-out IPW value, rather than `HeldOut.evidence`
@@ -27,6 +28,7 @@ _PAPER_GAUSSIAN = (0.0001, 0.001, 0.01, 0.1, 0.2)
 RECIPES = {
     "paper": Recipe(
         rescale=False,
+        follows_effect=False,
         outcome_model="ols",
         penalty="l2",
         penalise_intercept=True,
@@ -34,7 +36,7 @@ RECIPES = {
             **{("linear", penalty): _PAPER_LINEAR for penalty in ("l2", "l1", "auto")},
             **{("gaussian", penalty): _PAPER_GAUSSIAN for penalty in ("l2", "auto")},
         },
-        widths=(1.0,),
+        widths={"l2": (1.0,), "auto": (1.0,)},
         mus=(0.1, 0.2, 0.5, 1.0, 2.0),
         kappas=(0.05, 0.1, 0.2, 0.5, 1.0),
         tune_by_value=True,
@@ -42,17 +44,18 @@ RECIPES = {
     ),
     "auto": Recipe(
         rescale=True,
+        follows_effect=True,
         outcome_model="auto",
         penalty="auto",
         penalise_intercept=False,
         lams={
-            ("linear", "auto"): (0.008, 0.02, 0.05, 0.12, 0.3),
+            ("linear", "auto"): (0.0001, 0.01, 0.1),
             ("linear", "l2"): (0.0001, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 10.0),
             ("linear", "l1"): (0.0003, 0.001, 0.003, 0.01, 0.02, 0.04, 0.08, 0.16, 0.5),
-            ("gaussian", "auto"): (0.002, 0.005, 0.012, 0.03, 0.08),
+            ("gaussian", "auto"): (0.0001, 0.002, 0.03),
             ("gaussian", "l2"): (1e-5, 0.0001, 0.0003, 0.001, 0.003, 0.01, 0.1),
         },
-        widths=(0.6, 1.0, 2.0),
+        widths={"l2": (0.6, 1.0, 2.0), "auto": (0.5, 1.0)},
         mus=(0.0, 0.1, 0.25, 0.5, 1.0, 2.0),
         kappas=(0.5,),
         tune_by_value=False,
@@ -60,5 +63,7 @@ RECIPES = {
     ),
 }
 
+# Any mu above 0 lets the effect model learn from every outcome. This one adds next to no pull.
+POOLING_MU = 0.002
 # With `min_agreement`, the grid has to run from no fusion to near-complete agreement.
 AGREEMENT_MUS = (0.0, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0)

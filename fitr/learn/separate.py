@@ -1,129 +1,128 @@
-"""Separate learning (SepL): one outcome, on one set of training rows."""
+"""The rule for one outcome on one set of training rows, before any pull: SepL."""
 
 from __future__ import annotations
 
-from functools import cached_property
+from collections.abc import Sequence
 
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.core.losses import Logistic, Loss
+from fitr.core.losses import Logistic, Loss, Squared
 from fitr.core.problem import Problem, Solution
 from fitr.core.solve import solve
+from fitr.learn.budget import budget_cutoff
 from fitr.learn.decision import Score
+from fitr.learn.effects.benefits import for_line, nearest_line
+from fitr.learn.effects.model import Effects, Lender
 from fitr.learn.forms import FORMS
-from fitr.learn.forms.base import Covariates, Space
+from fitr.learn.forms.base import Space
 from fitr.learn.learned import Tuning
-from fitr.learn.settings import Settings
-from fitr.rewards.models import ArmMeans, choose_model
-from fitr.rewards.models.automatic import Automatic, TermMeans
-from fitr.rewards.models.least_squares import LeastSquares
-from fitr.rewards.table import Rewards
-from fitr.sample import Sample, for_every_arm
+from fitr.learn.modelled import Modelled
+
+# A curve must be this many squared standard errors in size, and win this share of what is at stake.
+_CURVE_EVIDENCE, _CURVE_GAIN = 2.0, 0.002
 
 
 class Separate:
-    """An outcome's rewards and feature spaces, each made once and shared by all candidates.
+    """Feature spaces, benefits and solutions, each made once and shared by all candidates.
 
-    `rough` trades digits for speed, where fits are only compared or averaged.
+    With `lenders`, the effect model behind penalty="auto" also learns from secondary outcomes.
     """
 
-    def __init__(self, sample: Sample, settings: Settings, rough: bool) -> None:
-        self.sample, self.settings, self.rough = sample, settings, rough
-        self.share = sample.weights / sample.weights.sum()
-        self.model = choose_model(sample, settings.outcome_model, rough)
-        self._automatic = Automatic(rule_modifiers=True, rough=rough)
-        self._covariates = Covariates(sample.x, sample.weights)
+    def __init__(self, outcome: Modelled, lenders: Sequence[Lender] = ()) -> None:
+        self.outcome, self.settings, self.lenders = outcome, outcome.settings, lenders
+        self._effects: dict[bool, Effects] = {}
         self._spaces: dict[tuple[object, ...], Space] = {}
+        self._benefits: dict[tuple[object, ...], Floats] = {}
         self._solutions: dict[tuple[object, ...], Solution] = {}
         self._scores: dict[tuple[object, ...], Score] = {}
 
-    @cached_property
-    def _term_means(self) -> TermMeans:
-        return self._automatic.fit(self.sample)
-
-    @cached_property
-    def _means(self) -> ArmMeans:
-        return self._term_means if self.model == self._automatic else self.model.fit(self.sample)
-
-    @property
-    def relevance(self) -> Floats:
-        """How much each covariate modifies the effect, by the automatic outcome model."""
-        return self._term_means.relevance
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether the outcome model is plain least squares."""
-        return isinstance(self.model, LeastSquares)
-
-    def rewards_of(self, sample: Sample) -> Rewards:
-        """Return the rewards of any patients, by the outcome model of the training rows."""
-        return Rewards(sample, self._means.predict(sample))
-
-    @cached_property
-    def rewards(self) -> Rewards:
-        """The rewards of the training rows."""
-        outcome = self.sample.outcome
-        if outcome.predictions is None and np.ptp(outcome.values) == 0:
-            # A fitted model would leave its rounding errors to be learned from.
-            return Rewards(self.sample, for_every_arm(outcome.values, self.sample.n_arms))
-        return self.rewards_of(self.sample)
-
-    @cached_property
-    def _benefit_and_unit(self) -> tuple[Floats, float]:
-        (effects,) = self.rewards.effects.T
-        benefit = self.share * effects
-        unit = float(np.abs(benefit).sum() or 1.0) if self.settings.defaults.rescale else 1.0
-        return benefit / unit, unit
-
-    @property
-    def benefit(self) -> Floats:
-        """Each patient's unbiased estimate of the effect, times their share, over `unit`."""
-        return self._benefit_and_unit[0]
-
-    @property
-    def unit(self) -> float:
-        """The amount of the outcome that counts as 1 in the objective."""
-        return self._benefit_and_unit[1]
-
-    def loss(self, benefit: Floats) -> Loss:
-        """Return the smooth loss on these benefits, which are on the scale of `benefit`."""
-        return Logistic(benefit)
+    def effects(self, tuning: Tuning) -> Effects:
+        """Return the effect model that suits a candidate's form."""
+        curved, outcome = FORMS[tuning.kernel].CURVED, self.outcome
+        if curved not in self._effects:
+            self._effects[curved] = outcome.effect_model.fit(self.lenders, curved)
+        return self._effects[curved]
 
     def space(self, tuning: Tuning) -> Space:
         """Return the feature space of a candidate."""
-        key = _space_key(tuning)
+        key, outcome = _space_key(tuning), self.outcome
         if key not in self._spaces:
-            relevance = self.relevance if tuning.penalty == "auto" else None
-            self._spaces[key] = self.new_space(tuning, relevance)
+            relevance = None
+            if tuning.penalty == "auto":
+                effects = self.effects(tuning)
+                relevance = effects.relevance.copy()
+                if outcome.sample.cost is not None:  # what the cost varies with matters too
+                    slopes = outcome.covariates.lines[1:] @ (outcome.share * outcome.cost)
+                    relevance[0] += np.square(slopes / effects.error)
+            self._spaces[key] = FORMS[tuning.kernel].space(
+                outcome.covariates, tuning, relevance, self.settings, outcome.rough
+            )
         return self._spaces[key]
 
-    def new_space(self, tuning: Tuning, relevance: Floats | None) -> Space:
-        """Build a feature space that favours covariates by their `relevance`, if given."""
-        form = FORMS[tuning.kernel]
-        return form.space(self._covariates, tuning, relevance, self.settings, self.rough)
+    def benefit(self, tuning: Tuning) -> Floats:
+        """Return what the candidate fits, on the scale of `Modelled.benefit`."""
+        key, outcome = _space_key(tuning), self.outcome
+        if not self.settings.shrinks_rewards:
+            return outcome.benefit
+        if key not in self._benefits:
+            effects = self.effects(tuning)
+            expected = effects.values - outcome.cost
+            if FORMS[tuning.kernel].CURVED:
+                expected += outcome.effect_model.remainder(effects, self.space(tuning).features[1:])
+            else:
+                raw, lines = (
+                    outcome.per_patient(outcome.benefit),
+                    outcome.covariates.lines,
+                )
+                expected = for_line(expected, raw, lines, outcome.share, outcome.response.unit)
+            self._benefits[key] = outcome.share * expected / outcome.unit
+        return self._benefits[key]
 
-    def problem(self, space: Space, tuning: Tuning) -> Problem:
-        """Return SepL's objective in `space`."""
+    def needs_curves(self, tuning: Tuning) -> bool:
+        """Whether this curved candidate finds more than a line could, and it changes the rule."""
+        outcome, benefit = self.outcome, self.benefit(tuning)
+        effects = outcome.per_patient(benefit)
+        line = nearest_line(effects, outcome.covariates.lines, outcome.share)
+        evidence = outcome.share @ np.square((effects - line) / self.effects(tuning).error)
+        curved, straight = (
+            benefit @ (scores > budget_cutoff(scores, outcome.share, self.settings.budget))
+            for scores in (effects, line)
+        )
+        gain = (curved - straight) / (np.abs(benefit).sum() or 1.0)
+        return bool(evidence > _CURVE_EVIDENCE and gain > _CURVE_GAIN)
+
+    def loss(self, benefit: Floats) -> Loss:
+        """Return the smooth loss on benefits that are on the scale of `Modelled.benefit`.
+
+        The squared loss has the logistic one's slope at a score of 0, and its average curvature.
+        """
+        if not self.settings.follows_effect:
+            return Logistic(benefit)
+        weight = self.outcome.mass * self.outcome.share
+        return Squared(weight / 4, 2 * benefit / weight)
+
+    def problem(self, tuning: Tuning, benefit: Floats | None = None) -> Problem:
+        """Return the candidate's objective, on its own benefits unless others are given."""
+        space = self.space(tuning)
         penalty, none = tuning.lam * space.strength, np.zeros(len(space.strength))
         ridge, lasso = (none, penalty) if tuning.penalty == "l1" else (penalty, none)
-        return Problem(space.features, self.loss(self.benefit), ridge, lasso)
+        loss = self.loss(self.benefit(tuning) if benefit is None else benefit)
+        return Problem(space.features, loss, ridge, lasso)
 
-    def minimize(self, problem: Problem, start: Solution | None = None) -> Solution:
+    def minimize(self, problem: Problem, start: Floats | None = None) -> Solution:
         """Solve with the chosen solver."""
-        return solve(
-            problem, None if start is None else start.coef, self.settings.solver, self.rough
-        )
+        return solve(problem, start, self.settings.solver, self.outcome.rough)
 
     def solution(self, tuning: Tuning, start: Solution | None = None) -> Solution:
-        """Return the SepL solution of a candidate."""
+        """Return the solution of a candidate."""
         key = (*_space_key(tuning), tuning.lam)
         if key not in self._solutions:
-            self._solutions[key] = self.minimize(self.problem(self.space(tuning), tuning), start)
+            self._solutions[key] = self.minimize(self.problem(tuning), start and start.coef)
         return self._solutions[key]
 
     def score(self, tuning: Tuning) -> Score:
-        """Return the SepL score of a candidate."""
+        """Return the score of a candidate."""
         key = (*_space_key(tuning), tuning.lam)
         if key not in self._scores:
             self._scores[key] = self.space(tuning).score(self.solution(tuning).coef)
@@ -132,7 +131,6 @@ class Separate:
     def release_features(self) -> None:
         """Free the feature matrices, which dominate memory. They are rebuilt if needed."""
         self._spaces.clear()
-        self._covariates.release_lines()
 
     @property
     def converged(self) -> bool:

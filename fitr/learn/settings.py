@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from fitr.errors import InputError, suggestion
-from fitr.learn.recipes import AGREEMENT_MUS, RECIPES, Grid, Recipe
+from fitr.learn.recipes import AGREEMENT_MUS, POOLING_MU, RECIPES, Grid, Recipe
+from fitr.rewards.models import NAMES
 
 DEFAULT_RANK = 500
 
@@ -30,7 +31,7 @@ class Settings:
     kappa: Grid | None
     penalty: str
     omega: str
-    outcome_model: Any  # "ols", "auto" or a scikit-learn regressor
+    outcome_model: Any  # one of `NAMES`, or a scikit-learn regressor
     solver: str
     cost: float  # as the user gave it; what is charged is `Sample.cost`
     budget: float | None
@@ -48,7 +49,18 @@ class Settings:
     @property
     def mus(self) -> Grid:
         """The candidates for mu, ascending."""
-        return self.mu or (self.defaults.mus if self.min_agreement is None else AGREEMENT_MUS)
+        grid = self.defaults.mus if self.min_agreement is None else AGREEMENT_MUS
+        return self.mu or (tuple(sorted({*grid, POOLING_MU})) if self.shrinks_rewards else grid)
+
+    @property
+    def shrinks_rewards(self) -> bool:
+        """Whether rules are fitted to the effect model's benefits, in place of the raw ones."""
+        return self.defaults.follows_effect and self.penalty == "auto"
+
+    @property
+    def follows_effect(self) -> bool:
+        """Whether the loss is squared. A budget needs that, to rank the patients by effect."""
+        return self.defaults.follows_effect or self.budget is not None
 
     @property
     def kappas(self) -> tuple[float | None, ...]:
@@ -224,7 +236,7 @@ def _outcome_model(model: Any, defaults: Recipe) -> Any:
     if model is None:
         return defaults.outcome_model
     if isinstance(model, str):
-        if model in ("ols", "auto"):
+        if model in NAMES:
             return model
     elif hasattr(model, "fit") and hasattr(model, "predict") and not isinstance(model, type):
         if hasattr(model, "predict_proba"):
@@ -234,6 +246,7 @@ def _outcome_model(model: Any, defaults: Recipe) -> Any:
             )
         return model
     raise InputError(
-        "outcome_model must be 'ols', 'auto', a formula such as '~ age + sex', an array or an "
-        f"instance of a scikit-learn regressor, not {model!r}.{suggestion(model, ('ols', 'auto'))}"
+        f"outcome_model must be {', '.join(map(repr, NAMES))}, a formula such as '~ age + sex', an "
+        f"array or an instance of a scikit-learn regressor, not {model!r}."
+        + suggestion(model, NAMES)
     )

@@ -19,14 +19,16 @@ from fitr.learn.criteria import (
     Verdict,
     choose_fusion,
     choose_penalty,
+    favourite,
     least_agreement,
 )
 from fitr.learn.forms import forms_tried
-from fitr.learn.fusion import Fused, Fusion, Training
+from fitr.learn.fusion import Fused, Fusion
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.notes import agreement_sentences
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
+from fitr.learn.training import Training
 from fitr.parallel import run_tasks
 from fitr.rewards.folds import most_folds, split, thin
 from fitr.sample import Sample
@@ -102,12 +104,29 @@ class Tuner:
         candidates = sepl_candidates(self.settings)
         if len(candidates) == 1:
             return candidates[0]
+        favoured = None
+        if self.settings.shrinks_rewards:
+            favoured = favourite(candidates, lambda: self._whole(secondary))
+            if secondary is not None:  # the check is not worth its time for a rule that only pulls
+                return favoured
         parts = [fold.outcome(secondary) for fold in self.folds]
-        scores = np.hstack(self.each(lambda part: _sepl_scores(*part, candidates), parts, "lam"))
-        verdict = choose_penalty(scores, HeldOut(parts), candidates, self.settings)
+        by_fold = self.each(lambda part: _sepl_scores(*part, candidates), parts, "lam")
+        scores, budgeted = map(np.hstack, zip(*by_fold, strict=True))
+        judged = Judged(HeldOut(parts), scores, budgeted, np.full(len(candidates), np.nan))
+        verdict = choose_penalty(judged, candidates, self.settings, favoured)
         if secondary is None:
-            self._record("lam", candidates, verdict, np.full(len(candidates), np.nan))
+            self._record("lam", candidates, verdict, judged.agreement)
         return candidates[verdict.best]
+
+    @cached_property
+    def _training(self) -> Training:
+        return Training(self.sample, self.settings, rough=True)
+
+    def _whole(self, secondary: int | None) -> Separate:
+        """Return an outcome's objective on all the tuning rows, pooled if it is to be fused."""
+        if secondary is not None:
+            return Fold(self._training, self.sample).outcome(secondary)[0]
+        return self._training.unpulled(fusion_candidates(Tuning("", "", 0), self.settings)[-1])
 
     def tune_fusion(self, tuning: Tuning, judge: Callable[[list[Tuning]], list[Judged]]) -> Tuning:
         """Choose mu and kappa by the held-out scores that `judge` finds."""
@@ -188,30 +207,36 @@ class TuningReport:
         )
 
 
-def _sepl_scores(separate: Separate, test: Sample, candidates: list[Tuning]) -> Floats:
-    scores = []
+def _sepl_scores(
+    separate: Separate, test: Sample, candidates: list[Tuning]
+) -> tuple[Floats, Floats]:
+    fits = []
     for space, path in groupby(candidates, separate.space):
-        solution, coefs = None, []
+        solution = None
         for tuning in path:
             solution = separate.solution(tuning, start=solution)
-            coefs.append(solution.coef)
-        scores.append(space.evaluate(np.array(coefs), test.x))
-    return np.vstack(scores)
+            fits.append(Fused(space, solution))
+    return _test_scores(separate, test, fits)
 
 
 def score_fold(fold: Fold, fits: Sequence[Fused], arms: Ints) -> FoldScores:
     """Score the test rows. `arms` holds the secondary recommendations, for each fit or for all."""
+    return *_test_scores(*fold.outcome(), fits), arms
+
+
+def _test_scores(separate: Separate, test: Sample, fits: Sequence[Fused]) -> tuple[Floats, Floats]:
+    """Return the scores of the test rows, and the same less the budget's cutoffs."""
     scores = np.vstack(
         [
-            space.evaluate(np.array([fit.solution.coef for fit in group]), fold.test.x)
+            space.evaluate(np.array([fit.solution.coef for fit in group]), test.x)
             for space, group in groupby(fits, lambda fit: fit.space)
         ]
     )
-    budget, weights = fold.training.settings.budget, fold.training.sample.weights
+    budget, weights = separate.settings.budget, separate.outcome.sample.weights
     if budget is None:
-        return scores, scores, arms
+        return scores, scores
     cutoffs = np.array([budget_cutoff(fit.fitted_scores(), weights, budget) for fit in fits])
-    return scores, scores - cutoffs[:, None], arms
+    return scores, scores - cutoffs[:, None]
 
 
 def pool_folds(folds: Sequence[Fold], parts: Sequence[FoldScores]) -> Judged:

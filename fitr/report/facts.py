@@ -11,6 +11,14 @@ from fitr.report.layout import Table
 from fitr.report.text import percent
 
 _METHODS = {"sepl": "SepL", "ramp": "FITR-Ramp", "intl": "FITR-IntL"}
+_OUTCOME_MODELS = {
+    "linear": "linear (least squares, with terms weighted by their evidence)",
+    "logistic": "logistic (a binomial GLM)",
+    "poisson": "poisson (a GLM with a log link, for counts and costs)",
+    "robust": "robust (Huber regression for heavy tails; the rule is still for the mean)",
+    "ols": "ordinary least squares",
+    "supplied": "supplied by you",
+}
 
 
 def facts_table(analysis: Analysis) -> Table:
@@ -26,6 +34,7 @@ def facts_table(analysis: Analysis) -> Table:
         "Dropped": _dropped(study),
         "Propensity": _propensity(study),
         "Overlap": _overlap(study),
+        "Outcome model": _OUTCOME_MODELS.get(fit.learned.outcome_model or "", ""),
         "Tuning": _tuning(analysis),
         "Rule": _rule(analysis),
     }

@@ -54,6 +54,7 @@ def notes(analysis: Analysis) -> list[str]:
     return [
         *analysis.warnings,
         _rule_note(analysis),
+        *_method_notes(analysis),
         _value_note(analysis),
         *_cluster_notes(analysis),
         *learned.notes,
@@ -79,6 +80,27 @@ def _rule_note(analysis: Analysis) -> str:
     if np.any(np.diag(analysis.covariance.matrix) == 0):
         text += " A standard error of 0 marks a term that the penalty always removed."
     return text
+
+
+def _method_notes(analysis: Analysis) -> list[str]:
+    settings, found = analysis.fit.settings, []
+    if not settings.follows_effect:
+        found.append(
+            "The paper's loss makes the score follow the effect divided by the noise. Where the "
+            "noise varies, as in binary, count and skewed outcomes, the score's ranking and slopes "
+            "also reflect covariates that change only the variance. The default recipe's do not."
+        )
+    elif not settings.defaults.follows_effect:
+        found.append(
+            "Under a budget a squared loss replaces the paper's, whose score follows the effect "
+            "divided by the noise and would rank the patients wrongly."
+        )
+    if np.nan_to_num(analysis.trust).any():
+        found.append(
+            "Trust is the estimated correlation of a secondary's effects with the primary "
+            "outcome's, and says how much was learned from it. Omega weighs the pull to its rule."
+        )
+    return found
 
 
 def _value_note(analysis: Analysis) -> str:

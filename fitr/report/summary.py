@@ -65,10 +65,11 @@ def _agreement(analysis: Analysis) -> Table:
     columns = (
         analysis.secondary_names,
         [f"{omega:.3f}" for omega in analysis.fit.learned.omega],
+        [f"{trust:.2f}" if math.isfinite(trust) else "n/a" for trust in analysis.trust],
         map(percent, analysis.agreement()),
         map(percent, analysis.held_out_agreement(analysis.cross_validation.fits)),
     )
-    header = ["", "omega", "in sample", "held out"]
+    header = ["", "omega", "trust", "in sample", "held out"]
     return Table("Agreement with each secondary rule", header, list(zip(*columns, strict=True)))
 
 

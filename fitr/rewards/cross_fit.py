@@ -38,7 +38,4 @@ def with_regressor_predictions(sample: Sample, outcome_model: Any, seed: int) ->
         means = cross_fit(Regressor(outcome_model, seed), sample.with_outcome(outcome), folds)
         return replace(outcome, predictions=means)
 
-    secondary = (
-        replace(one, outcome=one.outcome and filled(one.outcome)) for one in sample.secondary
-    )
-    return replace(sample, outcome=filled(sample.outcome), secondary=tuple(secondary))
+    return sample.with_each_outcome(filled)

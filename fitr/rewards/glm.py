@@ -14,7 +14,12 @@ _DECOY_OUTCOMES = [0.25, 0.75]  # within the range of every family
 
 
 def fit_glm(
-    design: Floats, outcome: Floats | Ints, weights: Floats, family: Family, maxiter: int = 25
+    design: Floats,
+    outcome: Floats | Ints,
+    weights: Floats,
+    family: Family,
+    maxiter: int = 25,
+    start: Floats | None = None,
 ) -> Floats:
     """Return the coefficients: the shortest ones, if columns are collinear. Safe on any thread.
 
@@ -36,4 +41,5 @@ def fit_glm(
             freq_weights=np.append(np.ones(len(outcome)), [0.0, 0.0]),
             hasconst=False,
         )
-        return basis @ model.fit(maxiter=maxiter, wls_method="qr").params
+        origin = None if start is None else sizes[kept] * (directions[kept] @ start)
+        return basis @ model.fit(start_params=origin, maxiter=maxiter, wls_method="qr").params

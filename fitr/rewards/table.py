@@ -67,24 +67,12 @@ class Rewards:
 
     def net_of_cost(self) -> Rewards:
         """Return the rewards after the sample's cost is charged."""
-        outcome = replace(self.sample.outcome, predictions=self.predictions)
-        sample = net_of_cost(replace(self.sample, outcome=outcome))
-        assert sample.outcome.predictions is not None
-        return Rewards(sample, sample.outcome.predictions)
+        sample, cost = self.sample, self.sample.cost
+        if cost is None:
+            return self
+        outcome = replace(sample.outcome, values=sample.outcome.values - sample.received(cost))
+        return Rewards(replace(sample, outcome=outcome, cost=None), self.predictions - cost)
 
     def _corrected(self, table: Floats) -> Floats:
         table[np.arange(len(table)), self.sample.arm] += self.inverse_weights * self.residual
         return table
-
-
-def net_of_cost(sample: Sample) -> Sample:
-    """Charge the cost to the outcome, and to any predictions that come with it."""
-    if sample.cost is None:
-        return sample
-    outcome = sample.outcome
-    charged = replace(
-        outcome,
-        values=outcome.values - sample.received(sample.cost),
-        predictions=None if outcome.predictions is None else outcome.predictions - sample.cost,
-    )
-    return replace(sample, outcome=charged, cost=None)

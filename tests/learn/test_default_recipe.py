@@ -86,7 +86,7 @@ def test_a_negative_omega_is_ignored_by_default_and_flipped_by_the_paper(fit, dr
         warnings.simplefilter("error")
         res = fit(data, secondary="y2", mu=2)
     assert res.tuning["omega"]["y2"] == 0
-    assert_allclose(res.params, fit(data).params)
+    assert_allclose(res.params, fit(data, secondary="y2", mu=0.1).params)
     assert "It gets weight 0" in " ".join(str(res.summary()).split())
 
     with pytest.warns(fitr.FitrWarning, match="'y2' is negative.*reverses its rule"):

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist, pdist
 from scipy.special import expit
 from scipy.stats import pearsonr, spearmanr
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 
 import fitr
 from fitr.learn.fusion import pseudo_outcome_bonus
@@ -78,12 +78,12 @@ def test_intl_equals_weighted_logistic_regression_on_the_pseudo_outcome(fit, dat
     assert_allclose(res.params, expected, atol=1e-6)
 
 
-def test_the_default_recipe_solves_the_same_problem_on_standard_scales(fit, data):
+def test_the_default_recipe_is_a_ridge_regression_of_the_benefits(fit, data):
     res = fit(data, lam=0.02, penalty="l2", outcome_model="ols")
     x, z = data[COLUMNS], benefit(data, data.y)
     standard = (x - x.mean()) / x.std(ddof=0)
-    expected = logistic_regression(standard, z / np.abs(z).mean(), 0.02, free_intercept=True)
-    assert_allclose(res.params[COLUMNS] * x.std(ddof=0), expected[1:], atol=1e-6)
+    expected = Ridge(alpha=8 * 0.02 * len(z)).fit(standard, 2 * z / np.abs(z).mean())
+    assert_allclose(res.params[COLUMNS] * x.std(ddof=0), expected.coef_, atol=1e-6)
 
 
 def test_the_lasso_meets_its_optimality_conditions(fit, data):

@@ -43,7 +43,6 @@ def test_the_automatic_model_finds_a_few_terms_among_many():
     least_variance = 0.25 * truth(test.x, 1) + 0.75 * truth(test.x, -1)
     baseline = test.outcome.values - Rewards(test, model.predict(test)).centered
     assert np.sqrt(np.mean((baseline - least_variance) ** 2)) < 0.1
-    assert model.relevance[0, 3] > 100 * np.delete(model.relevance[0], 3).max()
 
 
 def test_the_automatic_model_gives_each_of_three_arms_its_own_mean():
@@ -59,7 +58,8 @@ def test_the_automatic_model_keeps_many_small_effects():
     rng = np.random.default_rng(0)
     sample = randomized(rng.normal(size=(400, 25)), rng)
     outcome = sign(sample) * (sample.x @ np.resize([0.1, -0.1], 25)) + rng.normal(size=400)
-    assert automatic(sample, outcome).relevance[0].min() > 0.5
+    control, treated = automatic(sample, outcome).predict(sample).T
+    assert np.corrcoef(treated - control, sample.x @ np.resize([1, -1], 25))[0, 1] > 0.8
 
 
 def test_many_more_covariates_than_patients_leave_the_noise_in_the_residuals():

@@ -30,10 +30,6 @@ class Covariates:
         """A row of ones above the standardised covariates."""
         return standardized_lines(self.x, *self.scales)
 
-    def release_lines(self) -> None:
-        """Free `lines`, which is as large as the data. It is rebuilt if needed."""
-        self.__dict__.pop("lines", None)
-
 
 class Space(Protocol):
     """Features in which the rules of a form are linear, with the penalty on each coordinate."""
@@ -53,6 +49,7 @@ class Form(Protocol):
     """A module of this package."""
 
     MOST_TUNING_ROWS: int
+    CURVED: bool  # whether its rules can follow an effect that is not linear
 
     def candidates(self, settings: Settings) -> list[Tuning]:
         """List what tuning may choose, so that a tie goes to the earlier and simpler."""

@@ -16,6 +16,7 @@ from fitr.learn.learned import Tuning
 from fitr.learn.settings import DEFAULT_RANK, Settings
 
 MOST_TUNING_ROWS = 5_000
+CURVED = True
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ class GaussianSpace:
 def candidates(settings: Settings) -> list[Tuning]:
     # A Gaussian rule has no coefficients to select.
     penalty = "l2" if settings.penalty == "l1" else settings.penalty
-    widths = settings.defaults.widths if settings.bandwidth is None else (1.0,)
+    widths = settings.defaults.widths[penalty] if settings.bandwidth is None else (1.0,)
     grid = product(widths, lams(settings, "gaussian", penalty))
     return [Tuning("gaussian", penalty, lam, width=width) for width, lam in grid]
 

@@ -14,6 +14,7 @@ from fitr.learn.learned import Tuning
 from fitr.learn.settings import Settings
 
 MOST_TUNING_ROWS = 30_000
+CURVED = False
 _BLOCK_ROWS = 4096  # stays in cache while its columns are read
 
 

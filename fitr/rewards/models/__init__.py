@@ -4,13 +4,24 @@ from typing import Any, Protocol
 
 from fitr.arrays import Floats
 from fitr.rewards.models.automatic import Automatic
+from fitr.rewards.models.families import FAMILIES, Family
 from fitr.rewards.models.least_squares import LeastSquares, linear_design
 from fitr.rewards.models.supplied import Given
 from fitr.sample import Sample
 
+NAMES = ("ols", "auto", *FAMILIES)  # what the `outcome_model` argument may name
+
 
 class ArmMeans(Protocol):
     """A fitted outcome model."""
+
+    @property
+    def family(self) -> Family:
+        """How its means depend on its terms."""
+
+    @property
+    def terms_used(self) -> float:
+        """The degrees of freedom that it took from the rows it was fitted to."""
 
     def predict(self, sample: Sample) -> Floats:
         """Return the (n, K) mean outcome of any patients under each arm."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from fitr.arrays import Floats, Ints
 from fitr.errors import InputError
 from fitr.rewards.folds import thin
 from fitr.rewards.models.columns import covariates, new_columns
-from fitr.rewards.models.least_squares import least_squares
+from fitr.rewards.models.families import Family, Robust, family_of, robust_version
 from fitr.rewards.models.terms import Basis, Terms, select
 from fitr.sample import Sample
 
 _MOST_ROWS = 30_000  # more would not visibly lower the residual variance
 _MOST_TERMS = 400
+_MOST_PILOT_LINES = 100
 _BLOCK_ROWS = 4_000
 _NEGLIGIBLE_SHRINKAGE = 0.04
 _CONTRAST = 2.0  # gives the indicator of an arm that half receive a spread of 1
@@ -36,31 +38,87 @@ class Automatic:
             )
         sample = thin(sample, _MOST_ROWS, seed=0)
         extra = new_columns(sample)
-        x, outcome = covariates(sample, extra), sample.outcome.values
-        share = sample.weights / sample.weights.sum()
-        members = sample.arm == np.arange(1, sample.n_arms)[:, None]
-        arm_shares = members @ share
-        contrasts = _CONTRAST * (members - arm_shares[:, None])
-        basis, blocks = Basis.fit(x, share)
+        x, family = covariates(sample, extra), family_of(sample.outcome)
+        regression = _Regression(sample, x, family.standardized(sample.outcome.values))
         modifiers = sample.x.shape[1] if self.rule_modifiers else x.shape[1]
-        selection = select(blocks, contrasts, outcome, share, modifiers)
+
+        fit = regression.fit(family, regression.pilot(family), modifiers)
+        named = sample.outcome.family
+        if not family.has_link and named in (None, Robust.name):
+            residual = regression.outcome - fit.predictor
+            if robust := robust_version(family, residual, regression.share, named is not None):
+                family, fit = robust, regression.fit(robust, fit.predictor, modifiers)
+        coef = fit.coef
+        if not self.rough:
+            coef = family.fit(fit.columns, regression.outcome, regression.share, fit.ridge, coef)
+        if isinstance(family, Robust):  # its centre is nearer the median
+            coef[0] += regression.share @ (regression.outcome - coef @ fit.columns)
+        return TermMeans(
+            extra, regression.basis, fit.terms, coef, family, regression.arm_shares, fit.terms_used
+        )
+
+
+class _Fit(NamedTuple):
+    terms: Terms
+    columns: Floats
+    ridge: Floats
+    coef: Floats
+    terms_used: float
+
+    @property
+    def predictor(self) -> Floats:
+        return self.coef @ self.columns
+
+
+class _Regression:
+    """The rows on which terms are weighed and fitted."""
+
+    def __init__(self, sample: Sample, x: Floats, outcome: Floats) -> None:
+        self.outcome, self.share = outcome, sample.weights / sample.weights.sum()
+        self.size = float(1 / (self.share @ self.share))
+        members = sample.arm == np.arange(1, sample.n_arms)[:, None]
+        self.arm_shares = members @ self.share
+        self.contrasts = _CONTRAST * (members - self.arm_shares[:, None])
+        self.basis, self.blocks = Basis.fit(x, self.share)
+
+    def pilot(self, family: Family) -> Floats:
+        """Return a first predictor. Under a link, the weights of the term search depend on it."""
+        flat = np.full(len(self.share), family.link(self.share @ self.outcome))
+        if not family.has_link:
+            return flat
+        lines = self.blocks[1 + 3 * (len(self.blocks) // 4) :]
+        if len(lines) > _MOST_PILOT_LINES:
+            return flat
+        columns = np.vstack([self.blocks[0], self.contrasts, lines])
+        ridge = np.repeat([0, 1, len(lines)], [1, len(self.contrasts), len(lines)])
+        ridge = ridge * self._dispersion(family) / self.size
+        return family.rough_fit(columns, self.outcome, self.share, ridge, flat) @ columns
+
+    def fit(self, family: Family, predictor: Floats, modifiers: int) -> _Fit:
+        """Weigh the terms by least squares about `predictor`, and fit those that matter."""
+        response, weights = family.linearized(predictor, self.outcome)
+        if isinstance(family, Robust):  # a step by Newton's method, whose errors are about right
+            inside = self.share @ (weights == 1)
+            response = predictor + weights * (response - predictor) / inside
+            weights = np.full(len(weights), inside)
+        weights = weights * self.share
+        selection = select(self.blocks, self.contrasts, response, weights, self.size, modifiers)
 
         kept = selection.shrinkage > _NEGLIGIBLE_SHRINKAGE
         kept[np.argsort(-selection.shrinkage, kind="stable")[_MOST_TERMS:]] = False
         terms, shrinkage = selection.terms.take(kept), selection.shrinkage[kept]
-        columns = terms.columns(blocks, contrasts)
-        variance = np.maximum(np.square(columns) @ share - np.square(columns @ share), 0)
-        # One extra row for each term makes least squares shrink it as the posterior does.
-        ridge_rows = np.diag(np.sqrt(variance * np.maximum(1 / shrinkage - 1, 0)))
-        mean = float(share @ outcome)
-        root = np.sqrt(share)
-        coef = least_squares(
-            np.vstack([(columns * root).T, ridge_rows]),
-            np.concatenate([(outcome - mean) * root, np.zeros(len(ridge_rows))]),
-            self.rough,
-        )
-        relevance = selection.relevance(x.shape[1])[:, : sample.x.shape[1]]
-        return TermMeans(extra, basis, terms, coef, mean, arm_shares, relevance)
+        columns = terms.columns(self.blocks, self.contrasts)
+        squares = np.square(columns) @ weights - np.square(columns @ weights) / weights.sum()
+        # This ridge shrinks each term as the posterior does.
+        ridge = np.maximum(squares, 0) * np.maximum(1 / shrinkage - 1, 0)
+        if family.has_link:  # an arm may have no events
+            ridge[1 : 1 + len(self.contrasts)] = self._dispersion(family) / self.size
+        coef = family.rough_fit(columns, self.outcome, self.share, ridge, predictor)
+        return _Fit(terms, columns, ridge, coef, float(shrinkage.sum()))
+
+    def _dispersion(self, family: Family) -> float:
+        """Return roughly the outcome's variance over the one that its family implies."""
+        return 1.0 if family.knows_variance else float(self.outcome.var())
 
 
 @dataclass(frozen=True)
@@ -71,9 +129,9 @@ class TermMeans:
     basis: Basis
     terms: Terms
     coef: Floats
-    mean: float
+    family: Family
     arm_shares: Floats  # of the arms other than the control
-    relevance: Floats  # see `Selection.relevance`
+    terms_used: float
 
     def predict(self, sample: Sample) -> Floats:
         coef = self.coef * (self.terms.arm == np.arange(sample.n_arms)[:, None])
@@ -83,5 +141,6 @@ class TermMeans:
             rows = slice(start, start + _BLOCK_ROWS)
             parts[:, rows] = coef @ self.terms.products(self.basis.blocks(x[rows]))
         effects = _CONTRAST * parts[1:]
-        control = self.mean + parts[0] - self.arm_shares @ effects
-        return np.vstack([control, control + effects]).T
+        control = parts[0] - self.arm_shares @ effects
+        means = self.family.mean(np.vstack([control, control + effects]))
+        return (self.family.origin + self.family.scale * means).T

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from statsmodels.regression.linear_model import OLS
 
 from fitr.arrays import Floats
 from fitr.core.scaling import standardizer
+from fitr.rewards.models.families import Family
+from fitr.rewards.models.regression import least_squares
 from fitr.sample import Sample, for_every_arm
 
 
@@ -35,6 +36,11 @@ class LinearMean:
     center: Floats
     slope: Floats
     mean: float
+    family: Family = field(default_factory=Family)
+
+    @property
+    def terms_used(self) -> float:
+        return 1.0 + len(self.slope)
 
     def predict(self, sample: Sample) -> Floats:
         means = self.mean + (linear_design(sample) - self.center) @ self.slope
@@ -44,17 +50,3 @@ class LinearMean:
 def linear_design(sample: Sample) -> Floats:
     """Return the columns that `LeastSquares` regresses on."""
     return sample.x if sample.outcome_design is None else sample.outcome_design
-
-
-def least_squares(design: Floats, outcome: Floats, rough: bool) -> Floats:
-    """Return least-squares coefficients for columns of comparable size.
-
-    A final fit is statsmodels'. The thousands of `rough` ones in folds and resamples solve the
-    normal equations, which is ten times as fast and agrees to about nine digits.
-    """
-    # A trace of ridge settles columns that are collinear in these rows.
-    trace = 1e-13 * (design[:, 0] @ design[:, 0]) * np.eye(design.shape[1])
-    if rough:
-        return np.linalg.solve(design.T @ design + trace, outcome @ design).astype(float)
-    design, outcome = np.vstack([design, np.sqrt(trace)]), np.pad(outcome, (0, len(trace)))
-    return OLS(outcome, design, hasconst=True).fit().params

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,16 @@ from fitr.arrays import Floats, Ints
 from fitr.errors import InputError
 from fitr.rewards.estimators import fit_clone
 from fitr.rewards.models.columns import covariates, new_columns
+from fitr.rewards.models.families import Family
 from fitr.sample import Sample, for_every_arm
 
 
 @dataclass(frozen=True)
 class Given:
     """The predictions that travel with the outcome. There is nothing to fit."""
+
+    family: Family = field(default_factory=Family)
+    terms_used: float = 0.0
 
     def fit(self, sample: Sample) -> Given:
         return self
@@ -45,6 +49,8 @@ class FittedRegressor:
 
     estimator: Any
     extra: Ints  # the columns it uses beyond the rule's covariates
+    family: Family = field(default_factory=Family)
+    terms_used: float = 0.0  # unknown, but it predicts only for other rows
 
     def predict(self, sample: Sample) -> Floats:
         means = np.ravel(self.estimator.predict(covariates(sample, self.extra))).astype(float)

@@ -80,7 +80,7 @@ class Terms:
         """Whether each term modifies an effect."""
         return self.arm > 0
 
-    def take(self, chosen: Bools) -> Terms:
+    def take(self, chosen: Bools | Ints) -> Terms:
         """Return some of the terms."""
         return Terms(self.left[chosen], self.right[chosen], self.arm[chosen])
 
@@ -103,30 +103,17 @@ class Selection:
     terms: Terms
     shrinkage: Floats
 
-    def relevance(self, width: int) -> Floats:
-        """Return each covariate's signal-to-noise ratio as an effect modifier.
-
-        Row 0 counts the covariate's straight line, and row 1 its curves and products.
-        """
-        modifiers = self.terms.modifies & (self.terms.left > 0)
-        left, right = self.terms.left[modifiers] - 1, self.terms.right[modifiers] - 1
-        shrinkage = self.shrinkage[modifiers]
-        ratio = shrinkage / np.maximum(1 - shrinkage, 1e-6)
-        relevance = np.zeros((2, width))
-        np.add.at(relevance, ((left >= width).astype(int), left % width), ratio)
-        np.add.at(relevance[1], right[right >= 0] % width, ratio[right >= 0])
-        return relevance
-
 
 def select(
-    blocks: Floats, contrasts: Floats, outcome: Floats, weights: Floats, modifiers: int
+    blocks: Floats, contrasts: Floats, outcome: Floats, weights: Floats, size: float, modifiers: int
 ) -> Selection:
     """Weigh lines and curves first, then add the most promising products and weigh again.
 
-    Only the first `modifiers` covariates may modify the effect.
+    `size` is the effective number of patients. Only the first `modifiers` covariates may modify the
+    effect.
     """
     width = (len(blocks) - 1) // 4
-    search = _Search(blocks, contrasts, outcome, weights)
+    search = _Search(blocks, contrasts, outcome, weights, size)
     singles = np.arange(1, 1 + 3 * width)
     modifying = singles[(singles - 1) % width < modifiers]
     arms = np.arange(1 + len(contrasts))
@@ -155,10 +142,11 @@ def select(
 class _Search:
     """The growing list of candidate terms, with the state of their joint regression."""
 
-    def __init__(self, blocks: Floats, contrasts: Floats, outcome: Floats, weights: Floats) -> None:
-        self.blocks, self.contrasts = blocks, contrasts
+    def __init__(
+        self, blocks: Floats, contrasts: Floats, outcome: Floats, weights: Floats, size: float
+    ) -> None:
+        self.blocks, self.contrasts, self.size = blocks, contrasts, size
         self.share = weights / weights.sum()
-        self.size = float(1 / (self.share @ self.share))
         self.root = np.sqrt(self.share * self.size)
         centered = outcome - self.share @ outcome
         spread = np.sqrt(self.share @ np.square(centered)) if np.ptp(outcome) > 0 else np.inf
@@ -174,9 +162,12 @@ class _Search:
         columns -= ((columns @ self.share) * (family >= 0))[:, None]
         spread = np.sqrt(np.square(columns) @ self.share)
         # The square of a two-valued covariate, for one, is nothing new.
-        real = (spread > 1e-6) | (family < 0)
-        columns = columns[real] * (self.root / np.maximum(spread[real], 1e-6)[:, None])
-        terms = terms.take(real)
+        real = np.flatnonzero((spread > 1e-6) | (family < 0))
+        columns *= self.root / np.maximum(spread, 1e-6)[:, None]
+        # The search visits terms in turn. In this order, that of the covariates does not matter.
+        promise = np.where(family < 0, np.inf, np.abs(columns @ self.residual).round(6))[real]
+        real = real[np.lexsort((-promise, family[real]))]
+        columns, terms = columns[real], terms.take(real)
         self.terms = Terms(
             np.concatenate([self.terms.left, terms.left]),
             np.concatenate([self.terms.right, terms.right]),

@@ -1,0 +1,1 @@
+"""The effect model: one Bayesian regression of every outcome on treatment times covariates."""
