@@ -22,10 +22,10 @@ _VARIANCE_FLOOR = 0.25
 _WIDEST_LOG_SPREAD = 1.2
 _SPREAD_VARIANCES = np.geomspace(1e-5, 0.1, 9)
 _MOST_SPREAD_ROWS = 30_000
-# An effect of 0.4 on the scale of the link is as plausible as one of 0.16 standard deviations.
-_LINK_UNITS = 2.5
+# An effect of 0.3 on the scale of the link is as plausible as one of 0.2 standard deviations.
+_LINK_UNITS = 1.5
 # Between these squared z statistics, what Huber's rule cut off goes from noise to treatment effect.
-_DOUBT, _REFUTED = 4.0, 10.0
+_DOUBT, _REFUTED = 6.0, 12.0
 
 
 @dataclass(frozen=True)

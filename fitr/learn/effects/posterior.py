@@ -80,7 +80,7 @@ def posterior(
     beliefs = prior(lines, smallest, bool(np.any(kinds == GIVEN)), len(evidence) > 1)
     precision = np.tile(np.where(kinds == LINE, lines, 1) / _START_VARIANCE, (len(evidence), 1))
     shift, messages = np.zeros_like(precision), np.zeros((len(removed), 2, len(kinds)))
-    least_variance = 1e-4 / np.maximum(information, information[:, :1])
+    least_variance = 1e-4 / np.maximum(information, np.maximum(information[:, :1], 1.0))
 
     def marginals() -> Floats:
         parts = zip(evidence, precision, shift, strict=True)

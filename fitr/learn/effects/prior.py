@@ -19,8 +19,8 @@ AVERAGE, LINE, RISK, GIVEN, LIKELY_CURVE, OTHER_CURVE = KINDS = range(6)
 
 SMALLEST_SIZE = 0.02
 _LARGEST_SIZE, _SIZES, _OWN_SIZES = 2.5, 9, 6
-_TYPICAL_AVERAGE, _TYPICAL_SPREAD, _TYPICAL_CURVE = 0.25, 0.24, 0.15
-_FEW = 3.5
+_TYPICAL_AVERAGE, _TYPICAL_SPREAD, _TYPICAL_CURVE = 0.28, 0.22, 0.15
+_FEW, _OWN_FEW = 3.5, 5.0
 # The chance of no heterogeneity, and of heterogeneity in one, a few or all covariates, or in risk.
 _NONE, _ONE, _SOME, _ALL, _BY_RISK = 0.2, 0.2, 0.25, 0.2, 0.15
 _RISK_BESIDE = 0.05  # the chance that risk matters beside the covariates
@@ -103,7 +103,7 @@ def _primary(lines: int, smallest: float, given: bool) -> tuple[Mixture, Floats,
                 rows.append((weights, chance * part, spreads[k]))
 
     alone = _empty(sizes, 1 + _SIZES + len(shifted))
-    alone[AVERAGE, slabs] = 0.8 * _around(sizes, _TYPICAL_AVERAGE) + 0.2 * _around(sizes, 0.04)
+    alone[AVERAGE, slabs] = 0.9 * _around(sizes, _TYPICAL_AVERAGE) + 0.1 * _around(sizes, 0.04)
     rest = 1.0
     if given:
         rest, follows = 1 - _FOLLOWS_GIVEN, alone.copy()
@@ -127,7 +127,7 @@ def _primary(lines: int, smallest: float, given: bool) -> tuple[Mixture, Floats,
 
 def _own(lines: int, smallest: float) -> tuple[Mixture, Floats]:
     """Return the accounts of a secondary effect's own part, the first empty, and their spreads."""
-    sizes, few = np.geomspace(smallest, 2.0, _OWN_SIZES), min(_FEW / lines, 0.7)
+    sizes, few = np.geomspace(smallest, 2.0, _OWN_SIZES), min(_OWN_FEW / lines, 0.8)
     accounts = []
     for k in range(1 + _OWN_SIZES):
         weights = _empty(sizes, 1 + _OWN_SIZES)

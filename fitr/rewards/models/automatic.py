@@ -18,6 +18,7 @@ from fitr.sample import Sample
 _MOST_ROWS = 30_000  # more would not visibly lower the residual variance
 _MOST_TERMS = 400
 _MOST_PILOT_LINES = 100
+_LEAST_INSIDE = 0.25  # the share of residuals within Huber's bound, which tiny samples can miss
 _BLOCK_ROWS = 4_000
 _NEGLIGIBLE_SHRINKAGE = 0.04
 _CONTRAST = 2.0  # gives the indicator of an arm that half receive a spread of 1
@@ -98,7 +99,7 @@ class _Regression:
         """Weigh the terms by least squares about `predictor`, and fit those that matter."""
         response, weights = family.linearized(predictor, self.outcome)
         if isinstance(family, Robust):  # a step by Newton's method, whose errors are about right
-            inside = self.share @ (weights == 1)
+            inside = max(self.share @ (weights == 1), _LEAST_INSIDE)
             response = predictor + weights * (response - predictor) / inside
             weights = np.full(len(weights), inside)
         weights = weights * self.share
