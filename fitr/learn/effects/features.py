@@ -24,9 +24,8 @@ _LIKELY, _SQUARES, _PAIRS = 3, 20, 4
 
 @dataclass(frozen=True)
 class Features:
-    """The average effect, the lines, the curves, then the directions of risk and of given rules."""
+    """A constant, the lines, the curves, then the directions of risk and of given rules."""
 
-    average: Floats
     lines: Floats  # (d, n), shared with the rule's own features
     stretch: Floats  # multiplies each line
     others: Floats
@@ -36,15 +35,15 @@ class Features:
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Yield the features a block of patients at a time, as a million would be large."""
-        for start in range(0, len(self.average), _BLOCK_ROWS):
+        for start in range(0, self.lines.shape[1], _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
             lines = self.lines[:, rows] * self.stretch[:, None]
-            yield rows, np.vstack([self.average[rows], lines, self.others[:, rows]])
+            yield rows, np.vstack([np.ones(lines.shape[1]), lines, self.others[:, rows]])
 
     def values(self, coef: Floats) -> Floats:
         """Return the effect that these coefficients give each patient."""
         lines, others = np.split(coef[1:], [len(self.lines)])
-        return coef[0] * self.average + (lines * self.stretch) @ self.lines + others @ self.others
+        return coef[0] + (lines * self.stretch) @ self.lines + others @ self.others
 
     def by_covariate(self, mean: Floats, variance: Floats) -> Floats:
         """Return the expected squares of each covariate's coefficients: its line, its curves."""
@@ -66,7 +65,7 @@ def build_features(
 
     With `hints`, the effect may be curved. Each is a guess at some effect, times its precision.
     """
-    width, average = len(lines) - 1, lines[0]
+    width = len(lines) - 1
     curves, owners = np.empty((0, len(share))), np.empty((0, width))
     curve_kinds: list[int] = []
     if hints is not None:
@@ -75,12 +74,13 @@ def build_features(
     risk = _standardized(primary.prognosis, share)
     slopes = _regress(lines, Squared(share, risk), share * risk, 0.025)[1:]
     rows, directions = [risk], [np.pad(slopes, (0, len(curves)))]
+    kinds = [AVERAGE, *[LINE] * width, *curve_kinds, RISK]
     if primary.sensitivity is not None:
-        # The simplest effect is then a constant on the scale of the link, such as one odds ratio.
-        average = primary.sensitivity
-        rows.append(_standardized(average, share))
-        directions.append(directions[0] * (share @ (rows[0] * rows[1])))
-    kinds = [AVERAGE, *[LINE] * width, *curve_kinds, *[RISK] * len(rows), *[GIVEN] * len(votes)]
+        # A constant on the scale of the link, such as one odds ratio for all, is an average too.
+        rows.append(primary.sensitivity)
+        directions.append(directions[0] * (share @ (risk * primary.sensitivity)))
+        kinds.append(AVERAGE)
+    kinds += [GIVEN] * len(votes)
     for vote in votes:
         coef = _direction(plain, share, vote)
         rows.append(coef @ plain)
@@ -89,9 +89,7 @@ def build_features(
     stretch = 1 - _HEREDITY + _HEREDITY * size
     stretch /= np.sqrt(np.mean(np.square(stretch)))
     others = np.vstack([curves, *rows])
-    return Features(
-        average, lines[1:], stretch, others, np.array(kinds), owners, np.array(directions)
-    )
+    return Features(lines[1:], stretch, others, np.array(kinds), owners, np.array(directions))
 
 
 def _standardized(values: Floats, share: Floats) -> Floats:
