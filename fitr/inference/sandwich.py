@@ -156,6 +156,9 @@ def _gradient_shifts(
     if separate.settings.defaults.rescale:  # the outcome's scale is a weighted mean too
         rates = -problem.features @ (by_benefit * outcome.benefit)
         routes.append((rates, np.abs(outcome.benefit) - outcome.share))
+    elif separate.settings.follows_effect:  # or else the squared loss's curvature is that mean
+        rates = problem.features @ (derivatives(problem, scores)[1] * scores)
+        routes.append((rates, np.abs(outcome.benefit) / outcome.mass - outcome.share))
     for rates, moves in routes:
         for row, rate in zip(shift, rates, strict=True):
             row += rate * moves
