@@ -21,11 +21,13 @@ def fit(
     *,
     treatment: str,
     treated: Any = None,
+    control: Any = None,
     secondary: Names = None,
     secondary_rules: Mapping[str, Any] | None = None,
     minimize: Names = None,
     propensity: Any = None,
     weights: Any = None,
+    freq_weights: Any = None,
     groups: Any = None,
     missing: str = "drop",
     method: str | None = None,
@@ -40,7 +42,7 @@ def fit(
     omega: str | Mapping[str, Any] = "pearson",
     outcome_model: Any = None,
     solver: str = "auto",
-    cost: float = 0.0,
+    cost: Any = 0.0,
     budget: float | None = None,
     min_agreement: float | None = None,
     cv: int = 4,
@@ -60,6 +62,9 @@ def fit(
         A column with two levels, of any type.
     treated : optional
         The level that a positive score means. Default: the later category, else the larger value.
+        `propensity`, `cost` and `budget` refer to this arm.
+    control : optional
+        The other level, which is the other way to say `treated`.
     secondary : str or list of str, optional
         Columns of secondary outcomes. Each gets a SepL rule learned here, unless
         `secondary_rules` has its name.
@@ -73,9 +78,12 @@ def fit(
         scikit-learn classifier, which sees the rule's covariates. Models are cross-fitted.
         Default: the observed share, which assumes randomization.
     weights : str or array, optional
-        Sampling weights.
+        Sampling weights. Their scale does not matter, and they add no patients.
+    freq_weights : str or array, optional
+        The whole number of patients that each row stands for. Every result is that of repeating
+        the rows, and takes as much time and memory, but `predict()` has each row once.
     groups : str or array, optional
-        Clusters, which folds and resampling keep whole.
+        Clusters, which folds and resampling keep whole. If a patient has several rows, the patient.
     missing : {"drop", "raise"}, default "drop"
         What to do with incomplete rows. A missing secondary outcome never drops a row.
     method : {"ramp", "intl", "sepl"}, optional
@@ -103,8 +111,9 @@ def fit(
         values, or a scikit-learn regressor. Default: the recipe's.
     solver : {"auto", "bfgs", "powell", "dca"}, default "auto"
         The compiled solvers, or one of the paper's.
-    cost : float, default 0
-        Treat only where the benefit exceeds this, in units of the primary outcome.
+    cost : float, str or array, default 0
+        Treat only where the benefit exceeds this, in units of the primary outcome. A column or
+        array gives each patient's own; make it a covariate too, so that the rule can see it.
     budget : float, optional
         Treat at most this share of patients.
     min_agreement : float, optional
@@ -126,6 +135,12 @@ def fit(
     ------
     InputError
         If the data or an argument cannot be used. The message gives the cause and the fix.
+
+    Warns
+    -----
+    FitrWarning
+        If the data may mean something else than was read: a code such as 999, a patient in several
+        rows, an identifier among the covariates, or arms that may be the wrong way round.
 
     Examples
     --------

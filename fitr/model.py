@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from fitr.data import Study, study_from_arrays, study_from_formula
+from fitr.data.request import is_by_patient
 from fitr.errors import InputError, warn
 from fitr.inference.analysis import Analysis, with_propensities
 from fitr.inference.fit import Fit
@@ -35,8 +36,9 @@ class FITR:
         Two labels of any type.
     secondary : array_like, DataFrame or dict, optional
         The secondary outcomes.
-    treated, secondary_rules, minimize, propensity, weights, groups, missing
-        As in `fitr.fit`, with arrays in place of column names.
+    treated, control, secondary_rules, minimize, propensity, weights, freq_weights, groups, missing
+        As in `fitr.fit`, with arrays in place of column names. An array is matched to the rows by
+        position. A Series is matched by its index, with a warning if that changes its order.
     """
 
     @checked_keywords
@@ -47,11 +49,13 @@ class FITR:
         treatment: Any,
         *,
         treated: Any = None,
+        control: Any = None,
         secondary: Any = None,
         secondary_rules: Mapping[str, Any] | None = None,
         minimize: Names = None,
         propensity: Any = None,
         weights: Any = None,
+        freq_weights: Any = None,
         groups: Any = None,
         missing: str = "drop",
     ) -> None:
@@ -73,11 +77,13 @@ class FITR:
         *,
         treatment: str,
         treated: Any = None,
+        control: Any = None,
         secondary: Names = None,
         secondary_rules: Mapping[str, Any] | None = None,
         minimize: Names = None,
         propensity: Any = None,
         weights: Any = None,
+        freq_weights: Any = None,
         groups: Any = None,
         missing: str = "drop",
     ) -> FITR:
@@ -100,7 +106,7 @@ class FITR:
         omega: str | Mapping[str, Any] = "pearson",
         outcome_model: Any = None,
         solver: str = "auto",
-        cost: float = 0.0,
+        cost: Any = 0.0,
         budget: float | None = None,
         min_agreement: float | None = None,
         cv: int = 4,
@@ -129,7 +135,7 @@ class FITR:
         return model
 
     def _prepare(
-        self, omega: Any = "pearson", outcome_model: Any = None, **options: Any
+        self, omega: Any = "pearson", outcome_model: Any = None, cost: Any = 0.0, **options: Any
     ) -> tuple[FITR, Settings]:
         """Return a model whose sample is ready to learn from, and the settings."""
         if not isinstance(omega, str | Mapping | pd.Series):
@@ -141,10 +147,15 @@ class FITR:
             has_secondary=bool(self._study.sample.secondary),
             omega=omega if isinstance(omega, str) else "pearson",
             outcome_model=None if _is_data(outcome_model) else outcome_model,
+            cost=None if is_by_patient(cost) else cost,
             **options,
         )
         study = self._study.prepare(
-            cv=settings.cv, omega=omega, outcome_model=outcome_model, cost=settings.cost
+            cv=settings.cv,
+            omega=omega,
+            outcome_model=outcome_model,
+            cost=cost if is_by_patient(cost) else settings.cost,
+            budget=settings.budget,
         )
         return self._from_study(with_propensities(study, settings.seed)), settings
 

@@ -59,23 +59,23 @@ class FITRResults(Plots):
         Parameters
         ----------
         data : DataFrame, optional
-            The covariates. Default: the patients who were used in the fit.
+            The covariates. Default: the rows that were used in the fit, each once.
 
         Returns
         -------
         Series
             The treatment's own labels on the index of `data`; missing where a covariate is.
         """
-        return self.rule.predict(self._or_own(data))
+        return self.rule.predict(self._analysis.study.to_score(data))
 
     @checked_keywords
     def decision_function(self, data: Any = None) -> pd.Series:
         """Return the score f(x), which is positive where the rule treats. See `predict`."""
-        return self.rule.decision_function(self._or_own(data))
+        return self.rule.decision_function(self._analysis.study.to_score(data))
 
     @property
     def nobs(self) -> int:
-        """The number of patients who were used in the fit."""
+        """The number of patients who were used in the fit: with `freq_weights`, their sum."""
         return len(self._analysis.study.sample)
 
     @property
@@ -262,9 +262,6 @@ class FITRResults(Plots):
         from fitr.report.summary import summarize
 
         return summarize(self._analysis, alpha)
-
-    def _or_own(self, data: Any) -> Any:
-        return self._analysis.study.covariates if data is None else data
 
     def _by_term(self, alpha: float) -> pd.DataFrame:
         return self.tidy(alpha).set_index("term").rename_axis(None)

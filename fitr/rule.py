@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitr.data.new_data import table_for
+from fitr.data.new_data import checked_table
 from fitr.data.treatment import Coding
 from fitr.errors import InputError, warn
 from fitr.formula.encoder import Encoder
@@ -58,8 +58,13 @@ class Rule:
         ------
         InputError
             If a column is absent, or a factor has a level that the rule has not seen.
+
+        Warns
+        -----
+        FitrWarning
+            If a value such as 999 or -9 stands far from the rest of its column in `data`.
         """
-        table = table_for(self._encoder, data)
+        table = checked_table(self._encoder, data)
         scores = np.full(len(table), np.nan)
         for rows, block in self._encoder.blocks(table):
             with np.errstate(all="ignore"):

@@ -1,18 +1,23 @@
 """Checks on a study as a whole: too few patients, and what the analyst should be told."""
 
-import re
-
 import numpy as np
 
 from fitr.arrays import Bools
+from fitr.data.arm_checks import could_be_reversed, guess_warning, is_guessed, propensity_warnings
+from fitr.data.missing_codes import Quantities, code_warnings
 from fitr.data.outcomes import Outcome
+from fitr.data.repeats import count_warnings, repeat_warnings
 from fitr.data.request import Request
-from fitr.data.treatment import Coding
+from fitr.data.rows import Kept
+from fitr.data.strays import stray_warnings
+from fitr.data.table import Table
+from fitr.data.treatment import READ_AS_MISSING, Coding
 from fitr.errors import InputError
+from fitr.formula.label_checks import missing_marks
 from fitr.formula.labels import plain
 from fitr.sample import NO_ARM, Sample
 
-_IDENTIFIER = re.compile(r"(.*[ ._])?id|rownames|index|unnamed: 0", re.IGNORECASE)
+_LOST_ARM = 0.1  # a share of patients without a treatment that may be a whole arm
 
 
 def check_folds(sample: Sample, coding: Coding, cv: int, groups: str | None) -> None:
@@ -39,7 +44,7 @@ def check_folds(sample: Sample, coding: Coding, cv: int, groups: str | None) -> 
 
 
 def notes(request: Request, sample: Sample) -> list[str]:
-    """Say what was missing without costing a row, and what "." took in that it may not mean."""
+    """Say what was missing without costing a row, and what a rule cannot see of a cost."""
     found = []
     for one in sample.secondary:
         gaps = 0 if one.outcome is None else np.isnan(one.outcome.values).sum()
@@ -53,20 +58,16 @@ def notes(request: Request, sample: Sample) -> list[str]:
                 f"The secondary rule {one.name!r} has no recommendation for "
                 f"{(one.given == NO_ARM).sum()} patients, who still count for the primary outcome."
             )
-    design = {request.weights: "weights", request.groups: "groups"}
-    if isinstance(request.propensity, str):
-        design[request.propensity] = "propensity"
-    for name in request.covariates.columns:
-        if name in request.covariates.unnamed and (name in design or _IDENTIFIER.fullmatch(name)):
-            role = f"is also the {design[name]}" if name in design else "may be an identifier"
-            found.append(f"'.' made {name!r} a covariate, though it {role}.")
+    if request.cost is not None and request.cost not in request.covariates.columns:
+        found.append(
+            f"The cost {request.cost!r} is not a covariate, so the rule follows it only as far as "
+            "the covariates predict it."
+        )
     return found
 
 
-def warnings(
-    request: Request, coding: Coding, sample: Sample, outcomes: tuple[Outcome, ...]
-) -> list[str]:
-    """Point out a useless secondary outcome or rule, and a propensity that the arms contradict."""
+def secondary_warnings(sample: Sample, outcomes: tuple[Outcome, ...]) -> list[str]:
+    """Point out a useless secondary outcome or rule."""
     found = [
         f"The secondary outcome {one.name!r} is constant, so it says nothing about treatment."
         for one in outcomes[1:]
@@ -78,22 +79,88 @@ def warnings(
                 f"Secondary rule {one.name!r} has no recommendation for any patient: its labels "
                 "or its covariates are all missing. Fill them in, or leave the rule out."
             )
-    if isinstance(request.propensity, str | float):
-        for arm in range(1, sample.n_arms):
-            found += _propensity_warnings(sample, coding, arm)
     return found
 
 
-def _propensity_warnings(sample: Sample, coding: Coding, arm: int) -> list[str]:
-    received, propensity = sample.arm == arm, sample.propensity[:, arm]
-    excess = received - propensity
-    variance = float(propensity @ (1 - propensity))
-    if sample.groups is not None:
-        variance = max(variance, float((np.bincount(sample.groups, excess) ** 2).sum()))
-    if abs(excess.sum()) <= max(5 * variance**0.5, 0.05 * len(sample)):
+def patient_warnings(request: Request, coding: Coding, sample: Sample, kept: Kept) -> list[str]:
+    """Check what holds for training and new patients alike: one row each, and their arms."""
+    table, found = kept.table, []
+    if isinstance(request.propensity, str | int | float):
+        for arm in range(1, sample.n_arms):
+            label = f"{coding.name} = {plain(coding.labels[arm])!r}"
+            given = sample.propensity[:, arm]
+            found += propensity_warnings(sample.arm == arm, given, sample.groups, label)
+    if request.freq_weights is None:
+        outcomes = np.column_stack([one.values for one in sample.outcomes.values()])
+        own_rows = not request.encoded  # a host's table is numbered afresh
+        found += repeat_warnings(
+            table, sample.x, outcomes, sample.arm, sample.groups, name_rows=own_rows
+        )
+        if request.weights is not None:
+            found += count_warnings(request.weights, sample.weights, sample.x, outcomes, sample.arm)
+    for name in (request.treatment, request.groups):
+        if name is None or kept.given[name].kind == "number":
+            continue
+        if marks := missing_marks(kept.given[name].labels()):
+            found.append(
+                f"Column {name!r} has the text {marks[0]!r}, which was used as one arm or cluster. "
+                "If it means missing, replace it with None; if not, rename it."
+            )
+    return found
+
+
+def lost_arm_warnings(treatment: str, others: list[str], table: Table, kept: Kept) -> list[str]:
+    """Point out many patients who lack nothing but the name of their arm."""
+    if treatment not in kept.dropped or table[treatment].kind == "number":
+        return []
+    complete = ~table.incomplete(name for name in others if name != treatment)
+    lost = int((table[treatment].missing() & complete).sum())
+    if lost < max(_LOST_ARM * complete.sum(), 5):
         return []
     return [
-        f"The propensity averages {propensity.mean():.2f}, but a share of "
-        f"{received.mean():.2f} has {coding.name} = {plain(coding.labels[arm])!r}. "
-        "It must be the probability of that arm: check propensity= and treated=."
+        f"{lost} rows were left out only because the treatment {treatment!r} is missing. "
+        f"{READ_AS_MISSING} If they have no arm, drop them first."
     ]
+
+
+def column_warnings(
+    request: Request, numbers: Quantities, kept: Kept, training: Table | None = None
+) -> list[str]:
+    """Point out arguments that were realigned, codes for missing, and covariates that are none."""
+    table = kept.given
+    found = list(table.warnings)
+    if request.encoded:
+        return found
+    plain_numbers = (
+        *(*request.secondary, request.weights, request.cost, request.outcome_model),
+        *request.omega.values(),
+    )
+    columns = {name: () for name in plain_numbers if isinstance(name, str)} | dict(numbers)
+    found += code_warnings(table, columns, training)
+    for formula in request.formulas if training is None else ():
+        found += stray_warnings(
+            table,
+            formula.columns,
+            formula.unnamed if request.text else frozenset(formula.columns),
+            request.design_roles,
+            dot=request.text is not None,
+        )
+    return found
+
+
+def order_warnings(
+    request: Request, coding: Coding, sample: Sample, table: Table, budget: float | None
+) -> list[str]:
+    """Point out arguments that depend on which arm is treated, where the alphabet decided."""
+    if request.treated is not None or request.control is not None:
+        return []
+    resting = {
+        "cost": sample.cost is not None,
+        "budget": budget is not None and budget < 1,
+        "propensity": isinstance(request.propensity, str | float)
+        and could_be_reversed(sample.arm == 1, sample.propensity[:, 1], sample.groups),
+    }
+    arguments = [name for name, rests in resting.items() if rests]
+    if not arguments or not is_guessed(table[request.treatment], coding.labels):
+        return []
+    return [guess_warning(coding.name, coding.labels, arguments)]

@@ -4,8 +4,19 @@ from typing import Any
 
 import pandas as pd
 
+from fitr.data.missing_codes import code_warnings, quantities
 from fitr.data.table import Table, as_table, is_frame, matrix_table
+from fitr.errors import warn
 from fitr.formula.encoder import Encoder
+
+
+def checked_table(encoder: Encoder, data: Any, training: Table | None = None) -> Table:
+    """Wrap patients who are to be scored, and warn of codes for missing. A `Table` is checked."""
+    table = table_for(encoder, data)
+    if table is not data:
+        for message in code_warnings(table, quantities(encoder.variables), training):
+            warn(message)
+    return table
 
 
 def table_for(encoder: Encoder, data: Any) -> Table:

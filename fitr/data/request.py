@@ -12,10 +12,12 @@ import pandas as pd
 
 from fitr.data.given_rules import GivenRule, given_rule
 from fitr.data.table import Table, as_table, is_frame
-from fitr.errors import InputError, suggestion
+from fitr.errors import InputError, brief, suggestion
 from fitr.formula.labels import listing
 from fitr.formula.parsing import Atom, Formula, parse, quote
 from fitr.rewards.models import NAMES as MODEL_NAMES
+
+DESIGN_ARGUMENTS = ("weights", "freq_weights", "groups", "propensity")
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Request:
     covariates: Formula
     treatment: str
     treated: object
+    control: object
     secondary: tuple[str, ...]  # the outcomes that have data
     rules: dict[str, GivenRule]
     minimize: tuple[str, ...]
@@ -34,14 +37,28 @@ class Request:
     propensity_text: str
     classifier: Any
     weights: str | None
+    freq_weights: str | None
     groups: str | None
     missing: str
     omega: dict[str, float | str] = field(default_factory=dict)
     outcome_model: str | Formula | None = None
+    cost: str | None = None  # one number for all is not data
+    encoded: bool = False  # a host made the covariates' columns, and checked what they came from
 
     @property
     def secondary_names(self) -> list[str]:
         return list(dict.fromkeys([*self.secondary, *self.rules]))
+
+    @property
+    def formulas(self) -> list[Formula]:
+        found = (self.covariates, self.propensity, self.outcome_model)
+        return [one for one in found if isinstance(one, Formula)]
+
+    @property
+    def design_roles(self) -> dict[str, str]:
+        """The columns that describe the study and not the patient, with their arguments."""
+        roles = {name: getattr(self, name) for name in DESIGN_ARGUMENTS}
+        return {column: role for role, column in roles.items() if isinstance(column, str)}
 
 
 def make_request(
@@ -51,11 +68,13 @@ def make_request(
     *,
     treatment: Any,
     treated: object = None,
+    control: object = None,
     secondary: Any = None,
     secondary_rules: Any = None,
     minimize: Any = None,
     propensity: Any = None,
     weights: Any = None,
+    freq_weights: Any = None,
     groups: Any = None,
     missing: str = "drop",
 ) -> Request:
@@ -67,7 +86,7 @@ def make_request(
         )
     if not isinstance(missing, str) or missing not in ("drop", "raise"):
         hint = suggestion(missing, ["drop", "raise"])
-        raise InputError(f"missing must be 'drop' or 'raise', not {missing!r}.{hint}")
+        raise InputError(f"missing must be 'drop' or 'raise', not {brief(missing)}.{hint}")
     classifier = propensity if hasattr(propensity, "predict_proba") else None
     treatment = _column(treatment, table, "treatment", keep_name=text is None)
     request = Request(
@@ -76,14 +95,16 @@ def make_request(
         covariates=formula,
         treatment=treatment,
         treated=treated,
+        control=control,
         secondary=_secondary(secondary, table, by_name=text is not None),
         rules=_rules(secondary_rules, table),
         minimize=tuple(map(str, _as_list(minimize))),
         propensity=None if classifier is not None else _propensity(propensity, table, treatment),
         propensity_text=propensity if isinstance(propensity, str) else "",
         classifier=classifier,
-        weights=None if weights is None else _column(weights, table, "weights"),
-        groups=None if groups is None else _column(groups, table, "groups"),
+        weights=_optional_column(weights, table, "weights"),
+        freq_weights=_optional_column(freq_weights, table, "freq_weights"),
+        groups=_optional_column(groups, table, "groups"),
         missing=missing,
     )
     _check_outcome_names(request)
@@ -93,10 +114,14 @@ def make_request(
     return request
 
 
-def with_options(request: Request, table: Table, omega: Any, outcome_model: Any) -> Request:
+def with_options(
+    request: Request, table: Table, omega: Any, outcome_model: Any, cost: Any
+) -> Request:
     """Add the fitting arguments that are data. Without any, return `request` itself."""
-    if request.omega or request.outcome_model is not None:  # those of an earlier fit
-        request = replace(request, omega={}, outcome_model=None)
+    if request.omega or request.outcome_model or request.cost:  # those of an earlier fit
+        request = replace(request, omega={}, outcome_model=None, cost=None)
+    if is_by_patient(cost):
+        request = replace(request, cost=_column(cost, table, "cost"))
     if isinstance(omega, pd.Series):
         omega = omega.to_dict()
     if isinstance(omega, Mapping):
@@ -112,10 +137,19 @@ def with_options(request: Request, table: Table, omega: Any, outcome_model: Any)
     return replace(request, outcome_model=_column(outcome_model, table, "outcome_model"))
 
 
+def is_by_patient(cost: Any) -> bool:
+    """Tell a column or an array of costs from one number."""
+    return isinstance(cost, str) or pd.api.types.is_list_like(cost)
+
+
 def _column(value: Any, table: Table, role: str, *, keep_name: bool = False) -> str:
     if isinstance(value, str) or (type(value) is int and str(value) in table):
         return table.require(str(value), f"given as {role}")
     return table.attach(value, role, role, keep_name=keep_name)
+
+
+def _optional_column(value: Any, table: Table, role: str) -> str | None:
+    return None if value is None else _column(value, table, role)
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -4,38 +4,48 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitr.arrays import Floats, Ints
+from fitr.arrays import Bools, Floats, Ints
 from fitr.data.column import Column
 from fitr.data.table import Table
 from fitr.errors import InputError
+from fitr.formula.design import physical_memory
 from fitr.formula.label_checks import check_spelling
 
 _LEAST_PROPENSITY = 1e-6
+_BYTES_PER_PATIENT, _BYTES_PER_CELL = 400, 48  # of a fit and its summary, as measured
 
 
 @dataclass(frozen=True)
 class Kept:
-    table: Table
+    table: Table  # a row for each patient
+    given: Table  # the user's own rows, which `freq_weights` may have repeated
     n_dropped: int
-    dropped: dict[str, int]  # missing values by column; a row can count in several
+    dropped: dict[str, int]  # missing values by column; a patient can count in several
     notes: list[str]
 
 
-def keep_complete(table: Table, needed: list[str], weights: str | None, missing: str) -> Kept:
-    """Drop the rows that miss a needed value or have a weight of zero."""
+def keep_complete(
+    table: Table, needed: list[str], weights: str | None, frequency: str | None, missing: str
+) -> Kept:
+    """Drop the rows that miss a needed value or have a weight of zero, and repeat the others."""
     if len(table) == 0:
         raise InputError("The data has no rows. Check how it was read and filtered.")
+    counts = None if frequency is None else patient_counts(table[frequency], len(needed))
+
+    def patients(rows: Bools) -> int:
+        return int(rows.sum() if counts is None else counts[rows].sum())
+
     gaps = {name: table[name].missing() for name in dict.fromkeys(needed)}
-    dropped = {name: int(gap.sum()) for name, gap in gaps.items() if gap.any()}
+    dropped = {name: count for name, gap in gaps.items() if (count := patients(gap))}
     if dropped and missing == "raise":
         refuse_missing(dropped)
-    unused = np.zeros(len(table), dtype=bool)
+    unused = np.zeros(len(table), dtype=bool) if counts is None else counts == 0
     for name in dropped:
         unused |= gaps[name]
     if unused.all():
         raise InputError(
-            f"No rows are left: each of the {len(table)} has a missing value ({_counts(dropped)}"
-            "). Leave out the emptiest columns, or fill them in."
+            f"No rows are left: each of the {len(table)} has a missing value "
+            f"({missing_counts(dropped)}). Leave out the emptiest columns, or fill them in."
         )
     notes = []
     if weights is not None:
@@ -44,18 +54,44 @@ def keep_complete(table: Table, needed: list[str], weights: str | None, missing:
         if unused.all():
             raise InputError(f"No rows are left: the weights {weights!r} are all zero. Mend them.")
         if weightless.any():
-            notes.append(f"{weightless.sum()} rows with a weight of zero were left out.")
-    return Kept(table.take(np.flatnonzero(~unused)), int(unused.sum()), dropped, notes)
+            notes.append(f"{patients(weightless)} rows with a weight of zero were left out.")
+    repeated = given = table.take(np.flatnonzero(~unused))
+    if counts is not None:
+        repeated = given.take(np.repeat(np.arange(len(given)), counts[~unused]))
+    return Kept(repeated, given, patients(unused), dropped, notes)
+
+
+def patient_counts(column: Column, width: int) -> Ints:
+    """Return how many patients each row stands for. A row without a count is one, to be dropped."""
+    counts = np.nan_to_num(column.finite_numbers("The freq_weights column"), nan=1.0)
+    bad = (counts < 0) | (counts % 1 != 0)
+    if bad.any():
+        raise InputError(
+            f"freq_weights {column.name!r} is not a count of patients in {bad.sum()} rows (such as "
+            f"{counts[bad][0]:.15g}). Counts are whole and not negative. Sampling weights go in "
+            "weights=."
+        )
+    if not counts.any():
+        raise InputError(f"No rows are left: freq_weights {column.name!r} is all zero. Mend it.")
+    needed = counts.sum() * (_BYTES_PER_PATIENT + _BYTES_PER_CELL * width)
+    if needed > physical_memory():
+        raise InputError(
+            f"freq_weights {column.name!r} adds up to {counts.sum():.4g} patients. Each becomes a "
+            f"row, which would take about {needed / 1e9:.3g} GB, too much to fit in memory. Fit on "
+            "a random share of them, as in rng.binomial(counts, 0.01). Survey weights that add up "
+            "to a population go in weights=."
+        )
+    return counts.astype(np.intp)
 
 
 def refuse_missing(counts: dict[str, int]) -> None:
     raise InputError(
-        f"The data has missing values ({_counts(counts)}), and missing='raise'. Fill them in, or "
-        "pass missing='drop'."
+        f"The data has missing values ({missing_counts(counts)}), and missing='raise'. Fill them "
+        "in, or pass missing='drop'."
     )
 
 
-def _counts(counts: dict[str, int]) -> str:
+def missing_counts(counts: dict[str, int]) -> str:
     worst = sorted(counts, key=lambda name: -counts[name])[:8]
     return ", ".join(f"{counts[name]} in {name!r}" for name in worst)
 

@@ -11,7 +11,8 @@ import pandas as pd
 from fitr.arrays import Floats
 from fitr.data import advice
 from fitr.data.given_rules import ColumnRule
-from fitr.data.new_data import table_for
+from fitr.data.missing_codes import Quantities, quantities
+from fitr.data.new_data import checked_table, table_for
 from fitr.data.outcomes import Outcome as Measured
 from fitr.data.outcomes import check_primary, primary_sign, read_outcome
 from fitr.data.request import Request, with_options
@@ -29,6 +30,7 @@ from fitr.formula.parsing import Formula
 from fitr.formula.translate import Translator
 from fitr.rewards.models.families import with_family
 from fitr.sample import (
+    CONTROL,
     NO_ARM,
     Outcome,
     Sample,
@@ -49,6 +51,12 @@ class Reading:
     sign: float
     encoders: dict[str, Encoder]  # by the field of `Sample` that each fills
 
+    @property
+    def quantities(self) -> Quantities:
+        """The columns that the formulas read as numbers."""
+        variables = (one for encoder in self.encoders.values() for one in encoder.variables)
+        return quantities([self.response, *variables])
+
 
 @dataclass(frozen=True)
 class Study:
@@ -61,6 +69,7 @@ class Study:
     _request: Request
     _reading: Reading
     _kept: Kept
+    _option_warnings: tuple[str, ...] = ()  # those of `warnings` that the next fit may not earn
 
     @property
     def encoder(self) -> Encoder:
@@ -89,6 +98,22 @@ class Study:
     @property
     def weights_name(self) -> str | None:
         return self._request.weights
+
+    @property
+    def counts_label(self) -> str | None:
+        """The user's rows and their `freq_weights`, in a few words."""
+        name = self._request.freq_weights
+        return name and f"{len(self._kept.given)} rows, counted by {name}"
+
+    @property
+    def cost_label(self) -> str | None:
+        """The cost, in a few words."""
+        if self.sample.cost is None:
+            return None
+        costs, name = self.sample.cost[:, 1], self._request.cost
+        if name is None:
+            return f"{costs[0]:g}"
+        return f"{name} (by patient, mean {np.average(costs, weights=self.sample.weights):.3g})"
 
     @property
     def groups_name(self) -> str | None:
@@ -120,31 +145,48 @@ class Study:
 
     @property
     def covariates(self) -> pd.DataFrame:
-        """The columns that the rule reads, as they were given."""
+        """The columns that the rule reads, as they were given, with a row for each patient."""
         table = self._kept.table
         return pd.DataFrame({name: table[name].values for name in self.encoder.inputs}, self.index)
 
+    def to_score(self, data: Any) -> Table:
+        """Return new patients, with a warning of any code for missing, or else the user's rows."""
+        if data is None:
+            return self._kept.given
+        return checked_table(self.encoder, data, self._kept.given)
+
     def prepare(
-        self, *, cv: int, omega: Any = None, outcome_model: Any = None, cost: float = 0.0
+        self,
+        *,
+        cv: int,
+        omega: Any = None,
+        outcome_model: Any = None,
+        cost: Any = 0.0,
+        budget: float | None = None,
     ) -> Study:
         """Take in the fitting arguments that are data, and check the arms against the folds."""
-        kept = self._kept.table
-        table = replace(kept, rows=None, attached=dict(kept.attached))
-        request = with_options(self._request, table, omega, outcome_model)
+        table = self._kept.table.unshared()
+        request = with_options(self._request, table, omega, outcome_model, cost)
         study = self if request is self._request else fit_study(request, table)
         advice.check_folds(study.sample, study.coding, cv, study.groups_name)
-        by_arm = np.pad(np.full(study.sample.n_arms - 1, cost), (1, 0))  # the control is free
-        charges = for_every_patient(by_arm, len(study.sample)) if cost else None
-        return replace(
-            study, sample=with_family(replace(study.sample, cost=charges), outcome_model)
-        )
+        sample, rows = study.sample, study._kept.table
+        charged = np.arange(sample.n_arms) != CONTROL
+        if request.cost is not None:
+            charges = np.outer(_numbers(request.cost, rows, "The cost"), charged)
+        else:
+            charges = for_every_patient(cost * charged, len(sample))
+        sample = replace(sample, cost=charges if request.cost or cost else None)
+        sample = with_family(sample, outcome_model)
+        added = tuple(advice.order_warnings(request, study.coding, sample, rows, budget))
+        earlier = (one for one in study.warnings if one not in study._option_warnings)
+        return replace(study, sample=sample, warnings=(*earlier, *added), _option_warnings=added)
 
     def after(self, n_dropped: int, dropped: dict[str, int], warnings: list[str]) -> Study:
         """Count in the rows that a host left out, and what it warned of, before handing over."""
         kept = replace(
             self._kept, n_dropped=self.n_dropped + n_dropped, dropped=dropped | self.dropped
         )
-        return replace(self, _kept=kept, warnings=(*self.warnings, *warnings))
+        return replace(self, _kept=kept, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
 
     def on(self, data: Any, *, agreement: bool = False, propensity: Any = None) -> Study:
         """Read new patients as the training rows were read, to evaluate the rule on them.
@@ -153,9 +195,8 @@ class Study:
         reverse, and its sample has `NO_ARM` and a missing outcome. `propensity` is a number,
         column or array that replaces the training one.
         """
-        table = table_for(self.encoder, data)
-        table = replace(table, attached=dict(table.attached))
-        request = replace(self._request, omega={})
+        table = table_for(self.encoder, data).unshared()
+        request = replace(self._request, omega={}, cost=None)
         reading = self._reading
         if isinstance(request.outcome_model, str):
             request = replace(request, outcome_model=None)
@@ -167,17 +208,23 @@ class Study:
             encoders = {k: one for k, one in reading.encoders.items() if k not in unused}
             reading = replace(reading, encoders=encoders)
         if agreement:
-            weights = request.weights if request.weights and request.weights in table else None
-            request = replace(request, weights=weights, groups=None)
+            weights, counts = (
+                name if name and name in table else None
+                for name in (request.weights, request.freq_weights)
+            )
+            request = replace(request, weights=weights, freq_weights=counts, groups=None)
         needed = [name for one in reading.encoders.values() for name in one.inputs]
         needed += _plain_columns(request, observed=not agreement)
         rules = [r.column for r in request.rules.values() if agreement and type(r) is ColumnRule]
         self._require_arrays([*needed, *rules], table)
-        kept = keep_complete(table, needed, request.weights, request.missing)
+        kept = keep_complete(table, needed, request.weights, request.freq_weights, request.missing)
         matrices = {name: one.matrix(kept.table) for name, one in reading.encoders.items()}
         sample, outcomes = _read(request, reading, kept.table, matrices, not agreement, agreement)
-        sample = sample if agreement else with_family(sample, self.sample.outcome.family)
-        return Study(sample, outcomes, tuple(kept.notes), (), request, reading, kept)
+        warnings = advice.column_warnings(request, reading.quantities, kept, self._kept.given)
+        if not agreement:
+            sample = with_family(sample, self.sample.outcome.family)
+            warnings += advice.patient_warnings(request, reading.coding, sample, kept)
+        return Study(sample, outcomes, tuple(kept.notes), tuple(warnings), request, reading, kept)
 
     def _require_arrays(self, names: list[str], table: Table) -> None:
         absent = [n for n in names if n in self._kept.table.attached and n not in table]
@@ -189,8 +236,11 @@ class Study:
             )
 
 
-def fit_study(request: Request, table: Table) -> Study:
-    """Check the training data, and fit the encoders and the treatment's coding to it."""
+def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = None) -> Study:
+    """Check the training data, and fit the encoders and the treatment's coding to it.
+
+    `dropped` counts the missing values of rows that a host has already left out.
+    """
     options = {
         "x": (request.covariates, "the rule"),
         "confounders": (request.propensity, "the propensity model"),
@@ -199,10 +249,12 @@ def fit_study(request: Request, table: Table) -> Study:
     formulas = {k: (one, owner) for k, (one, owner) in options.items() if isinstance(one, Formula)}
     needed = _plain_columns(request, observed=True)
     needed += [name for formula, _ in formulas.values() for name in formula.columns]
-    kept = keep_complete(table, needed, request.weights, request.missing)
+    kept = keep_complete(table, needed, request.weights, request.freq_weights, request.missing)
     rows = kept.table
-    coding = fit_coding(rows[request.treatment], request.treated)
-    response = Translator(request.response.name, rows).expression(request.response.node)
+    dropped = (dropped or {}) | kept.dropped
+    coding = fit_coding(rows[request.treatment], request.treated, request.control, dropped)
+    left_side = Translator(request.response.name, rows)
+    response = left_side.expression(request.response.node)
     designs = {k: fit_design(one.terms, rows, owner) for k, (one, owner) in formulas.items()}
     encoders = {name: design.encoder for name, design in designs.items()}
     if not encoders["x"].features:
@@ -223,7 +275,11 @@ def fit_study(request: Request, table: Table) -> Study:
     notes = [*kept.notes, *(note for design in designs.values() for note in design.notes)]
     notes += advice.notes(request, sample)
     warnings = [warning for design in designs.values() for warning in design.warnings]
-    warnings += advice.warnings(request, coding, sample, outcomes)
+    warnings += left_side.warnings
+    warnings += advice.secondary_warnings(sample, outcomes)
+    warnings += advice.lost_arm_warnings(request.treatment, needed, table, kept)
+    warnings += advice.column_warnings(request, reading.quantities, kept)
+    warnings += advice.patient_warnings(request, coding, sample, kept)
     return Study(
         sample, outcomes, tuple(notes), tuple(dict.fromkeys(warnings)), request, reading, kept
     )
@@ -231,10 +287,10 @@ def fit_study(request: Request, table: Table) -> Study:
 
 def _plain_columns(request: Request, *, observed: bool) -> list[str]:
     """List the columns, other than covariates, without which a row cannot be used."""
-    values = [request.weights]
+    values = [request.weights, request.freq_weights]
     if observed:
-        values = [*request.response.columns, request.treatment, request.weights, request.groups]
-        others = (request.propensity, request.outcome_model, *request.omega.values())
+        values = [*request.response.columns, request.treatment, *values, request.groups]
+        others = (request.propensity, request.outcome_model, *request.omega.values(), request.cost)
         values += [one for one in others if isinstance(one, str)]
     return [name for name in values if name is not None]
 
@@ -288,7 +344,9 @@ def _read(
 
 
 def _outcomes(request: Request, reading: Reading, table: Table) -> tuple[Measured, ...]:
-    outcomes = [read_outcome(request.response.name, reading.response, table, reading.sign)]
+    outcomes = [
+        read_outcome(request.response.name, reading.response, table, reading.sign, primary=True)
+    ]
     for name in request.secondary:
         if name in table:
             sign = -1.0 if name in request.minimize else 1.0
@@ -299,9 +357,9 @@ def _outcomes(request: Request, reading: Reading, table: Table) -> tuple[Measure
     return tuple(one for one in outcomes if gaps[one.name] < len(table))
 
 
-def _numbers(value: float | str, table: Table) -> Floats:
+def _numbers(value: float | str, table: Table, role: str = "Column") -> Floats:
     if isinstance(value, str):
-        numbers = np.array(table[value].finite_numbers())
+        numbers = np.array(table[value].finite_numbers(role))
         check_magnitudes([value], numbers.min(keepdims=True), numbers.max(keepdims=True))
         return numbers
     return np.full(len(table), value)

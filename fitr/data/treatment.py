@@ -8,10 +8,16 @@ import pandas as pd
 
 from fitr.arrays import Ints
 from fitr.data.column import Column
-from fitr.errors import InputError, suggestion
-from fitr.formula.label_checks import check_spelling
+from fitr.data.rows import missing_counts
+from fitr.errors import InputError, brief, suggestion
+from fitr.formula.label_checks import check_spelling, missing_marks
 from fitr.formula.labels import listing, locate, plain
 from fitr.sample import CONTROL, NO_ARM
+
+READ_AS_MISSING = (
+    "pandas reads an arm called 'None' or 'NA' as missing, unless the file is read with "
+    "keep_default_na=False, na_values=['']."
+)
 
 
 @dataclass(frozen=True)
@@ -62,12 +68,18 @@ class Coding:
         return pd.Series(labels.array.take(arms, allow_fill=True), index=index, name=self.name)
 
 
-def fit_coding(column: Column, treated: object) -> Coding:
-    """Find the two arms. By default the later label is the treated one."""
+def fit_coding(column: Column, treated: object, control: object, dropped: dict[str, int]) -> Coding:
+    """Find the two arms. By default the later label is treated. `dropped` counts missing values."""
     name, labels = column.name, column.labels()
     levels = labels.levels
     if len(levels) <= 20:
         check_spelling(name, labels)
+    if len(levels) > 2 and (marks := missing_marks(labels)):
+        raise InputError(
+            f"The treatment {name!r} has the text {marks[0]!r} among its labels "
+            f"({listing(levels)}). If it means missing, replace it with None; if it is an arm, "
+            "rename it."
+        )
     if len(levels) > 2:
         largest = [levels[i] for i in sorted(np.argsort(-labels.counts, kind="stable")[:2])]
         raise InputError(
@@ -76,14 +88,38 @@ def fit_coding(column: Column, treated: object) -> Coding:
             f"[{listing(largest)}])], or merge arms."
         )
     if len(levels) < 2:
-        raise InputError(
-            f"The treatment {name!r} has only one arm, {listing(levels)}, in the rows used. A "
-            "rule is learned by comparing two: include patients from both."
-        )
-    place = 1 if treated is None else locate([treated], levels)[0]
-    if place < 0:
-        raise InputError(
-            f"treated={plain(treated)!r} is not a level of the treatment {name!r}. Choose one of "
-            f"{listing(levels)}.{suggestion(treated, levels)}"
-        )
+        raise InputError(_one_arm(name, levels, dropped))
+    if control is None:
+        place = 1 if treated is None else _place("treated", treated, name, levels)
+    else:
+        place = 1 - _place("control", control, name, levels)
+        if treated is not None and _place("treated", treated, name, levels) != place:
+            raise InputError(f"treated and control are both {plain(control)!r}. Pass one of them.")
     return Coding(name, (levels[1 - place], levels[place]))
+
+
+def _place(argument: str, label: object, name: str, levels: tuple[Any, ...]) -> int:
+    place = locate([label], levels)[0]
+    if place < 0:
+        shown = brief(label if pd.api.types.is_list_like(label) else plain(label))
+        raise InputError(
+            f"{argument}={shown} is not a level of the treatment {name!r}. Choose one of "
+            f"{listing(levels)}.{suggestion(label, levels)}"
+        )
+    return place
+
+
+def _one_arm(name: str, levels: tuple[Any, ...], dropped: dict[str, int]) -> str:
+    if name in dropped:
+        return (
+            f"The treatment {name!r} is missing in {dropped[name]} rows, and {listing(levels)} in "
+            f"all those used. {READ_AS_MISSING} If a blank means the other arm, fill it in: "
+            f"data[{name!r}].fillna(...)."
+        )
+    cause = "A rule is learned by comparing two: include patients from both."
+    if dropped:
+        cause += (
+            f" Rows with missing values were left out ({missing_counts(dropped)}): leave out a "
+            "column that only one arm has."
+        )
+    return f"The treatment {name!r} has only one arm, {listing(levels)}, in the rows used. {cause}"

@@ -11,6 +11,7 @@ from fitr.formula.source import SourceColumn
 _NUMBER_LIKE = re.compile(r"[<>≤≥=~$€£ ]*[+\-\u2212]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)? ?%?")
 _DATE_LIKE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}\b")
 _MISSING_MARKS = {".", "na", "n/a", "nan", "null", "#n/a", "<na>", "-", "--", "?", ""}
+_NO_RESULT = re.compile(r"n/?[dekr]$|not? |unk|miss|refus|don.?t|dk$|b[lq]+$|x$", re.IGNORECASE)
 _FEW_LEVELS = 10
 _PLACE = re.compile(r"id$|site|cent(er|re)|clinic|hosp|school|region|code|year", re.IGNORECASE)
 
@@ -141,7 +142,9 @@ def _stray_words(labels: Labels) -> list[str]:
     texts = [str(one).strip() for one in labels.levels if not isinstance(meaning(one), bool)]
     numbers = sum(not isinstance(meaning(text), str) for text in texts)
     words = [text for text in texts if not any(map(str.isdigit, text))]
-    return words if numbers > max(len(words), len(texts) / 2) else []
+    if numbers <= max(len(words), len(texts) / 2):
+        return []
+    return words if numbers > 3 else [word for word in words if _NO_RESULT.match(word)]
 
 
 def _is_quantity(name: str, column: SourceColumn, labels: Labels) -> bool:

@@ -5,20 +5,22 @@ It is internal: a host checks that its version is fitr's own. Records are dicts 
 
 from fitr.data.r_frames import attribute, from_r, vector_from_r
 from fitr.errors import collect_warnings
+from fitr.host import checks
 from fitr.host.fits import HostedFit
-from fitr.host.inputs import Record, check_labels, require_columns
-from fitr.host.rules import over_data_columns, rule_from_json, rule_record
+from fitr.host.inputs import Record, require_columns
+from fitr.host.rules import over_data_columns, rule_from_json, rule_record, scores
 
 __all__ = [
     "HostedFit",
     "Record",
     "attribute",
-    "check_labels",
+    "checks",
     "collect_warnings",
     "from_r",
     "over_data_columns",
     "require_columns",
     "rule_from_json",
     "rule_record",
+    "scores",
     "vector_from_r",
 ]

@@ -63,6 +63,7 @@ class HostedFit:
             "resolved": resolved,
             "treated": plain(study.coding.treated),
             "arm_rows": study.index[first_rows] + 1,  # a patient of each arm, counted from 1
+            "warnings": list(study.warnings),
             "terms": study.encoder.names,
             "coefficients": self.results.params if analysis.linear else None,
             "treated_share": analysis.treated_share,

@@ -13,7 +13,6 @@ from fitr.data.request import Request, _check_covariates, make_request
 from fitr.data.rows import refuse_missing
 from fitr.data.study import fit_study
 from fitr.data.table import Table, as_table
-from fitr.formula.design import fit_design
 from fitr.formula.parsing import Atom, Formula, column_atom
 from fitr.learn.settings import Settings
 from fitr.model import FITR
@@ -34,7 +33,7 @@ def build(inputs: Record, estimators: Record) -> tuple[FITR, Settings]:
     request = _request(inputs, table, estimators)
     if dropped and request.missing == "raise":
         refuse_missing(dropped)
-    study = fit_study(request, table)
+    study = fit_study(request, table, dropped)
     for name, labels in (inputs["rule_labels"] or {}).items():
         study.coding.codes(labels, f"Secondary rule {name!r}")
     options = {
@@ -47,6 +46,8 @@ def build(inputs: Record, estimators: Record) -> tuple[FITR, Settings]:
         options["outcome_model"] = " + ".join(["~ 1", *(f"`{one}`" for one in design["columns"])])
     elif column := inputs["roles"]["baseline"]:
         options["outcome_model"] = inputs["table"][column]
+    if column := inputs["roles"].get("cost"):
+        options["cost"] = column
     model, settings = FITR._from_study(study)._prepare(**options)
     study = model._study.after(inputs["n_dropped"], dropped, inputs["warnings"])
     return FITR._from_study(study), settings
@@ -59,21 +60,16 @@ def require_columns(names: list[str], columns: list[str], role: str) -> None:
         table.require(name, role)
 
 
-def check_labels(data: pd.DataFrame) -> list[str]:
-    """Refuse the text and date columns that Python refuses as covariates. Return any warnings."""
-    table = as_table(data)
-    terms = tuple((column_atom(name),) for name in table.names)
-    return [w for term in terms for w in fit_design((term,), table, "the rule").warnings]
-
-
 def _request(inputs: Record, table: Table, estimators: Record) -> Request:
     designs, response, roles = inputs["designs"], inputs["response"], dict(inputs["roles"])
     outcome = Atom(response["name"], ast.Name(response["name"]), (response["minimized"],))
     if "propensity" in estimators:
         roles["propensity"] = estimators["propensity"]
-    del roles["baseline"]
+    for option in ("baseline", "cost"):
+        roles.pop(option, None)
     formula = replace(_formula(designs["rule"]), response=outcome)
     request = make_request(designs["rule"]["text"], formula, table, **roles)
+    request = replace(request, encoded=True)
     by_source = replace(request, response=replace(outcome, columns=tuple(response["inputs"])))
     for name, design in designs.items():
         terms = tuple((column_atom(column),) for column in design["inputs"])

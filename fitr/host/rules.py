@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from fitr.data.missing_codes import quantities
+from fitr.data.table import as_table
 from fitr.errors import InputError
 from fitr.formula.encoder import Encoder, Feature
 from fitr.formula.expressions import Input
@@ -31,8 +33,14 @@ def rule_record(rule: Rule) -> Record:
         "json": rule_to_json(rule),
         "labels": pd.Series(rule.labels, dtype=object),
         "inputs": rule._encoder.inputs,
+        "quantities": {k: list(v) for k, v in quantities(rule._encoder.variables).items()},
         "description": repr(rule),
     }
+
+
+def scores(rule: Rule, data: pd.DataFrame) -> pd.Series:
+    """Score columns that the host has checked."""
+    return rule.decision_function(as_table(data))
 
 
 def over_data_columns(rule: Rule, products: list[list[Record]], lone: list[list[str]]) -> Rule:

@@ -44,6 +44,11 @@ class Analysis:
         return self.study.outcomes[self.fit.position].name
 
     @property
+    def cost_label(self) -> str | None:
+        """The cost is in units of the formula's outcome, so no other joint rule bears it."""
+        return self.study.cost_label if self.fit.position == 0 else None
+
+    @property
     def secondary_names(self) -> list[str]:
         """The names of the secondary rules, in the learner's order."""
         names = [self.study.outcomes[0].name, *(one.name for one in self.study.sample.secondary)]
@@ -142,7 +147,10 @@ class Analysis:
 
     def agreement(self, data: Any = None) -> list[float]:
         """Return the final rule's agreement with each secondary rule."""
-        sample = (self.study if data is None else self.study.on(data, agreement=True)).sample
+        study = self.study if data is None else self.study.on(data, agreement=True)
+        for message in () if data is None else study.warnings:
+            warn(message)
+        sample = study.sample
         arms = self.fit.learned.decision.arms(sample.x)
         return [agreement(arms, one, sample.weights) for one in self.fit.secondary_arms(sample)]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from scipy import special
 
 from fitr.arrays import Floats
-from fitr.errors import InputError
+from fitr.errors import InputError, brief
 
 
 class Estimate(NamedTuple):
@@ -42,7 +42,8 @@ def check_alpha(alpha: object) -> None:
     """Refuse anything that is not a significance level."""
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise InputError(
-            f"alpha must lie between 0 and 1, not {alpha!r}. Use alpha=0.05 for a 95% interval."
+            f"alpha must lie between 0 and 1, not {brief(alpha)}. "
+            "Use alpha=0.05 for a 95% interval."
         )
 
 

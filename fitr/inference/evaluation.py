@@ -9,7 +9,7 @@ import numpy as np
 
 from fitr.arrays import Floats, Ints
 from fitr.data import Study
-from fitr.errors import InputError, suggestion
+from fitr.errors import InputError, brief, suggestion
 from fitr.inference.estimate import Estimate
 from fitr.inference.fit import Fit
 from fitr.inference.held_out import CrossValidation, outer_folds
@@ -125,7 +125,7 @@ def check_estimator(estimator: object) -> None:
     """Refuse an unknown estimator."""
     if not isinstance(estimator, str) or estimator not in ESTIMATORS:
         raise InputError(
-            f"estimator must be 'ipw' or 'aipw', not {estimator!r}."
+            f"estimator must be 'ipw' or 'aipw', not {brief(estimator)}."
             f"{suggestion(estimator, ESTIMATORS)}"
         )
 

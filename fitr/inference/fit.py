@@ -37,11 +37,6 @@ class Fit:
         """Whether the method can differ from SepL."""
         return self.settings.method != "sepl"
 
-    @property
-    def cost(self) -> float:
-        """The cost is in units of the formula's outcome, so no other joint rule bears it."""
-        return self.settings.cost if self.position == 0 else 0.0
-
     def afresh(self, sample: Sample) -> Fit:
         """Repeat every step of learning on `sample`, tuning included."""
         settings = self._in_task

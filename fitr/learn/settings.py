@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fitr.errors import InputError, suggestion
+from fitr.errors import InputError, brief, suggestion
 from fitr.learn.recipes import AGREEMENT_MUS, POOLING_MU, RECIPES, Grid, Recipe
 from fitr.rewards.models import NAMES
 
@@ -104,7 +104,7 @@ def make_settings(
     if penalty is None:
         penalty = defaults.penalty
     if progress is not None and not isinstance(progress, bool | np.bool_):
-        raise InputError(f"progress must be True, False or None, not {progress!r}.")
+        raise InputError(f"progress must be True, False or None, not {brief(progress)}.")
     settings = Settings(
         method=_option("method", method, ("sepl", "ramp", "intl")),
         kernel=_option("kernel", kernel, ("linear", "gaussian", "auto")),
@@ -174,14 +174,14 @@ def _option(name: str, value: object, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
         raise InputError(
-            f"{name} must be one of {listed}, not {value!r}.{suggestion(value, choices)}"
+            f"{name} must be one of {listed}, not {brief(value)}.{suggestion(value, choices)}"
         )
     return value
 
 
 def _number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
+        raise InputError(f"{name} must be a finite number, not {brief(value)}.")
     return float(value)
 
 
@@ -210,7 +210,7 @@ def _whole(name: str, value: object, least: float) -> int:
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         bound = f" of at least {least}" if math.isfinite(least) else ""
-        raise InputError(f"{name} must be a whole number{bound}, not {value!r}.")
+        raise InputError(f"{name} must be a whole number{bound}, not {brief(value)}.")
     return int(value)
 
 
@@ -247,6 +247,6 @@ def _outcome_model(model: Any, defaults: Recipe) -> Any:
         return model
     raise InputError(
         f"outcome_model must be {', '.join(map(repr, NAMES))}, a formula such as '~ age + sex', an "
-        f"array or an instance of a scikit-learn regressor, not {model!r}."
+        f"array or an instance of a scikit-learn regressor, not {brief(model)}."
         + suggestion(model, NAMES)
     )

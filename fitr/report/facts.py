@@ -74,6 +74,8 @@ def _patients(study: Study) -> str:
     text = f"{len(sample)} ({', '.join(counts)})"
     if sample.groups is not None:
         text += f" in {len(np.unique(sample.groups))} clusters of {study.groups_name}"
+    if study.counts_label is not None:
+        text += f", from {study.counts_label}"
     if study.weights_name is not None:
         text += f", weighted by {study.weights_name}"
     return text
@@ -125,8 +127,8 @@ def _rule(analysis: Analysis) -> str:
     if learned.low_rank is not None:
         kernel += f" (low-rank approximation, rank {learned.low_rank})"
     parts = [kernel, f"treats {percent(analysis.treated_share)} of these patients"]
-    if analysis.fit.cost:
-        parts.append(f"cost {analysis.fit.cost:g}")
+    if analysis.cost_label:
+        parts.append(f"cost {analysis.cost_label}")
     if settings.budget is not None:
         parts.append(f"budget {percent(settings.budget)}")
     if settings.min_agreement is not None:

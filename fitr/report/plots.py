@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fitr.errors import InputError, suggestion
+from fitr.errors import InputError, brief, suggestion
 from fitr.inference.analysis import Analysis
 from fitr.keywords import checked_keywords
 from fitr.report import frames
@@ -121,7 +121,9 @@ class Plots:
             raise InputError("Nothing was tuned. Leave lam or mu out, or give a list of values.")
         parameter = tuned[-1] if parameter is None else parameter
         if parameter not in tuned:
-            raise InputError(f"parameter must be one that was tuned, {tuned}, not {parameter!r}.")
+            raise InputError(
+                f"parameter must be one that was tuned, {tuned}, not {brief(parameter)}."
+            )
         results = results[results["stage"] == parameter]
         others = ["kernel", "penalty", "width", "kappa"]
         varied = [name for name in others if results[name].nunique() > 1]
@@ -188,6 +190,6 @@ class Plots:
         names = frames.outcome_names(self._analysis.held_out)
         if name is not None and name not in names:
             raise InputError(
-                f"outcome must be one of {names}, not {name!r}.{suggestion(name, names)}"
+                f"outcome must be one of {names}, not {brief(name)}.{suggestion(name, names)}"
             )
         return names[0] if name is None else name

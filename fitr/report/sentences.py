@@ -17,7 +17,7 @@ def conclusion(analysis: Analysis, alpha: float) -> str:
     """Say whether personalising helps on the primary outcome."""
     settings, coding = analysis.fit.settings, analysis.study.coding
     benefits = net_benefits(analysis.held_out)
-    net = f", net of the cost of {analysis.fit.cost:g}" if analysis.fit.cost else ""
+    net = f", net of the cost of {analysis.cost_label}" if analysis.cost_label else ""
     rivals = "the best single treatment"
     if settings.budget is not None:
         rivals = "the best policy within the budget that ignores the covariates"
@@ -112,7 +112,7 @@ def _value_note(analysis: Analysis) -> str:
     if len(analysis.study.sample) > TWO_FOLDS_ABOVE:
         text += f" (two are used above {TWO_FOLDS_ABOVE:,} patients)"
     text += "."
-    if fit.cost:
+    if analysis.cost_label:
         text += " The tables are not net of cost."
     if np.ptp(analysis.arms) == 0:
         text += " A rule that treats everyone alike is valued as that single treatment"

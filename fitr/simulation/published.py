@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fitr.arrays import Floats
-from fitr.errors import InputError, suggestion
+from fitr.errors import InputError, brief, suggestion
 from fitr.simulation.scenario import Scenario
 
 _Term = Callable[[Floats, Floats], Floats]
@@ -32,7 +32,7 @@ def paper_scenario(name: str) -> Scenario:
     """
     if not isinstance(name, str) or name not in _INTERACTIONS:
         raise InputError(
-            f"The paper's scenarios are 'S1' to 'S8', not {name!r}."
+            f"The paper's scenarios are 'S1' to 'S8', not {brief(name)}."
             + suggestion(name, _INTERACTIONS)
         )
     return _scenario(name, _INTERACTIONS[name])
@@ -53,7 +53,7 @@ def rho_scenario(rho: float) -> Scenario:
         Named like ``"rho=0.4"``.
     """
     if not isinstance(rho, Real) or not np.isfinite(rho):
-        raise InputError(f"`rho` must be a finite number, not {rho!r}.")
+        raise InputError(f"`rho` must be a finite number, not {brief(rho)}.")
     return _scenario(f"rho={rho:g}", [_LINEAR, partial(_linear, 0.8, 2 * rho)])
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fitr.arrays import Floats
-from fitr.errors import InputError
+from fitr.errors import InputError, brief
 from fitr.simulation.checks import whole_number
 
 TREATMENT = "A"
@@ -58,7 +58,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
-            raise InputError(f"A scenario's `name` must be text, not {self.name!r}.")
+            raise InputError(f"A scenario's `name` must be text, not {brief(self.name)}.")
         if not callable(self.covariates):
             raise self._error("`covariates` must be a function (rng, n) -> data frame.")
         named = self.outcomes.items() if isinstance(self.outcomes, Mapping) else ()

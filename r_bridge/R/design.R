@@ -57,7 +57,8 @@ inputs_of <- function(design, variables) {
 }
 
 # One row for each row of `data`. `outside` is where per-row variables that it lacks are found.
-design_frame <- function(design, data, outside = emptyenv()) {
+# With `counts`, terms such as scale(x) are computed on the repeated rows.
+design_frame <- function(design, data, outside = emptyenv(), counts = NULL) {
   inputs <- inputs_of(design, variables_of(design$terms))
   columns <- lapply(stats::setNames(nm = inputs), function(name) {
     if (!name %in% names(data) && exists(name, outside)) {
@@ -69,15 +70,23 @@ design_frame <- function(design, data, outside = emptyenv()) {
   if (length(variables_of(design$terms)) == 0) {
     return(structure(data.frame(row.names = seq_len(nrow(data))), terms = design$terms))
   }
+  rows <- seq_len(nrow(data))
+  repeated <- !is.null(counts) && any(vapply(variables_of(design$terms), is.call, NA))
+  if (repeated) {
+    rows <- rep(rows, counts)
+    columns <- lapply(columns, function(x) {
+      if (is.null(dim(x))) take(x, rows) else x[rows, , drop = FALSE]
+    })
+  }
   frame <- tryCatch(
     stats::model.frame(design$terms, columns, na.action = stats::na.pass),
     error = function(error) explain_formula(design$terms, data, inputs, error)
   )
-  if (nrow(frame) != nrow(data)) {
+  if (nrow(frame) != length(rows)) {
     input_error("The terms of '", design$text, "' must have one value for each row of the data.")
   }
   frame[] <- lapply(frame, plain_column)
-  frame
+  if (repeated) frame[match(seq_len(nrow(data)), rows), , drop = FALSE] else frame
 }
 
 explain_formula <- function(terms, data, inputs, error) {

@@ -11,6 +11,14 @@
 #' `.` takes in every other column, so write `. - treatment`. Constant and collinear columns get
 #' the coefficient `NA`. The intercept cannot be removed.
 #'
+#' @section Data that may be misread:
+#' A warning names the column and the fix when there is a code for missing such as 999, a patient in
+#' several rows, a number stored as a factor, a mark such as `"."` inside a comparison, an
+#' identifier or `cluster()` among the covariates, `weights` that look like counts, or a propensity
+#' that the arms contradict. So does a `cost`, `budget` or `propensity` whose arm was chosen only by
+#' the alphabet: pass `control` or `treated`. For an outcome with two labels, write
+#' `I(response == "Yes")` on the formula's left.
+#'
 #' @section Conditions:
 #' Errors have the class `fitr_error` and one of `fitr_input_error`, `fitr_setup_error` and
 #' `fitr_python_error` (a fault in fitr; its `traceback` field has the details). Warnings have the
@@ -26,7 +34,8 @@
 #' @param data A data frame or tibble with one row for each patient.
 #' @param treatment The name of a column with two levels, or its values.
 #' @param treated The level that a positive score means. Default: the later level of a factor, or
-#'   the larger value.
+#'   the larger value. `propensity`, `cost` and `budget` refer to this arm.
+#' @param control The other level, which is the other way to say `treated`.
 #' @param secondary The names of secondary outcomes' columns, or a named list of their values. Each
 #'   gets a rule learned here, unless `secondary_rules` has its name.
 #' @param secondary_rules A named list of rules that need no outcome data. Each is another fit, a
@@ -37,10 +46,14 @@
 #'   formula such as `~ age + sex`, or a scikit-learn classifier made with reticulate. Default: the
 #'   observed share, which assumes randomization.
 #' @param weights,groups Sampling weights, and clusters that folds and resampling keep whole: a
-#'   column, quoted or not, or a vector.
+#'   column, quoted or not, or a vector. If a patient has several rows, `groups` is the patient.
+#' @param freq_weights The whole number of patients that each row stands for, given as `weights` is.
+#'   Every result is that of repeating the rows, but [predict()] has each row once. Rows with a
+#'   count of zero are left out.
+#' @param ... Not used. The arguments that follow it must be named in full.
 #' @param subset The rows to use, evaluated in `data`.
 #' @param na.action What to do with rows that lack the primary outcome, the treatment, a covariate,
-#'   a propensity, a weight or a cluster. A missing secondary outcome never costs a row.
+#'   a propensity, a weight, a cost or a cluster. A missing secondary outcome never costs a row.
 #' @param missing `"raise"` refuses any missing value, whatever `na.action` is.
 #' @param method `"ramp"`, `"intl"` or `"sepl"`, which does not fuse. Default: `"ramp"` if there
 #'   are secondary outcomes or rules.
@@ -55,7 +68,9 @@
 #' @param outcome_model The outcome's mean given the covariates, which removes noise: `"ols"`,
 #'   `"auto"`, a formula, its values, or a scikit-learn regressor made with reticulate.
 #' @param solver `"auto"`, or one of the paper's: `"bfgs"`, `"powell"`, `"dca"`.
-#' @param cost Treat only where the benefit exceeds this, in units of the primary outcome.
+#' @param cost Treat only where the benefit exceeds this, in units of the primary outcome: a
+#'   number, or for each patient's own a column's name or a vector. Make such a column a covariate
+#'   too, so that the rule can see it.
 #' @param budget Treat at most this share of patients.
 #' @param min_agreement Take the best-valued `mu` whose held-out agreement with each secondary rule
 #'   reaches this share.
@@ -89,7 +104,9 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
                  missing = "drop", method = NULL, kernel = "linear", bandwidth = NULL, rank = NULL,
                  recipe = "auto", lam = NULL, mu = NULL, kappa = NULL, penalty = NULL,
                  omega = "pearson", outcome_model = NULL, solver = "auto", cost = 0, budget = NULL,
-                 min_agreement = NULL, cv = 4, seed = NULL, n_jobs = NULL, progress = NULL) {
+                 min_agreement = NULL, cv = 4, seed = NULL, n_jobs = NULL, progress = NULL,
+                 ..., control = NULL, freq_weights = NULL) {
+  refuse_dots(...) # what follows the dots cannot make a shortened name, such as `co`, ambiguous
   call <- match.call()
   absent <- setdiff(c("formula", "data", "treatment"), names(call))
   if (length(absent) > 0) {
@@ -100,11 +117,13 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
   if (!is_formula(formula)) input_error("`formula` must be a formula, such as y ~ age + sex.")
   subset <- in_data(substitute(subset), subset, data, parent.frame())
   arguments <- list(
-    treatment = treatment, treated = treated, secondary = secondary,
+    treatment = treatment, treated = treated, control = control, secondary = secondary,
     secondary_rules = secondary_rules, minimize = minimize, missing = missing, omega = omega,
     propensity = text_as_formula(propensity, data, parent.frame()),
     outcome_model = text_as_formula(outcome_model, data, parent.frame()),
     weights = column_in_data(substitute(weights), weights, data, parent.frame()),
+    freq_weights = column_in_data(substitute(freq_weights), freq_weights, data, parent.frame()),
+    cost = if (is.character(cost) || length(cost) > 1) cost,
     groups = column_in_data(substitute(groups), groups, data, parent.frame())
   )
   if (is.null(seed)) seed <- sample.int(.Machine$integer.max, 1)
@@ -112,6 +131,7 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
     "method", "kernel", "bandwidth", "rank", "recipe", "lam", "mu", "kappa", "penalty", "solver",
     "cost", "budget", "min_agreement", "cv", "seed", "n_jobs", "progress"
   ))
+  if (!is.null(arguments$cost)) options$cost <- NULL
   check_plain(c(options, arguments[c("minimize", "missing")]))
   if (identical(missing, "raise")) na.action <- stats::na.omit # Python reports what that drops
   prepared <- prepare(formula, data, arguments, options, subset, na.action)

@@ -7,7 +7,8 @@
 #'   which is positive where the rule gives the `treated` arm.
 #' @param ... Not used.
 #' @return A vector with one element for each row, which is `NA` where a covariate is missing. A
-#'   factor level that the rule has not seen is an error.
+#'   factor level that the rule has not seen is an error, and a code for missing such as 999 gets
+#'   a warning.
 #' @examplesIf fitr_available()
 #' set.seed(1)
 #' trial <- data.frame(age = rnorm(200), bmi = rnorm(200), arm = 0:1)
@@ -22,7 +23,7 @@ predict.fitr <- function(object, newdata = NULL, type = c("treatment", "score"),
   scores <- if (is.null(newdata)) {
     unname(stats::napredict(checked(object)$na.action, object$scores))
   } else {
-    rule_scores(checked(object)$predictor, as_data(newdata, "newdata"))
+    checked_scores(checked(object)$predictor, as_data(newdata, "newdata"), object$model)
   }
   if (wants_score(type)) scores else take_labels(object$predictor, scores)
 }
@@ -31,11 +32,19 @@ predict.fitr <- function(object, newdata = NULL, type = c("treatment", "score"),
 #' @export
 predict.fitr_rule <- function(object, newdata, type = c("treatment", "score"), ...) {
   refuse_dots(...)
-  scores <- rule_scores(object, as_data(if (!missing(newdata)) newdata, "newdata"))
+  scores <- checked_scores(object, as_data(if (!missing(newdata)) newdata, "newdata"))
   if (wants_score(type)) scores else take_labels(object, scores)
 }
 
 wants_score <- function(type) as_input_error(match.arg(type, c("treatment", "score"))) == "score"
+
+checked_scores <- function(rule, data, training = NULL) {
+  scores <- rule_scores(rule, data)
+  named <- lapply(rule$quantities, as.double)
+  if (!is.null(rule$design)) named <- quantities(list(without_response(rule$design)))
+  for (message in check_codes(data, named, training)) warn(message)
+  scores
+}
 
 # `rule` is a `fitr_rule`, which reads the data's own columns, or a fit's predictor, with a design.
 rule_scores <- function(rule, data) {

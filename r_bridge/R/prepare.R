@@ -10,19 +10,22 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
   check_left_sides(formulas, resolved$roles$treatment)
   designs <- lapply(formulas, new_design, data)
   designs[-1] <- lapply(designs[-1], without_response)
-  frames <- Map(design_frame, designs, list(data), lapply(formulas, environment))
-
   columns <- as_frame(resolved$columns, nrow(data))
-  used <- use_rows(c(frames, list(columns)), required_columns(resolved), data, subset, na.action)
+  counts <- patient_counts(columns, resolved$roles$freq_weights, length(designs$rule$inputs))
+  frames <- Map(design_frame, designs, list(data), lapply(formulas, environment), list(counts))
+
+  required <- required_columns(resolved)
+  used <- use_rows(c(frames, list(columns)), required, data, subset, na.action, counts)
   frames[] <- used$frames[seq_along(frames)]
   table <- as.list(used$frames[[length(used$frames)]])
   kept <- data[used$rows, , drop = FALSE]
-  warnings <- unique(as.character(unlist(Map(check_labels, designs, frames))))
+  warnings <- check_columns(designs, frames, kept, table, resolved, counts[used$rows])
   designs <- Map(learn_factors, designs, frames)
 
   roles <- c(resolved$roles, arguments[c("minimize", "missing")])
   treatment <- resolved$columns[[roles$treatment]]
-  roles["treated"] <- list(treated_level(arguments$treated, treatment))
+  arms <- c("treated", "control")
+  roles[arms] <- Map(arm_level, arguments[arms], arms, list(treatment))
   table[[roles$treatment]] <- whole_as_integer(table[[roles$treatment]])
   response <- describe_response(designs$rule, frames$rule, roles$minimize)
   table <- with_response(table, response, frames$rule, kept)
@@ -40,6 +43,7 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
     table <- added$table
     designs[[name]][c("names", "columns")] <- list(as.character(colnames(matrix)), added$columns)
   }
+  table <- with_patients(table, kept)
   options$omega <- resolved$omega
   rules <- Filter(Negate(is.character), resolved$rules)
   list(
@@ -82,17 +86,6 @@ check_left_sides <- function(formulas, treatment) {
 without_response <- function(design) {
   design$terms <- stats::delete.response(design$terms)
   design
-}
-
-# Python sees factors only as numbers, so its checks of their labels are run on the side. A call
-# such as factor(x) declares that the labels are meant.
-check_labels <- function(design, frame) {
-  bare <- vapply(variables_of(design$terms), is.name, NA)
-  labels <- vapply(frame, function(x) is.character(x) || is.factor(x), NA)
-  times <- vapply(frame, inherits, NA, c("Date", "POSIXt", "difftime"))
-  suspects <- ((bare & labels) | times) & seq_along(frame) != attr(design$terms, "response")
-  complete <- stats::na.omit(frame[suspects])
-  if (any(suspects) && nrow(complete) > 0) call_python("check_labels", data = complete)
 }
 
 describe_response <- function(design, frame, minimize) {
@@ -152,5 +145,7 @@ read_new_patients <- function(fit, data, agreement = FALSE, propensity = NULL) {
   }
   if (!is.null(propensity)) designs$propensity <- NULL
   for (design in designs) table[design$columns] <- design_columns(design, data)
-  as_frame(table, nrow(data))
+  others <- if (!agreement) inputs$roles$secondary
+  for (message in check_codes(data, quantities(designs, others), fit$model)) warn(message)
+  as_frame(with_patients(table, data), nrow(data))
 }

@@ -5,6 +5,9 @@ resolve_roles <- function(arguments, data) {
   columns <- list()
   column <- function(value, name, role = name) {
     force(role)
+    if (is.character(value) && length(value) %in% 2:10 && length(value) < nrow(data)) {
+      refuse_several(value, role)
+    }
     if (is_string(value)) {
       name <- value
       value <- data_column(data, name, paste("given as", role))
@@ -27,7 +30,9 @@ resolve_roles <- function(arguments, data) {
     }))),
     propensity = number_or_column(arguments$propensity, "propensity"),
     weights = optional("weights"),
+    freq_weights = optional("freq_weights"),
     groups = optional("groups"),
+    cost = optional("cost"),
     baseline = optional("outcome_model")
   )
   omega <- arguments$omega
@@ -43,9 +48,23 @@ resolve_roles <- function(arguments, data) {
   list(roles = roles, omega = omega, rules = rules, columns = columns)
 }
 
+refuse_several <- function(names, role) {
+  input_error(
+    role, " takes one column, but got ", quoted(names), ". ",
+    if (role == "groups") {
+      paste(
+        "If one lies within the other, as wards within hospitals, name the outer one. For their",
+        "combinations, pass interaction() of the columns."
+      )
+    } else {
+      "Pass one name, or one value for each row."
+    }
+  )
+}
+
 # The columns without which a row cannot be used. Secondary outcomes and rules are not among them.
 required_columns <- function(resolved) {
-  roles <- resolved$roles[c("treatment", "propensity", "weights", "groups", "baseline")]
+  roles <- resolved$roles[names(resolved$roles) != "secondary"]
   unique(unlist(Filter(is.character, c(roles, if (is.list(resolved$omega)) resolved$omega))))
 }
 
@@ -102,15 +121,15 @@ recommendations <- function(rule, name, data) {
   one_per_row(labels, nrow(data), paste("What", source, "returned"))
 }
 
-# `treated` may also be the label of a labelled treatment's code.
-treated_level <- function(treated, treatment) {
-  if (is.null(treated)) {
+# `treated` or `control`, which may also be the label of a labelled treatment's code.
+arm_level <- function(level, argument, treatment) {
+  if (is.null(level)) {
     return(NULL)
   }
-  if (!is.atomic(treated) || length(treated) != 1 || is.na(treated)) {
-    input_error("treated must be one level of the treatment.")
+  if (!is.atomic(level) || length(level) != 1 || is.na(level)) {
+    input_error(argument, " must be one level of the treatment.")
   }
   labels <- attr(treatment, "labels", exact = TRUE)
-  if (is_string(treated) && treated %in% names(labels)) treated <- labels[[treated]]
-  whole_as_integer(if (is.factor(treated)) as.character(treated) else plain_column(treated))
+  if (is_string(level) && level %in% names(labels)) level <- labels[[level]]
+  whole_as_integer(if (is.factor(level)) as.character(level) else plain_column(level))
 }

@@ -1,8 +1,10 @@
 # Which rows are used: `subset` first, then `na.action` over all that a row cannot do without.
 
 # `frames` ends with the frame of plain columns, of which only the `required` ones can cost a row.
-use_rows <- function(frames, required, data, subset, na.action) {
+use_rows <- function(frames, required, data, subset, na.action, counts) {
+  if (is.null(counts)) counts <- rep(1L, nrow(data))
   rows <- subset_rows(subset, data)
+  rows <- rows[counts[rows] > 0]
   needs <- c(lapply(frames[-length(frames)], names), list(required))
   variables <- do.call(c, unname(Map(function(frame, names) as.list(frame)[names], frames, needs)))
   whole <- as_frame(variables[!duplicated(names(variables))], nrow(data))
@@ -15,7 +17,9 @@ use_rows <- function(frames, required, data, subset, na.action) {
     input_error("na.action must return the frame that it is given, less any rows that it drops.")
   }
   lost <- chosen[-c(places, nrow(chosen) + 1), , drop = FALSE]
-  dropped <- Filter(function(n) n > 0, lapply(lost, function(x) sum(!stats::complete.cases(x))))
+  patients <- counts[rows][-c(places, nrow(chosen) + 1)]
+  dropped <- lapply(lost, function(x) sum(patients[!stats::complete.cases(x)]))
+  dropped <- Filter(function(n) n > 0, dropped)
   if (length(places) == 0) {
     input_error(
       "No rows are left: each of the ", nrow(chosen), " has a missing value (",
@@ -30,8 +34,14 @@ use_rows <- function(frames, required, data, subset, na.action) {
       frame[names] <- as.list(complete)[names] # na.action may have filled values in
       frame
     }),
-    rows = rows, n_dropped = nrow(lost), dropped = dropped, na.action = attr(complete, "na.action")
+    rows = rows, n_dropped = sum(patients), dropped = dropped,
+    na.action = attr(complete, "na.action")
   )
+}
+
+# How many patients each row stands for, or NULL without `freq_weights`.
+patient_counts <- function(columns, name, width) {
+  if (!is.null(name)) as.integer(call_python("patient_counts", data = columns[name], width = width))
 }
 
 subset_rows <- function(subset, data) {

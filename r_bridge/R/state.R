@@ -7,6 +7,7 @@ new_fit <- function(reply, prepared, call) {
   inputs <- prepared$inputs
   inputs$options[names(reply$resolved)] <- reply$resolved
   inputs$roles$treated <- whole_as_integer(reply$treated)
+  inputs$warnings <- I(reply$warnings) # with `treated` settled, not all would arise again
   design <- prepared$reading$designs$rule
   estimated <- c(TRUE, design$names %in% reply$terms)
   coefficients <- NULL

@@ -36,7 +36,10 @@ fitr(
   cv = 4,
   seed = NULL,
   n_jobs = NULL,
-  progress = NULL
+  progress = NULL,
+  ...,
+  control = NULL,
+  freq_weights = NULL
 )
 }
 \arguments{
@@ -47,7 +50,7 @@ fitr(
 \item{treatment}{The name of a column with two levels, or its values.}
 
 \item{treated}{The level that a positive score means. Default: the later level of a factor, or
-the larger value.}
+the larger value. \code{propensity}, \code{cost} and \code{budget} refer to this arm.}
 
 \item{secondary}{The names of secondary outcomes' columns, or a named list of their values. Each
 gets a rule learned here, unless \code{secondary_rules} has its name.}
@@ -63,12 +66,12 @@ formula such as \code{~ age + sex}, or a scikit-learn classifier made with retic
 observed share, which assumes randomization.}
 
 \item{weights, groups}{Sampling weights, and clusters that folds and resampling keep whole: a
-column, quoted or not, or a vector.}
+column, quoted or not, or a vector. If a patient has several rows, \code{groups} is the patient.}
 
 \item{subset}{The rows to use, evaluated in \code{data}.}
 
 \item{na.action}{What to do with rows that lack the primary outcome, the treatment, a covariate,
-a propensity, a weight or a cluster. A missing secondary outcome never costs a row.}
+a propensity, a weight, a cost or a cluster. A missing secondary outcome never costs a row.}
 
 \item{missing}{\code{"raise"} refuses any missing value, whatever \code{na.action} is.}
 
@@ -94,7 +97,9 @@ numbers, columns' names or vectors.}
 
 \item{solver}{\code{"auto"}, or one of the paper's: \code{"bfgs"}, \code{"powell"}, \code{"dca"}.}
 
-\item{cost}{Treat only where the benefit exceeds this, in units of the primary outcome.}
+\item{cost}{Treat only where the benefit exceeds this, in units of the primary outcome: a
+number, or for each patient's own a column's name or a vector. Make such a column a covariate
+too, so that the rule can see it.}
 
 \item{budget}{Treat at most this share of patients.}
 
@@ -109,6 +114,14 @@ reaches this share.}
 \item{n_jobs}{The number of workers. Results do not depend on it.}
 
 \item{progress}{Whether to show progress bars. Default: for long work in a terminal.}
+
+\item{...}{Not used. The arguments that follow it must be named in full.}
+
+\item{control}{The other level, which is the other way to say \code{treated}.}
+
+\item{freq_weights}{The whole number of patients that each row stands for, given as \code{weights} is.
+Every result is that of repeating the rows, but \code{\link[=predict]{predict()}} has each row once. Rows with a
+count of zero are left out.}
 }
 \value{
 An object of class \code{fitr}. Besides its methods, it has the elements \code{tuning} (the choices
@@ -127,6 +140,16 @@ ordered factors get polynomial contrasts, and a labelled column counts as its co
 wrap it in \code{haven::as_factor()}. The penalty makes the rule depend a little on the contrasts.
 \code{.} takes in every other column, so write \code{. - treatment}. Constant and collinear columns get
 the coefficient \code{NA}. The intercept cannot be removed.
+}
+
+\section{Data that may be misread}{
+
+A warning names the column and the fix when there is a code for missing such as 999, a patient in
+several rows, a number stored as a factor, a mark such as \code{"."} inside a comparison, an
+identifier or \code{cluster()} among the covariates, \code{weights} that look like counts, or a propensity
+that the arms contradict. So does a \code{cost}, \code{budget} or \code{propensity} whose arm was chosen only by
+the alphabet: pass \code{control} or \code{treated}. For an outcome with two labels, write
+\code{I(response == "Yes")} on the formula's left.
 }
 
 \section{Conditions}{

@@ -22,7 +22,8 @@ which is positive where the rule gives the \code{treated} arm.}
 }
 \value{
 A vector with one element for each row, which is \code{NA} where a covariate is missing. A
-factor level that the rule has not seen is an error.
+factor level that the rule has not seen is an error, and a code for missing such as 999 gets
+a warning.
 }
 \description{
 Recommend a treatment to each patient

@@ -31,6 +31,7 @@ def fit_arrays(*arrays, **arguments):
         (lambda d: [d["sleep"].to_numpy()], "y2"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* is in another order")
 def test_arrays_give_the_formulas_rule(data, secondary, name):
     arrays = data["y"], data[NUMERIC].to_numpy(), data["arm"].tolist()
     result = fit_arrays(*arrays, secondary=secondary(data), minimize=["y", name])
@@ -41,6 +42,7 @@ def test_arrays_give_the_formulas_rule(data, secondary, name):
     assert list(result.agreement().index) == [name]
 
 
+@pytest.mark.filterwarnings("ignore:.* is in another order")
 def test_a_frame_of_covariates_keeps_its_names_factors_and_index(data, clean):
     exog = data[["age", "dose", "site", "smoker"]]
     result = fitr.FITR(data["y"][::-1], exog, data["arm"]).fit(lam=0.02)
@@ -78,6 +80,7 @@ def test_minimize_may_name_the_column_of_a_rising_transform(data):
     assert_same_rule(result, fit(data, "I(-exp(y / 9)) ~ age"))
 
 
+@pytest.mark.filterwarnings("ignore:.* is in another order")
 def test_each_form_of_a_secondary_rule_gives_the_same_fit(data, tmp_path):
     other = fit(make_trial(seed=1), "y ~ age + site")
     other.rule.save(tmp_path / "rule.json")
@@ -170,12 +173,3 @@ def test_a_propensity_for_the_wrong_arm_is_warned_of():
     data = make_trial(300).assign(arm=1 * (np.arange(300) % 3 > 0))
     with pytest.warns(fitr.FitrWarning, match=r"averages 0.33, but a share of 0.67 has arm = 1"):
         fit(data, propensity=1 / 3)
-
-
-def test_a_dot_notes_columns_that_it_may_not_mean(data):
-    data = data.assign(patient_id=np.arange(120), w=np.arange(120) % 3 + 1.0)
-    study = study_from_formula("y ~ . - arm - sleep", data, treatment="arm", weights="w")
-    assert study.notes == (
-        "'.' made 'patient_id' a covariate, though it may be an identifier.",
-        "'.' made 'w' a covariate, though it is also the weights.",
-    )

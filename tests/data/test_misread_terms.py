@@ -78,7 +78,7 @@ def test_a_word_among_scores(data, scores, kind):
     [
         ("visits", ["0", "1", "2", "3+"]),
         ("stage", ["1", "2a", "2b", "3"]),
-        ("grade", [1, 2, 3]),
+        ("grade", ["K", "1", "2", "3"]),
         ("ward", range(1, 21)),
         ("site_no", range(101, 121)),
     ],

@@ -110,6 +110,7 @@ def test_any_name_works_in_quotes(data, name, quoting):
     assert_same_rule(result, fit(data, "y ~ age + I(age**2)"))
 
 
+@pytest.mark.filterwarnings("ignore:.* is in another order")
 def test_a_series_is_aligned_by_its_index(data):
     weights = pd.Series(np.linspace(1, 3, len(data)))
     shuffled = weights.sample(frac=1, random_state=0)

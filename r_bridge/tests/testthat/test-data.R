@@ -66,7 +66,8 @@ test_that("subset applies to the data and to every vector argument", {
   }
   expect_named(expected, c("(Intercept)", "age", "sitewest"))
   expect_true(is.na(coef(quick(y ~ age + site, subset = site == "east"))[3]))
-  expect_identical(nobs(quick(subset = c(1:160, 1:5))), 165L)
+  expect_warning(twice <- quick(subset = c(1:160, 1:5)), "5 of 165 rows repeat")
+  expect_identical(nobs(twice), 165L)
   expect_refusal(quick(subset = c(TRUE, FALSE)), "for each row")
   expect_refusal(quick(subset = age > 99), "no rows")
 })

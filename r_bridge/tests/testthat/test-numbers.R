@@ -77,7 +77,7 @@ test_that("every argument of Python's fit is here, with the same default", {
     sep = "\n"
   ))
   names <- strsplit(python$names, " ")[[1]]
-  expect_setequal(names(formals(fitr)), c(names, "subset", "na.action"))
+  expect_setequal(names(formals(fitr)), c(names, "subset", "na.action", "..."))
   optional <- setdiff(names, c("formula", "data", "treatment", "seed"))
   expect_equal(as.list(formals(fitr))[optional], python$defaults[optional])
 })

@@ -11,7 +11,12 @@ from fitr_r import fits
 
 is_live = fits.is_live
 reopen = fits.reopen
-check_labels = host.check_labels
+check_labels = host.checks.labels
+check_codes = host.checks.codes
+check_comparison = host.checks.comparison
+check_strays = host.checks.strays
+patient_counts = host.checks.counts
+patient_columns = host.checks.patient_columns
 require_columns = host.require_columns
 
 
@@ -21,7 +26,7 @@ def fit(inputs: Record) -> Record:
     results = hosted.results
     return hosted.record() | {
         "id": key,
-        "scores": results.rule.decision_function(inputs["table"]),
+        "scores": host.scores(results.rule, inputs["table"]),
         "nobs": results.nobs,
         "objective": results.objective,
         "converged": results.converged,
@@ -56,7 +61,7 @@ def _as_frame(result: pd.DataFrame | pd.Series) -> pd.DataFrame:
 
 
 def scores(rule: str, data: pd.DataFrame) -> pd.Series:
-    return host.rule_from_json(rule).decision_function(data)
+    return host.scores(host.rule_from_json(rule), data)
 
 
 def load_rule(path: str) -> Record:

@@ -1,0 +1,136 @@
+# Python sees only design columns, so the checks of the user's own columns are run on the side.
+# Each function refuses, or returns its warnings.
+
+# `data` has the rows that are used, and `table` their columns that arguments name or give.
+check_columns <- function(designs, frames, data, table, resolved, counts) {
+  roles <- resolved$roles
+  if (!is.null(counts)) { # a few copies show that a factor has fewer levels than patients
+    frames <- lapply(frames, function(x) x[rep(seq_along(counts), pmin(counts, 6)), , drop = FALSE])
+  }
+  by_design <- Map(check_design, designs, frames, list(data), list(roles))
+  omega <- if (is.list(resolved$omega)) Filter(is.character, resolved$omega)
+  numbers <- as.character(unlist(c(roles[c("secondary", "weights", "cost", "baseline")], omega)))
+  columns <- c(as.list(data)[setdiff(names(data), numbers)], table[numbers])
+  columns <- structure(columns, class = "data.frame", row.names = attr(data, "row.names"))
+  unique(as.character(unlist(c(by_design, check_codes(columns, quantities(designs, numbers))))))
+}
+
+check_design <- function(design, frame, data, roles) {
+  variables <- variables_of(design$terms)
+  covariates <- inputs_of(design, variables_of(stats::delete.response(design$terms)))
+  calls <- unlist(lapply(variables, calls_in))
+  c(
+    check_labels(design, frame),
+    lapply(calls, check_comparison, design, data),
+    lapply(calls, check_conversion, data),
+    call_python(
+      "check_strays",
+      data = own_columns(data, covariates, is.atomic), unnamed = I(design$unnamed),
+      roles = Filter(is.character, roles[c("weights", "freq_weights", "groups", "propensity")])
+    )
+  )
+}
+
+# A call such as factor(x) declares that the labels are meant.
+check_labels <- function(design, frame) {
+  bare <- vapply(variables_of(design$terms), is.name, NA)
+  labels <- vapply(frame, function(x) is.character(x) || is.factor(x), NA)
+  times <- vapply(frame, inherits, NA, c("Date", "POSIXt", "difftime"))
+  suspects <- ((bare & labels) | times) & seq_along(frame) != attr(design$terms, "response")
+  complete <- stats::na.omit(frame[suspects])
+  if (any(suspects) && nrow(complete) > 0) call_python("check_labels", data = complete)
+}
+
+# x == "Yes", x %in% c("a", "b") or x > 0.2, where x is a column.
+check_comparison <- function(call, design, data) {
+  operator <- function_name(call)
+  if (!operator %in% c("==", "!=", "%in%", "<", "<=", ">", ">=") || length(call) != 3) {
+    return(NULL)
+  }
+  sides <- as.list(call)[-1]
+  is_column <- vapply(sides, function(x) is.name(x) && as.character(x) %in% names(data), NA)
+  if (sum(is_column) != 1 || any(all.vars(sides[!is_column][[1]]) %in% design$inputs)) {
+    return(NULL)
+  }
+  column <- stats::na.omit(own_columns(data, as.character(sides[is_column][[1]]), is.atomic))
+  values <- tryCatch(eval(sides[!is_column][[1]], environment(design$terms)), error = identity)
+  by_label <- operator %in% c("==", "!=", "%in%") && length(column) == 1 && is_text(column[[1]])
+  by_number <- length(column) == 1 && is.numeric(column[[1]]) && is.numeric(values)
+  if (is.atomic(values) && nrow(column) > 0 && (by_label || by_number)) {
+    call_python("check_comparison", data = column, values = I(as.vector(values[!is.na(values)])))
+  }
+}
+
+# Calls that give other numbers than they seem to.
+check_conversion <- function(call, data) {
+  name <- function_name(call)
+  argument <- if (length(call) > 1) deparse1(call[[2]])
+  if (name %in% c("cluster", "frailty")) {
+    return(paste0(
+      "The term ", deparse1(call), " made '", argument, "' a covariate, and not the clusters. ",
+      "Leave it out, and pass groups = ", argument, "."
+    ))
+  }
+  x <- if (name %in% c("as.numeric", "as.double", "as.integer")) data[[argument]]
+  numbers <- if (is.factor(x)) suppressWarnings(as.numeric(levels(x)))
+  if (sum(!is.na(numbers)) > length(numbers) / 2 && !isTRUE(all(diff(numbers) == 1))) {
+    paste0(
+      deparse1(call), " gives the positions of the factor's levels, and not the numbers that they ",
+      "spell. Write as.numeric(as.character(", argument, "))."
+    )
+  }
+}
+
+# `named` has, for each column to check, the numbers that a formula names and so deals with.
+check_codes <- function(data, named, training = NULL) {
+  columns <- own_columns(data, names(named), is.numeric)
+  known <- own_columns(training, names(columns), is.numeric)
+  ends <- function(x) suppressWarnings(range(x, na.rm = TRUE))
+  is_within <- function(name) all(c(1, -1) * (ends(columns[[name]]) - ends(known[[name]])) >= 0)
+  columns <- columns[setdiff(names(columns), Filter(is_within, names(known)))]
+  if (length(columns) == 0) {
+    return(NULL)
+  }
+  known <- known[intersect(names(known), names(columns))]
+  call_python(
+    "check_codes",
+    data = columns, rows = data.frame(name = attr(data, "row.names")), named = lapply(named, I),
+    training = if (length(known) > 0) known
+  )
+}
+
+# The columns that these designs read as numbers, as `named` of check_codes().
+quantities <- function(designs, others = character()) {
+  named <- lapply(stats::setNames(nm = others), function(name) double())
+  for (design in designs) {
+    for (variable in variables_of(design$terms)) {
+      if (is.call(variable) && !is.null(source_column(variable))) next # factor(x)
+      parts <- unlist(lapply(calls_in(variable), function(call) Filter(is.numeric, as.list(call))))
+      for (name in inputs_of(design, list(variable))) named[[name]] <- c(named[[name]], 0, parts)
+    }
+  }
+  named
+}
+
+# Identifiers that repeat, as numbers, so that Python can tell whether a patient does.
+with_patients <- function(table, data) {
+  for (name in setdiff(call_python("patient_columns", names = I(names(data))), names(table))) {
+    x <- data[[name]]
+    if (is.atomic(x) && NCOL(x) == 1 && anyDuplicated(x, incomparables = NA)) {
+      table[[name]] <- match(x, x, incomparables = NA)
+    }
+  }
+  table
+}
+
+own_columns <- function(data, names, wanted) {
+  names <- intersect(names, names(data))
+  columns <- lapply(stats::setNames(nm = names), data_column, data = data, role = "")
+  as_frame(Filter(function(x) wanted(x) && is.null(dim(x)), columns), NROW(data))
+}
+
+is_text <- function(x) is.character(x) || is.factor(x)
+
+calls_in <- function(x) if (is.call(x)) c(list(x), unlist(lapply(as.list(x)[-1], calls_in)))
+
+function_name <- function(call) sub("^\\w+::", "", deparse1(call[[1]]))
