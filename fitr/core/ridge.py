@@ -10,9 +10,18 @@ def averaged_ridge(gram: Floats, score: Floats, variances: Floats) -> Floats:
 
     The log-likelihood is `score @ coef - coef @ gram @ coef / 2`. The variances are equally likely.
     """
+    axes, along, kept, evidence = _by_variance(gram, score, variances)
+    belief = np.exp(evidence - evidence.max())
+    return axes @ (along * (belief @ kept) / belief.sum())
+
+
+def ridge_evidence(gram: Floats, score: Floats, variances: Floats) -> float:
+    """Return the log marginal likelihood of the same model, up to a constant."""
+    return float(np.logaddexp.reduce(_by_variance(gram, score, variances)[3]))
+
+
+def _by_variance(gram: Floats, score: Floats, variances: Floats) -> tuple[Floats, ...]:
     sizes, axes = np.linalg.eigh(gram)
     along, signal = score @ axes, np.outer(variances, np.maximum(sizes, 0))
     kept = variances[:, None] / (1 + signal)
-    evidence = (np.square(along) * kept - np.log1p(signal)).sum(axis=1) / 2
-    belief = np.exp(evidence - evidence.max())
-    return axes @ (along * (belief @ kept) / belief.sum())
+    return axes, along, kept, (np.square(along) * kept - np.log1p(signal)).sum(axis=1) / 2

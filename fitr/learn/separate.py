@@ -12,7 +12,7 @@ from fitr.core.problem import Problem, Solution
 from fitr.core.solve import solve
 from fitr.learn.budget import budget_cutoff
 from fitr.learn.decision import Score
-from fitr.learn.effects.benefits import for_line, nearest_line
+from fitr.learn.effects.benefits import bend, nearest_line, trust_in_rewards
 from fitr.learn.effects.model import Effects, Lender
 from fitr.learn.forms import FORMS
 from fitr.learn.forms.base import Space
@@ -71,11 +71,10 @@ class Separate:
             if FORMS[tuning.kernel].CURVED:
                 expected += outcome.effect_model.remainder(effects, self.space(tuning).features[1:])
             else:
-                raw, lines = (
-                    outcome.per_patient(outcome.benefit),
-                    outcome.covariates.lines,
-                )
-                expected = for_line(expected, raw, lines, outcome.share, outcome.response.unit)
+                raw, lines = outcome.per_patient(outcome.benefit), outcome.covariates.lines
+                correction = bend(expected, lines, outcome.share, self.settings.budget) @ lines
+                trust = trust_in_rewards(raw, outcome.share, outcome.response.unit)
+                expected += trust * (raw - expected) + correction
             self._benefits[key] = outcome.share * expected / outcome.unit
         return self._benefits[key]
 
@@ -83,7 +82,8 @@ class Separate:
         """Whether this curved candidate finds more than a line could, and it changes the rule."""
         outcome, benefit = self.outcome, self.benefit(tuning)
         effects = outcome.per_patient(benefit)
-        line = nearest_line(effects, outcome.covariates.lines, outcome.share)
+        lines = outcome.covariates.lines
+        line = nearest_line(effects, lines, outcome.share) @ lines
         evidence = outcome.share @ np.square((effects - line) / self.effects(tuning).error)
         curved, straight = (
             benefit @ (scores > budget_cutoff(scores, outcome.share, self.settings.budget))

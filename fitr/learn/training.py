@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +32,8 @@ class Training:
     def _separate(self, sample: Sample) -> Separate:
         primary = self.primary.outcome
         shared = primary.covariates if len(sample) == len(self.sample) else None
-        return Separate(Modelled(sample, self.settings, primary.rough, shared))
+        settings = replace(self.settings, budget=None)  # it is the primary rule's alone
+        return Separate(Modelled(sample, settings, primary.rough, shared))
 
     def unpulled(self, tuning: Tuning) -> Separate:
         """Return the objective that a candidate's pull is added to. With mu = 0 it is SepL's."""

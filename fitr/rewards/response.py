@@ -18,12 +18,12 @@ from fitr.rewards.table import Rewards
 
 _MOST_SPENT = 0.9
 # Weights follow a fitted variance only so far: a patient at no risk would get all the weight.
-_VARIANCE_FLOOR = 0.25
+_VARIANCE_FLOOR = 0.15
 _WIDEST_LOG_SPREAD = 1.2
 _SPREAD_VARIANCES = np.geomspace(1e-5, 0.1, 9)
 _MOST_SPREAD_ROWS = 30_000
-# An effect of 0.3 on the scale of the link is as plausible as one of 0.2 standard deviations.
-_LINK_UNITS = 1.5
+# An effect of 0.4 on the scale of the link is as plausible as one of 0.2 standard deviations.
+_LINK_UNITS = 2.0
 # Between these squared z statistics, what Huber's rule cut off goes from noise to treatment effect.
 _DOUBT, _REFUTED = 6.0, 12.0
 
@@ -38,6 +38,7 @@ class Response:
     unit: float  # the amount of the outcome on whose scale effects are judged plausible
     prognosis: Floats
     sensitivity: Floats | None  # under a link, how far the mean moves with it; on average 1
+    link_odds: float = 0.0  # see `Family.link_odds`
 
     def scattered(self, rows: Ints, n: int) -> Response:
         """Return the response of `n` patients, of whom these are the `rows`."""
@@ -76,7 +77,8 @@ def respond(rewards: Rewards, means: ArmMeans, lines: Floats) -> Response:
     if isinstance(means.family, Robust):
         noise = spread * _tamed(noise / spread, lines, share * contrast / spread, share)
     noise /= unit
-    return Response(noise + modelled / unit, noise, spread**-2, unit, prognosis, sensitivity)
+    signal, odds = noise + modelled / unit, means.family.link_odds
+    return Response(signal, noise, spread**-2, unit, prognosis, sensitivity, odds)
 
 
 def _spread(noise: Floats, lines: Floats, share: Floats) -> Floats:

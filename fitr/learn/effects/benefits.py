@@ -1,49 +1,72 @@
-"""From the effect model to the benefits that a rule is fitted to, in place of the noisy rewards."""
+"""From the effect model to the benefits that a linear rule is fitted to."""
 
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.core.losses import Squared
+from fitr.core.losses import Logistic, Loss, Squared
 from fitr.core.problem import Problem
 from fitr.core.solve import solve
+from fitr.learn.budget import budget_cutoff
 
 # Patients' worth of information at which the rewards take over from the model. By then the model
 # has little noise left to remove, and its weights and its bounds on outliers could only add bias.
 _HANDOVER = 30_000
 _MOST_ROWS = 30_000
 _MARGIN = 0.1  # in standard deviations of the score
+# Between these shares of what is at stake, a line that loses them gives way to a better one.
+_TOLERATED, _TOO_MUCH = 0.001, 0.005
 
 
-def for_line(expected: Floats, raw: Floats, lines: Floats, share: Floats, unit: float) -> Floats:
-    """Return the effects that a linear rule should fit, from the `expected` and the `raw` ones."""
+def trust_in_rewards(raw: Floats, share: Floats, unit: float) -> float:
+    """Return the weight of the `raw` effects beside the model's."""
     noise = np.sum(np.square(share * raw))
     information = min(len(raw), 4 * unit**2 / noise) if noise > 0 else 0.0
-    trust_in_raw = -np.expm1(-((information / _HANDOVER) ** 2))
-    return expected + trust_in_raw * (raw - expected) - _best_cutoff(expected, lines, share)
+    return float(-np.expm1(-((information / _HANDOVER) ** 2)))
 
 
 def nearest_line(values: Floats, lines: Floats, share: Floats) -> Floats:
-    """Return the least-squares fit of `lines`, which start with ones, to the values."""
-    ridge, scale = np.append(0.0, np.full(len(lines) - 1, 1e-9)), np.abs(values).max() or 1.0
-    problem = Problem(lines, Squared(share, values / scale), ridge, 0 * ridge)
-    return scale * (solve(problem, rough=True).coef @ lines)
+    """Return the coefficients of least squares on `lines`, which start with ones."""
+    scale = np.abs(values).max() or 1.0
+    return scale * _minimiser(lines, Squared(share, values / scale), 1e-9)
 
 
-def _best_cutoff(expected: Floats, lines: Floats, share: Floats) -> float:
-    """Return the cutoff nearest zero at which the line through the effects gains the most.
+def bend(effects: Floats, lines: Floats, share: Floats, budget: float | None) -> Floats:
+    """Return what the line through the effects needs added, to put the boundary where they do.
 
-    A line through effects that are all positive but curved, as under one odds ratio, crosses zero.
+    It is zero for effects that are linear. Those of one odds ratio for all are positive but curved,
+    and their line crosses zero. Those that scale with the risk tilt it.
     """
     rows = slice(None, None, -(-len(share) // _MOST_ROWS))
-    expected, share = expected[rows], share[rows]
-    if len(lines) >= len(expected):
-        return 0.0
-    scores = nearest_line(expected, lines[:, rows], share)
+    effects, lines, share = effects[rows], lines[:, rows], share[rows] / share[rows].sum()
+    if len(lines) >= len(effects):
+        return np.zeros(len(lines))
+    margins = effects - budget_cutoff(effects, share, budget)
+    gains, nearest = share * margins, nearest_line(margins, lines, share)
+    best, ideal, stake = nearest.copy(), np.maximum(gains, 0).sum(), np.abs(gains).sum()
+    best[0] -= _best_cutoff(best @ lines, gains)
+    reached = gains @ (best @ lines > 0)
+    if ideal - reached > _TOLERATED * stake and min(ideal, stake - ideal) > 0:
+        tilted = _minimiser(lines, Logistic(gains / stake), 1e-5)
+        scores = tilted @ lines
+        tilted *= (gains @ scores) / (share @ np.square(scores))
+        gained = (gains @ (scores > 0) - reached) / stake
+        best += np.clip((gained - _TOLERATED) / (_TOO_MUCH - _TOLERATED), 0, 1) * (tilted - best)
+    return best - nearest
+
+
+def _minimiser(lines: Floats, loss: Loss, ridge: float) -> Floats:
+    penalty = np.append(0.0, np.full(len(lines) - 1, ridge))
+    return solve(Problem(lines, loss, penalty, 0 * penalty)).coef
+
+
+def _best_cutoff(scores: Floats, gains: Floats) -> float:
+    """Return a cutoff at which the patients who exceed it gain the most: zero, if that is one."""
     order = np.argsort(-scores, kind="stable")
-    count = int(np.argmax(np.append(0.0, np.cumsum((share * expected)[order]))))
+    count = int(np.argmax(np.append(0.0, np.cumsum(gains[order]))))
     margin = _MARGIN * scores.std()
-    above = np.concatenate([[np.inf], scores[order[:-1]], [scores.min() - margin]])[count]
-    below = np.concatenate([[scores.max() + margin], scores[order[1:]], [-np.inf]])[count]
-    if below < 0 < above:
-        return 0.0
-    return float((above + below) / 2 if 0 < count < len(scores) else np.clip(0.0, below, above))
+    if count == 0:
+        return max(0.0, float(scores.max() + margin))
+    if count == len(scores):
+        return min(0.0, float(scores.min() - margin))
+    last, next_one = scores[order[count - 1 : count + 1]]
+    return 0.0 if next_one <= 0 < last else float(last + next_one) / 2

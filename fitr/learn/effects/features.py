@@ -12,7 +12,7 @@ from fitr.arrays import Floats, Ints
 from fitr.core.losses import Logistic, Loss, Squared
 from fitr.core.problem import Problem
 from fitr.core.solve import solve
-from fitr.learn.effects.prior import AVERAGE, GIVEN, LIKELY_CURVE, LINE, OTHER_CURVE, RISK
+from fitr.learn.effects.prior import ADDITIVE, AVERAGE, GIVEN, LIKELY_CURVE, LINE, OTHER_CURVE, RISK
 from fitr.rewards.response import Response
 
 _BLOCK_ROWS = 20_000
@@ -28,6 +28,7 @@ class Features:
 
     lines: Floats  # (d, n), shared with the rule's own features
     stretch: Floats  # multiplies each line
+    scale: Floats  # multiplies the lines of each patient; `others` has it in its curves
     others: Floats
     kinds: Ints
     owners: Floats  # (curves, d): 1 for each covariate that a curve is made of
@@ -37,13 +38,13 @@ class Features:
         """Yield the features a block of patients at a time, as a million would be large."""
         for start in range(0, self.lines.shape[1], _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
-            lines = self.lines[:, rows] * self.stretch[:, None]
+            lines = self.lines[:, rows] * self.stretch[:, None] * self.scale[rows]
             yield rows, np.vstack([np.ones(lines.shape[1]), lines, self.others[:, rows]])
 
     def values(self, coef: Floats) -> Floats:
         """Return the effect that these coefficients give each patient."""
         lines, others = np.split(coef[1:], [len(self.lines)])
-        return coef[0] + (lines * self.stretch) @ self.lines + others @ self.others
+        return coef[0] + (lines * self.stretch) @ self.lines * self.scale + others @ self.others
 
     def by_covariate(self, mean: Floats, variance: Floats) -> Floats:
         """Return the expected squares of each covariate's coefficients: its line, its curves."""
@@ -58,6 +59,7 @@ def build_features(
     lines: Floats,
     share: Floats,
     primary: Response,
+    scale: Floats,
     votes: Sequence[Floats],
     hints: Sequence[Floats] | None,
 ) -> Features:
@@ -76,9 +78,10 @@ def build_features(
     rows, directions = [risk], [np.pad(slopes, (0, len(curves)))]
     kinds = [AVERAGE, *[LINE] * width, *curve_kinds, RISK]
     if primary.sensitivity is not None:
-        # A constant on the scale of the link, such as one odds ratio for all, is an average too.
+        # A constant on the scale of the link, such as one odds ratio for all, is the simplest effect.
         rows.append(primary.sensitivity)
         directions.append(directions[0] * (share @ (risk * primary.sensitivity)))
+        kinds[0] = ADDITIVE
         kinds.append(AVERAGE)
     kinds += [GIVEN] * len(votes)
     for vote in votes:
@@ -88,8 +91,10 @@ def build_features(
     size = np.abs(slopes) / (np.sqrt(np.mean(np.square(slopes))) or 1.0)
     stretch = 1 - _HEREDITY + _HEREDITY * size
     stretch /= np.sqrt(np.mean(np.square(stretch)))
-    others = np.vstack([curves, *rows])
-    return Features(lines[1:], stretch, others, np.array(kinds), owners, np.array(directions))
+    others = np.vstack([curves * scale, *rows])
+    return Features(
+        lines[1:], stretch, scale, others, np.array(kinds), owners, np.array(directions)
+    )
 
 
 def _standardized(values: Floats, share: Floats) -> Floats:

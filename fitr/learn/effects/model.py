@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
 from fitr.arrays import Floats
-from fitr.core.ridge import averaged_ridge
+from fitr.core.ridge import averaged_ridge, ridge_evidence
 from fitr.learn.effects.features import Features, build_features
 from fitr.learn.effects.posterior import Evidence, posterior
 from fitr.rewards.response import Response
@@ -16,6 +18,8 @@ from fitr.sample import Sample
 
 # However alike two outcomes' noises are, the prior's grid of multiples is too coarse to use more.
 _LEAST_OWN_NOISE = 0.15
+_LINE_VARIANCES = np.geomspace(1e-4, 1, 9)
+_MOST_ROWS = 30_000
 _REMAINDER_VARIANCES = np.append(np.zeros(4), np.geomspace(1e-3, 100, 11))
 
 
@@ -53,7 +57,7 @@ class EffectModel:
         if curved:
             hints = [self._leverage(one) * one.signal for one in (primary, *others)]
             hints += [self.share * vote for vote in votes]
-        features = build_features(self.lines, self.share, primary, votes, hints)
+        features = build_features(self.lines, self.share, primary, self._scale, votes, hints)
 
         removed = np.array([self._shared_noise(one) for one in others])
         apart = [one.less(primary, part) for one, part in zip(others, removed, strict=True)]
@@ -96,6 +100,30 @@ class EffectModel:
             gram += block @ block.T
         coef = averaged_ridge(gram, features @ (weights * left), _REMAINDER_VARIANCES)
         return primary.unit * (coef @ features)
+
+    @cached_property
+    def _scale(self) -> Floats:
+        """How each patient's modifiers are scaled: not at all, or as far as a link scales them.
+
+        The power of the sensitivity is the posterior chance that they act on the link's scale.
+        """
+        primary, sensitivity = self.primary, self.primary.sensitivity
+        if sensitivity is None:
+            return self.lines[0]
+        odds = primary.link_odds
+        if len(self.lines) < len(sensitivity):
+            rows = slice(None, None, -(-len(sensitivity) // _MOST_ROWS))
+            weights = (self._leverage(primary) / self._dispersion(primary))[rows]
+            averages = 10 * np.array([self.lines[0, rows], sensitivity[rows]])  # all but free
+            for sign, scale in ((1, sensitivity[rows]), (-1, 1.0)):
+                features = np.vstack([averages, self.lines[1:, rows] * scale])
+                weighted = features * weights
+                gram = (weighted * self.contrast[rows]) @ features.T
+                odds += sign * ridge_evidence(
+                    gram, weighted @ primary.signal[rows], _LINE_VARIANCES
+                )
+        scale = sensitivity ** expit(odds)
+        return scale / (self.share @ scale)
 
     def _leverage(self, response: Response) -> Floats:
         return self.share * response.precision * self.contrast

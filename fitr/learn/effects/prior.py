@@ -15,14 +15,16 @@ import numpy as np
 from fitr.arrays import Floats
 from fitr.core.mixture import Mixture
 
-AVERAGE, LINE, RISK, GIVEN, LIKELY_CURVE, OTHER_CURVE = KINDS = range(6)
+AVERAGE, ADDITIVE, LINE, RISK, GIVEN, LIKELY_CURVE, OTHER_CURVE = KINDS = range(7)
 
 SMALLEST_SIZE = 0.02
 _LARGEST_SIZE, _SIZES, _OWN_SIZES = 2.5, 9, 6
 _TYPICAL_AVERAGE, _TYPICAL_SPREAD, _TYPICAL_CURVE = 0.28, 0.22, 0.15
+_SMALL_AVERAGE, _SMALL_CHANCE = 0.045, 0.1
 _FEW, _OWN_FEW = 3.5, 5.0
 # The chance of no heterogeneity, and of heterogeneity in one, a few or all covariates, or in risk.
 _NONE, _ONE, _SOME, _ALL, _BY_RISK = 0.2, 0.2, 0.25, 0.2, 0.15
+_ADDITIVE_BESIDE = 0.4  # under a link, the chance of a constant beside the one on its scale
 _RISK_BESIDE = 0.05  # the chance that risk matters beside the covariates
 _CURVE_CHANCES = {LIKELY_CURVE: 0.2, OTHER_CURVE: 0.015}
 
@@ -82,6 +84,7 @@ def _empty(sizes: Floats, components: int) -> Floats:
 def _mixture(means: Floats, variances: Floats, accounts: list[Floats]) -> Mixture:
     """Give component 0, which is exactly zero, the weight that the others leave."""
     weights = np.ascontiguousarray(np.array(accounts).transpose(1, 0, 2))
+    weights[ADDITIVE] = _ADDITIVE_BESIDE * weights[AVERAGE]
     weights[:, :, 0] = (1 - weights.sum(axis=2)).round(12)
     return Mixture(means, variances, weights)
 
@@ -103,14 +106,15 @@ def _primary(lines: int, smallest: float, given: bool) -> tuple[Mixture, Floats,
                 rows.append((weights, chance * part, spreads[k]))
 
     alone = _empty(sizes, 1 + _SIZES + len(shifted))
-    alone[AVERAGE, slabs] = 0.9 * _around(sizes, _TYPICAL_AVERAGE) + 0.1 * _around(sizes, 0.04)
+    large, small = _around(sizes, _TYPICAL_AVERAGE), _around(sizes, _SMALL_AVERAGE)
+    alone[AVERAGE, slabs] = large + _SMALL_CHANCE * (small - large)
     rest = 1.0
     if given:
         rest, follows = 1 - _FOLLOWS_GIVEN, alone.copy()
         alone[GIVEN, slabs.stop :] = _GIVEN_BESIDE * _GIVEN_CHANCES
         alone[GIVEN, -1] = _GIVEN_OPPOSED
         follows[GIVEN, slabs.stop :] = _GIVEN_CHANCES
-        follows[AVERAGE, slabs] = _around(sizes, 0.05)
+        follows[AVERAGE, slabs] = small
         rows.append((follows, 0.4 * _FOLLOWS_GIVEN, 0.0))
         for share in (few, 1.0):
             add(follows, 0.3 * _FOLLOWS_GIVEN, share, 0.0, _TYPICAL_SPREAD / 2)

@@ -34,6 +34,7 @@ class Family:
     name: ClassVar[str] = "linear"
     has_link: ClassVar[bool] = False
     knows_variance: ClassVar[bool] = False
+    link_odds: ClassVar[float] = 0.0  # prior log odds that modifiers act on the link's scale
 
     origin: float = 0.0
     scale: float = 1.0
@@ -139,6 +140,7 @@ class Logistic(_Linked):
     name: ClassVar[str] = "logistic"
     knows_variance: ClassVar[bool] = True
     distribution = families.Binomial
+    link_odds: ClassVar[float] = -2.0
 
     def mean(self, predictor: Floats) -> Floats:
         return expit(predictor)
@@ -156,6 +158,7 @@ class Poisson(_Linked):
 
     name: ClassVar[str] = "poisson"
     distribution = families.Poisson
+    link_odds: ClassVar[float] = 1.0
 
     ceiling: float = np.inf  # of the predictor, so that an unusual patient gets no absurd mean
 
