@@ -45,12 +45,10 @@ class Fit:
 
     def at_same_tuning(self, sample: Sample, mu: float | None = None) -> Fit:
         """Repeat every step but the tuning on `sample`, at another `mu` if one is given."""
-        tunings = tuple(
-            rule.tuning if mu is None else replace(rule.tuning, mu=mu) for rule in self.rules
-        )
-        if self.joint:
-            return replace(self, rules=relearn_joint(sample, self._in_task, tunings))
-        return replace(self, rules=(relearn(sample, self._in_task, tunings[0]),))
+        if not self.joint:
+            return replace(self, rules=(relearn(sample, self._in_task, self.learned, mu),))
+        tunings = [one.tuning if mu is None else replace(one.tuning, mu=mu) for one in self.rules]
+        return replace(self, rules=relearn_joint(sample, self._in_task, tunings))
 
     def secondary_arms(self, sample: Sample) -> list[Ints]:
         """Return what each secondary rule recommends, and `NO_ARM` where it has no answer."""

@@ -11,6 +11,7 @@ from fitr.learn.fusion import Fused, Fusion
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.limits import check_memory
 from fitr.learn.modelled import Modelled
+from fitr.learn.recipes import POOLING_MU
 from fitr.learn.settings import Settings
 from fitr.learn.training import Training
 from fitr.learn.tuning import Tuner
@@ -29,16 +30,26 @@ def learn(sample: Sample, settings: Settings) -> Learned:
         tuning, report = tuner.tune(), tuner.report()
         del tuner  # the folds' features would otherwise sit beside the final fit's
         training = Training(sample, settings, rough=False)
+        secondary = training.secondary_rules(tuning)
         sepl = sepl_rule(training, tuning)
         if training.unpulled(tuning) is not training.primary:
             training.primary.release_features()  # the fused rule gets its own
-        return report.added_to(replace(_fit(training, tuning), sepl=sepl))
+        return report.added_to(replace(_fit(training, tuning, secondary), sepl=sepl))
 
 
-def relearn(sample: Sample, settings: Settings, tuning: Tuning) -> Learned:
-    """Repeat `learn` without the tuning or SepL's rule, to the accuracy that resampling needs."""
+def relearn(
+    sample: Sample, settings: Settings, learned: Learned, mu: float | None = None
+) -> Learned:
+    """Repeat `learn` without the tuning or SepL's rule, to the accuracy that resampling needs.
+
+    `mu` replaces the tuned one. Secondary rules that hardly pull are not learned again.
+    """
+    tuning = learned.tuning if mu is None else replace(learned.tuning, mu=mu)
+    pulled = tuning.mu * np.abs(learned.omega).sum() > POOLING_MU * len(learned.omega)
     with single_threaded_blas():
-        return _fit(Training(as_learned(sample, settings), settings, rough=True), tuning)
+        training = Training(as_learned(sample, settings), settings, rough=True)
+        secondary = training.secondary_rules(tuning) if pulled else learned.secondary
+        return _fit(training, tuning, secondary)
 
 
 def as_learned(sample: Sample, settings: Settings) -> Sample:
@@ -64,8 +75,7 @@ def sepl_rule(training: Training, tuning: Tuning) -> Decision:
     return within_budget(training.primary.score(tuning), training.sample, training.settings.budget)
 
 
-def _fit(training: Training, tuning: Tuning) -> Learned:
-    secondary = training.secondary_rules(tuning)
+def _fit(training: Training, tuning: Tuning, secondary: tuple[Decision | None, ...]) -> Learned:
     fusion = Fusion(training, secondary_arms(training.sample, secondary))
     return conclude(training, tuning, fusion.solve(tuning), secondary)
 

@@ -41,7 +41,7 @@ class Separate:
         """Return the effect model that suits a candidate's form."""
         curved, outcome = FORMS[tuning.kernel].CURVED, self.outcome
         if curved not in self._effects:
-            self._effects[curved] = outcome.effect_model.fit(self.lenders, curved)
+            self._effects[curved] = outcome.effect_model.fit(self.lenders, curved, outcome.rough)
         return self._effects[curved]
 
     def space(self, tuning: Tuning) -> Space:

@@ -78,7 +78,7 @@ def build_features(
     rows, directions = [risk], [np.pad(slopes, (0, len(curves)))]
     kinds = [AVERAGE, *[LINE] * width, *curve_kinds, RISK]
     if primary.sensitivity is not None:
-        # A constant on the scale of the link, such as one odds ratio for all, is the simplest effect.
+        # The simplest effect is a constant on the link's scale, such as one odds ratio for all.
         rows.append(primary.sensitivity)
         directions.append(directions[0] * (share @ (risk * primary.sensitivity)))
         kinds[0] = ADDITIVE

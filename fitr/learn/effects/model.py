@@ -48,7 +48,7 @@ class EffectModel:
         self.sample, self.lines, self.contrast, self.primary = sample, lines, contrast, primary
         self.share = sample.weights / sample.weights.sum()
 
-    def fit(self, lenders: Sequence[Lender], curved: bool) -> Effects:
+    def fit(self, lenders: Sequence[Lender], curved: bool, rough: bool) -> Effects:
         """Return the effects, which are curved in the covariates only if they may be."""
         primary = self.primary
         others = [one.response for one in lenders if one.response is not None]
@@ -64,7 +64,7 @@ class EffectModel:
         least = [_LEAST_OWN_NOISE * self._dispersion(one) for one in others]
         evidence = [self._evidence(features, primary, 0.0)]
         evidence += [self._evidence(features, *pair) for pair in zip(apart, least, strict=True)]
-        found = posterior(evidence, features.kinds, removed, self._overlap(apart))
+        found = posterior(evidence, features.kinds, removed, self._overlap(apart), rough)
 
         information = np.array([one.information[0] for one in evidence])
         doubt = found.dimensions / information

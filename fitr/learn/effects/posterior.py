@@ -18,7 +18,7 @@ from fitr.arrays import Floats, Ints
 from fitr.core.mixture import mixture_moments
 from fitr.learn.effects.prior import GIVEN, LINE, SMALLEST_SIZE, Prior, prior
 
-_ROUNDS = 5
+_ROUNDS, _ROUGH_ROUNDS = 6, 4
 _DAMPING = 0.75
 _START_VARIANCE = 0.04
 _FINEST_SIZE = 2.0**-10
@@ -67,7 +67,7 @@ class Posterior(NamedTuple):
 
 
 def posterior(
-    evidence: Sequence[Evidence], kinds: Ints, removed: Floats, overlap: Floats
+    evidence: Sequence[Evidence], kinds: Ints, removed: Floats, overlap: Floats, rough: bool
 ) -> Posterior:
     """Combine the primary response, which comes first, with the secondary ones.
 
@@ -86,7 +86,7 @@ def posterior(
         parts = zip(evidence, precision, shift, strict=True)
         return np.array([one.marginals(*site) for one, *site in parts]).transpose(1, 0, 2)
 
-    for damping in [1.0, *[_DAMPING] * (_ROUNDS - 1)]:
+    for damping in [1.0, *[_DAMPING] * ((_ROUGH_ROUNDS if rough else _ROUNDS) - 1)]:
         mean, variance = marginals()
         # What the data say of each coefficient, without its own prior.
         weight = np.maximum(1 / variance - precision, 1e-6)
