@@ -42,7 +42,7 @@ def sandwich_covariance(sample: Sample, settings: Settings, learned: Learned) ->
         return None
     if any(one is not None and one.kernel != "linear" for one in tuning.secondary):
         return None
-    has_kinks = tuning.mu > 0 or settings.budget is not None
+    has_kinks = learned.is_pulled(tuning.mu) or settings.budget is not None
     if has_kinks and len(np.unique(learned.decision(sample.x[:_BLOCK_ROWS]))) < _FEWEST_SCORES:
         return None
     with single_threaded_blas():
@@ -62,7 +62,7 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
     fusion, raw = Fusion(training, arms, price=fused.price), primary.outcome.benefit
     space, scores = fused.space, fused.fitted_scores()
     assert isinstance(space, LinearSpace)
-    idle, share = fusion.is_idle(tuning), primary.outcome.share
+    share = primary.outcome.share
     problem, cutoff = fusion.problem(tuning, raw), budget_cutoff(scores, share, settings.budget)
     if fused.price is not None:  # the ramp acts at the budget's cutoff
         scores, cutoff = scores - cutoff, 0.0
@@ -76,7 +76,7 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
         other = Fusion(training, other_arms, omegas, fused.price, level)
         return derivatives(other.problem(tuning, raw), scores)[0]
 
-    for k, separate in enumerate([] if idle else training.secondary):
+    for k, separate in enumerate(training.secondary if learned.is_pulled(tuning.mu) else []):
         outcome = training.sample.secondary[k].outcome
         if separate is None or outcome is None:
             continue
