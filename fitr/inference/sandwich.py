@@ -59,6 +59,7 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
     training = Training(as_learned(sample, settings), settings, rough=True)
     tuning, arms = learned.tuning, learned.secondary_arms(sample)
     fused, primary = Fusion(training, arms).solve(tuning), training.primary
+    tuning = fused.used(tuning)
     fusion, raw = Fusion(training, arms, price=fused.price), primary.outcome.benefit
     space, scores = fused.space, fused.fitted_scores()
     assert isinstance(space, LinearSpace)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +15,14 @@ from fitr.learn.budget import budget_cutoff, first_refused
 from fitr.learn.decision import Score, signs
 from fitr.learn.forms.base import Space
 from fitr.learn.learned import Tuning
+from fitr.learn.recipes import AGREEMENT_MUS, POOLING_MU
 from fitr.learn.training import Training
 from fitr.rewards.table import Rewards
 from fitr.sample import Outcome, Sample
 
 _FLAT = 1e-4  # a spread of scores this small beside their size is the solver's rounding
+# Changes in agreement that make a weaker pull the better one, and that end the search for one.
+_BETTER, _WORSE = 0.005, 0.04
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,11 @@ class Fused:
     space: Space
     solution: Solution
     price: float | None = None  # see `Fusion`
+    weaker_mu: float | None = None  # if a weaker pull than the candidate's was used
+
+    def used(self, tuning: Tuning) -> Tuning:
+        """Return the candidate whose objective this minimises."""
+        return tuning if self.weaker_mu is None else replace(tuning, mu=self.weaker_mu)
 
     def score(self) -> Score:
         """Return the score as a function of the covariates."""
@@ -62,6 +70,7 @@ class Fusion:
         self.sample, self.settings = training.sample, training.settings
         self.outcome = training.primary.outcome
         omegas = training.omegas if omegas is None else omegas
+        self._minima: dict[Tuning, Fused] = {}
         votes = [omega * signs(arm) for omega, arm in zip(omegas, arms, strict=True)]
         self.level = level
         if price is not None:
@@ -72,6 +81,7 @@ class Fusion:
         for vote in votes:
             self.toward_treated += np.maximum(vote, 0)
             self.toward_control += np.maximum(-vote, 0)
+        self._strongest = max((abs(np.mean(omega)) for omega in omegas), default=0.0)
 
     def is_idle(self, tuning: Tuning) -> bool:
         """Whether the fusion term vanishes."""
@@ -121,7 +131,40 @@ class Fusion:
         )
 
     def solve(self, tuning: Tuning) -> Fused:
-        """Minimise the fused objective, starting from the unpulled solution."""
+        """Return the fused rule. The default recipe takes a weaker pull if that agrees better.
+
+        A surrogate can do better by giving up on a minority than by following it, so the agreement
+        of its minimiser can fall as mu grows.
+        """
+        best = self._minimum(tuning)
+        hardly_pulled = self.is_idle(tuning) or tuning.mu * self._strongest <= POOLING_MU
+        if hardly_pulled or not self.settings.defaults.follows_effect:
+            return best
+        reached = self._agreement(best)
+        for mu in sorted({*AGREEMENT_MUS, POOLING_MU}, reverse=True):
+            if mu >= tuning.mu or reached > 1 - _BETTER:
+                continue
+            weaker = self._minimum(replace(tuning, mu=mu))
+            agreement = self._agreement(weaker)
+            if agreement > reached + _BETTER:
+                best, reached = replace(weaker, weaker_mu=mu), agreement
+            elif agreement < reached - _WORSE:
+                break
+        return best
+
+    def _agreement(self, fused: Fused) -> float:
+        """Return the share of the pull that the training patients' recommendations follow."""
+        scores, share = fused.fitted_scores(), self.outcome.share
+        treated = scores > budget_cutoff(scores, share, self.settings.budget)
+        followed = np.where(treated, self.toward_treated, self.toward_control)
+        return float(share @ followed / (share @ (self.toward_treated + self.toward_control)))
+
+    def _minimum(self, tuning: Tuning) -> Fused:
+        if tuning not in self._minima:
+            self._minima[tuning] = self._minimise(tuning)
+        return self._minima[tuning]
+
+    def _minimise(self, tuning: Tuning) -> Fused:
         unpulled = self.training.unpulled(tuning)
         start = Fused(unpulled.space(tuning), unpulled.solution(tuning))
         if self.is_idle(tuning):

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fitr.learn.decision import Decision
+from fitr.learn.fusion import Fused
+from fitr.learn.learned import Tuning
 from fitr.learn.modelled import Modelled
 from fitr.learn.training import Training
 from fitr.rewards.models import wants_least_squares
@@ -31,6 +33,15 @@ def omega_sentences(training: Training) -> Iterator[str]:
             f"Omega for {one.name!r} is negative ({correlation:.2f}): its residuals run against "
             f"the primary outcome's. {consequence}. Check minimize=, or set "
             f"omega={{{one.name!r}: 1}} to fuse toward its rule anyway."
+        )
+
+
+def weaker_pull_sentences(fused: Fused, tuning: Tuning) -> Iterator[str]:
+    """Say if the rule is that of a smaller mu."""
+    if fused.weaker_mu is not None:
+        yield (
+            f"The rule at mu={fused.weaker_mu:g} agrees with the secondary rules more than the "
+            f"one at mu={tuning.mu:g}, and was taken in its place."
         )
 
 

@@ -86,6 +86,25 @@ def test_the_default_recipe_is_a_ridge_regression_of_the_benefits(fit, data):
     assert_allclose(res.params[COLUMNS] * x.std(ddof=0), expected.coef_, atol=1e-6)
 
 
+def test_the_default_intl_adds_a_logistic_pull_to_that_regression(fit, data):
+    options = {"lam": 0.02, "penalty": "l2", "outcome_model": "ols", "method": "intl", "mu": 0.7}
+    res = fit(data, secondary_rules={"other": "rule"}, **options)
+    x, z = data[COLUMNS], benefit(data, data.y)
+    design = np.column_stack([np.ones(len(x)), (x - x.mean()) / x.std(ddof=0)])
+
+    def objective(coef):
+        scores = design @ coef
+        squares, pull = (
+            (scores - 2 * z / np.abs(z).mean()) ** 2,
+            np.logaddexp(0, -data.rule * scores),
+        )
+        return np.mean(squares / 8 + 0.7 * pull) + 0.02 * coef[1:] @ coef[1:]
+
+    direct = minimize(objective, np.zeros(5))
+    assert res.objective == pytest.approx(direct.fun, abs=1e-8)
+    assert_allclose(res.decision_function(), design @ direct.x, atol=1e-3)
+
+
 def test_the_lasso_meets_its_optimality_conditions(fit, data):
     res = fit(data, recipe="paper", lam=0.2, penalty="l1")
     z, slopes = benefit(data, data.y), res.params

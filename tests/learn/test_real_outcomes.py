@@ -120,3 +120,15 @@ def test_a_pull_that_decides_for_everyone_leaves_the_score_ranking_them():
     res = fit(data, secondary_rules={"all": np.ones(1000, int)}, mu=100)
     assert (res.predict() == 1).all()
     assert np.corrcoef(res.decision_function(), data.x)[0, 1] > 0.9
+
+
+@pytest.mark.parametrize("method", ["ramp", "intl"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stronger_pull_does_not_lower_the_agreement(method, seed):
+    """With weak effects, a ramp would rather give everyone the majority's arm."""
+    data, rng = patients(300, seed)
+    data["y"] = (data.a - 0.5) * 0.2 * (data.x + 0.8) + rng.normal(size=300)
+    options = {"secondary_rules": {"rule": 1 * (data.x > -0.8)}, "method": method, "lam": 1e-4}
+    shares = [fit(data, mu=mu, **options).agreement()["rule"] for mu in (0.05, 0.25, 1, 5, 100)]
+    assert np.max(np.maximum.accumulate(shares) - shares) < 0.01
+    assert shares[-1] > 0.95  # the majority is 0.79
