@@ -19,6 +19,7 @@ _COUNT = re.compile(r"counts?|freq|frequency|n_?patients", re.IGNORECASE)
 _EVIDENCE = 12.0  # so many chance events, of which none occurs, have a probability near exp(-12)
 _LEAST_PATIENTS = 10  # who repeat, by their identifier
 _BLOCK_ROWS = 4096
+_SCREENED_ROWS = 50_000
 _FIX = (
     "Each row counts as another patient, so errors are too small and gains can be false. Keep one "
     "row for each patient, or name the patients' column in groups=."
@@ -47,6 +48,8 @@ def repeat_warnings(
         (whole, "treatment, covariates and outcomes", 0.02),
         (covariates, "treatment and covariates", 0.25),
     ):
+        if _look_alike_by_chance(keys, arm):
+            continue
         rows, patient = _tied(keys, groups)
         if not len(rows) or (extra := len(rows) - patient[-1] - 1) < least * len(arm):
             continue
@@ -126,6 +129,15 @@ def _share_arms(tie: Ints, arm: Ints, shares: Floats) -> bool:
     """Different patients who merely look alike get different arms, at a rate that is known."""
     expected = (1 - (shares[:, None] ** np.bincount(tie)).sum(axis=0)).sum()
     return bool(_varies(tie, arm).sum() <= 0.15 * (expected - _EVIDENCE))
+
+
+def _look_alike_by_chance(keys: np.ndarray, arm: Ints) -> bool:
+    """Clear a large table from a share of its keys, each with all its rows, to save sorting it."""
+    if len(keys) < 2 * _SCREENED_ROWS:
+        return False
+    some = np.flatnonzero(keys % np.uint64(len(keys) // _SCREENED_ROWS) == 0)
+    rows, tie = _tied(keys[some])
+    return len(rows) > 0 and not _share_arms(tie, arm[some[rows]], np.bincount(arm) / len(arm))
 
 
 def _are_copies(rows: Ints, tie: Ints, arm: Ints, x: Floats, outcomes: Floats) -> bool:

@@ -72,6 +72,9 @@ class Table:
         """Return `name` if it is the name of exactly one column."""
         if name not in self:
             hint = suggestion(name, self.names) or f" Its columns are {listing(self.names, 8)}."
+            marks = [mark for mark in ";\t|," if len(self.names) == 1 and mark in self.names[0]]
+            if marks:
+                hint = f" It has one column that holds them all: read it with sep={marks[0]!r}."
             raise InputError(f"The data has no column {name!r}{role and f' ({role})'}.{hint}")
         if len(self._places.get(name, ())) > 1:
             raise InputError(f"The data has several columns named {name!r}. Rename all but one.")

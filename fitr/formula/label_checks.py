@@ -12,6 +12,7 @@ _NUMBER_LIKE = re.compile(r"[<>≤≥=~$€£ ]*[+\-\u2212]?[.,]?\d[\d.,' ]*([eE
 _DATE_LIKE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}\b")
 _MISSING_MARKS = {".", "na", "n/a", "nan", "null", "#n/a", "<na>", "-", "--", "?", ""}
 _NO_RESULT = re.compile(r"n/?[dekr]$|not? |unk|miss|refus|don.?t|dk$|b[lq]+$|x$", re.IGNORECASE)
+_INVISIBLE = re.compile(r"[\x00\xad\u200b\u2060\ufeff]|\x1b\[[\d;]*m")
 _FEW_LEVELS = 10
 _PLACE = re.compile(r"id$|site|cent(er|re)|clinic|hosp|school|region|code|year", re.IGNORECASE)
 
@@ -158,7 +159,7 @@ def _is_quantity(name: str, column: SourceColumn, labels: Labels) -> bool:
 
 
 def _tidied(level: object) -> str:
-    return " ".join(unicodedata.normalize("NFC", str(level)).split())
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFKC", str(level))).split())
 
 
 def _is_identifier(labels: Labels) -> bool:

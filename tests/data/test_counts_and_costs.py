@@ -114,11 +114,12 @@ def test_bad_counts(data, counts, message):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_cost_by_patient_is_charged_to_the_treated(data, sign):
     data["price"] = data["dose"] - 2
-    # The paper's recipe learns from the net outcome alone, so the two fits are the same problem.
     options = {"minimize": "y" if sign < 0 else None, "propensity": 0.5, "recipe": "paper"}
-    expected = fit(data.assign(y=data["y"] - sign * data["price"] * data["arm"]), **options)
+    # With E(R|X) given, the cost is the same as a net outcome and a net mean.
+    net = data.assign(y=data["y"] - sign * data["price"] * data["arm"])
+    expected = fit(net, outcome_model=data["dose"] - sign * data["price"] / 2, **options)
     for cost in ("price", data["price"], data["price"].tolist()):
-        assert_same_rule(fit(data, cost=cost, **options), expected)
+        assert_same_rule(fit(data, cost=cost, outcome_model=data["dose"], **options), expected)
     assert_same_rule(fit(data, cost=np.full(120, 0.4), **options), fit(data, cost=0.4, **options))
 
 

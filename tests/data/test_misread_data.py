@@ -182,6 +182,12 @@ def test_each_row_four_times(data):
         fit(make_trial(seed=1)).value(merged)
 
 
+def test_a_large_table_is_screened_from_some_of_its_rows():
+    data = make_trial(60_000)
+    assert "60000 of 120000 rows repeat" in warnings_of(pd.concat([data, data]), "y ~ age")
+    assert not warnings_of(make_trial(120_000).round(0), "y ~ age")
+
+
 def test_a_few_copied_rows(data):
     assert "4 of 124 rows repeat" in warnings_of(pd.concat([data, data.iloc[:4]]))
 
@@ -279,6 +285,11 @@ def test_an_arm_called_none(data):
 def test_the_real_cause_is_named(data, columns, options, message):
     with refused(message):
         fit(data.assign(**columns), **options)
+
+
+def test_a_file_read_with_the_wrong_separator(data):
+    with refused("no column 'y'.*read it with sep=';'"):
+        fit(pd.read_csv(io.StringIO(data.to_csv(sep=";", index=False))))
 
 
 @pytest.mark.parametrize("form", [np.asarray, list, pd.Series, pd.DataFrame])

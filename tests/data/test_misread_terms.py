@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -27,9 +28,9 @@ def column(term, data):
 
 
 @pytest.mark.parametrize("formula", ["I(said == 'Yes') ~ age", "y ~ age:I(said in ['Yes'])"])
-@pytest.mark.parametrize("dirt", ["yes ", "yes", "Yes ", "YES", " "])
+@pytest.mark.parametrize("dirt", ["yes ", "yes", "Yes ", "YES", " ", "Yes\u200b", "\uff39es"])
 def test_another_spelling_inside_a_comparison_is_refused(data, formula, dirt):
-    with pytest.raises(fitr.InputError, match=rf"'said' has the.*{dirt!r}.*strip"):
+    with pytest.raises(fitr.InputError, match=rf"'said' has the.*{re.escape(repr(dirt))}.*strip"):
         study(formula, data.assign(said=["Yes", "No", "No", dirt] * 30))
 
 
