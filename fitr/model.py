@@ -156,7 +156,7 @@ class FITR:
             outcome_model=outcome_model,
             cost=cost if is_by_patient(cost) else settings.cost,
             budget=settings.budget,
-        )
+        ).with_levels(settings.defaults.every_level)
         return self._from_study(with_propensities(study, settings.seed)), settings
 
 

@@ -41,9 +41,7 @@ class FITRResults(Plots):
     def __init__(self, analysis: Analysis, model: Model) -> None:
         self._analysis = analysis
         self.model = model
-        self.rule = Rule(
-            analysis.study.encoder, analysis.study.coding, analysis.fit.learned.decision
-        )
+        self.rule: Rule = analysis.rule
 
     def __repr__(self) -> str:
         tuning = self.tuning

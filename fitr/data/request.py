@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
@@ -13,6 +13,8 @@ import pandas as pd
 from fitr.data.given_rules import GivenRule, given_rule
 from fitr.data.table import Table, as_table, is_frame
 from fitr.errors import InputError, brief, suggestion
+from fitr.formula.cells import Layout
+from fitr.formula.encoder import Encoder
 from fitr.formula.labels import listing
 from fitr.formula.parsing import Atom, Formula, parse, quote
 from fitr.rewards.models import NAMES as MODEL_NAMES
@@ -44,6 +46,8 @@ class Request:
     outcome_model: str | Formula | None = None
     cost: str | None = None  # one number for all is not data
     encoded: bool = False  # a host made the covariates' columns, and checked what they came from
+    # For a host that codes factors itself: how to lay out each design, by the field of `Sample`.
+    layouts: dict[str, Callable[[Encoder], Layout]] = field(default_factory=dict)
 
     @property
     def secondary_names(self) -> list[str]:

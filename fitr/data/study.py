@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from fitr.data.separation import check_overlap
 from fitr.data.table import Table
 from fitr.data.treatment import Coding, fit_coding
 from fitr.errors import InputError
+from fitr.formula.cells import Restated, layout_of, restate
 from fitr.formula.degeneracy import check_magnitudes
 from fitr.formula.design import fit_design
 from fitr.formula.encoder import Encoder
@@ -50,6 +51,7 @@ class Reading:
     response: Expression
     sign: float
     encoders: dict[str, Encoder]  # by the field of `Sample` that each fills
+    restated: dict[str, Restated] = field(default_factory=dict)  # likewise, where cells were added
 
     @property
     def quantities(self) -> Quantities:
@@ -73,7 +75,23 @@ class Study:
 
     @property
     def encoder(self) -> Encoder:
+        """What makes `sample.x`, and so what learned decisions take."""
         return self._reading.encoders["x"]
+
+    @property
+    def restated(self) -> Restated | None:
+        """How `sample.x` relates to the formula's columns, if it differs from them."""
+        return self._reading.restated.get("x")
+
+    @property
+    def written(self) -> Encoder:
+        """What makes the formula's columns, whose names and coefficients users see."""
+        return self.restated.written if self.restated else self.encoder
+
+    @property
+    def written_x(self) -> Floats:
+        """The formula's columns."""
+        return self.written.matrix(self._kept.table) if self.restated else self.sample.x
 
     @property
     def coding(self) -> Coding:
@@ -147,7 +165,23 @@ class Study:
     def covariates(self) -> pd.DataFrame:
         """The columns that the rule reads, as they were given, with a row for each patient."""
         table = self._kept.table
-        return pd.DataFrame({name: table[name].values for name in self.encoder.inputs}, self.index)
+        names = [*self.written.inputs, *self.encoder.inputs]
+        return pd.DataFrame({name: table[name].values for name in names}, self.index)
+
+    def with_levels(self, every_level: bool) -> Study:
+        """Give each design a column for every cell of its factors, or just the formula's."""
+        table, encoders, restated, matrices = self._kept.table, {}, {}, {}
+        for name, encoder in self._reading.encoders.items():
+            x = getattr(self.sample, name)
+            if earlier := self._reading.restated.get(name):
+                encoder, x = earlier.written, earlier.written.matrix(table)
+            layout = self._request.layouts.get(name, layout_of)
+            if every_level and (found := restate(encoder, x, table, layout(encoder))):
+                restated[name], x = found
+                encoder = restated[name].encoder
+            encoders[name], matrices[name] = encoder, x
+        reading = replace(self._reading, encoders=encoders, restated=restated)
+        return replace(self, sample=replace(self.sample, **matrices), _reading=reading)
 
     def to_score(self, data: Any) -> Table:
         """Return new patients, with a warning of any code for missing, or else the user's rows."""

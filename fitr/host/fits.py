@@ -45,7 +45,7 @@ class HostedFit:
         study, known = model._study, None
         learned = state.read(stored["rule"], stored["learned"], study)
         if covariance is not None:
-            matrix = np.reshape(covariance["matrix"], (1 + len(study.encoder.names), -1))
+            matrix = np.reshape(covariance["matrix"], (1 + len(study.written.names), -1))
             known = Covariance(matrix, covariance["df"], int(covariance["replicates"]))
         return cls(Analysis(study, Fit(settings, (learned,)), known), model)
 
@@ -64,7 +64,7 @@ class HostedFit:
             "treated": plain(study.coding.treated),
             "arm_rows": study.index[first_rows] + 1,  # a patient of each arm, counted from 1
             "warnings": list(study.warnings),
-            "terms": study.encoder.names,
+            "terms": study.written.names,
             "coefficients": self.results.params if analysis.linear else None,
             "treated_share": analysis.treated_share,
         }

@@ -5,6 +5,7 @@ R has also chosen the rows. Everything else, the checks included, is the Python 
 
 import ast
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,11 @@ from fitr.data.request import Request, _check_covariates, make_request
 from fitr.data.rows import refuse_missing
 from fitr.data.study import fit_study
 from fitr.data.table import Table, as_table
+from fitr.formula.cells import Layout, Term
+from fitr.formula.encoder import Encoder, Feature
+from fitr.formula.expressions import Input, columns_of
 from fitr.formula.parsing import Atom, Formula, column_atom
+from fitr.formula.variables import Variable
 from fitr.learn.settings import Settings
 from fitr.model import FITR
 
@@ -25,6 +30,7 @@ _OWNERS = {
     "propensity": "the propensity's covariates",
     "outcome_model": "the covariates of outcome_model",
 }
+_FIELDS = {"rule": "x", "propensity": "confounders", "outcome_model": "outcome_design"}
 
 
 def build(inputs: Record, estimators: Record) -> tuple[FITR, Settings]:
@@ -76,7 +82,24 @@ def _request(inputs: Record, table: Table, estimators: Record) -> Request:
         _check_covariates(by_source, Formula(None, terms, _unnamed(design)), _OWNERS[name])
     if design := designs.get("propensity"):
         request = replace(request, propensity=_formula(design), propensity_text=design["text"])
-    return request
+    layouts = {_FIELDS[k]: partial(_layout, one) for k, one in designs.items() if one.get("cells")}
+    return replace(request, layouts=dict(layouts))
+
+
+def _layout(design: Record, encoder: Encoder) -> Layout:
+    """R has made the cells too, as further columns. A fit that was saved without has none."""
+    found = design["cells"]
+    term_of = dict(zip(design["columns"], map(frozenset, found["written_terms"]), strict=True))
+    variables = list(encoder.variables)
+    places = {columns_of(one.expression)[0]: k for k, one in enumerate(variables)}
+    terms = [term_of[column] for column in places]
+    cells: dict[Term, list[Feature]] = {}
+    for name, column, term in zip(found["names"], found["columns"], found["terms"], strict=True):
+        if column not in places:
+            places[column] = len(variables)
+            variables.append(Variable(name, Input(column)))
+        cells.setdefault(frozenset(term), []).append(Feature(name, ((places[column], 0),)))
+    return Layout(tuple(variables), terms, cells)
 
 
 def _formula(design: Record) -> Formula:

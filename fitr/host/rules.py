@@ -6,7 +6,7 @@ from fitr.data.missing_codes import quantities
 from fitr.data.table import as_table
 from fitr.errors import InputError
 from fitr.formula.encoder import Encoder, Feature
-from fitr.formula.expressions import Input
+from fitr.formula.expressions import Input, columns_of
 from fitr.formula.variables import Factor, Lookup, Variable
 from fitr.host.inputs import Record
 from fitr.rule import Rule
@@ -43,14 +43,19 @@ def scores(rule: Rule, data: pd.DataFrame) -> pd.Series:
     return rule.decision_function(as_table(data))
 
 
-def over_data_columns(rule: Rule, products: list[list[Record]], lone: list[list[str]]) -> Rule:
-    """`products` gives the parts of each of the rule's terms, and `lone` the rarest levels."""
+def over_data_columns(
+    rule: Rule, columns: list[str], products: list[list[Record]], lone: list[list[str]]
+) -> Rule:
+    """`products` gives the parts of each of the design's `columns`, `lone` the rarest levels."""
+    parts_of = dict(zip(columns, products, strict=True))
     places: dict[Variable, int] = {}
     features = []
-    for name, parts in zip(rule._encoder.names, products, strict=True):
-        pairs = [_component(part) for part in parts]
+    for feature in rule._encoder.features:
+        ((place, _),) = feature.product
+        (column,) = columns_of(rule._encoder.variables[place].expression)
+        pairs = [_component(part) for part in parts_of[column]]
         product = tuple((places.setdefault(one, len(places)), k) for one, k in pairs)
-        features.append(Feature(name, product))
+        features.append(Feature(feature.name, product))
     lone_levels = tuple((name, level) for name, level in lone)
     encoder = Encoder(tuple(places), tuple(features), lone_levels=lone_levels)
     return Rule(encoder, rule._coding, rule._decision)

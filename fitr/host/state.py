@@ -25,6 +25,8 @@ def write(learned: Learned, study: Study) -> str:
         return decision and json.loads(rule_to_text(study.encoder, study.coding, decision))
 
     document = {key: getattr(learned, key) for key in (*SCALAR_KEYS, *LIST_KEYS)} | {
+        # A linear rule's file has the formula's columns, from which the cells cannot be recovered.
+        "over_cells": as_rule(learned.decision) if study.restated else None,
         "sepl": as_rule(learned.sepl),
         "secondary": [as_rule(one) for one in learned.secondary],
         "tuning": _write_tuning(learned.tuning),
@@ -50,7 +52,7 @@ def read(rule: str, text: str, study: Study) -> Learned:
 
     document = json.loads(text)
     return Learned(
-        decision=as_decision(rule),
+        decision=as_decision(json.dumps(own) if (own := document.get("over_cells")) else rule),
         sepl=as_decision(json.dumps(document["sepl"])),
         secondary=tuple(one and as_decision(json.dumps(one)) for one in document["secondary"]),
         tuning=_read_tuning(document["tuning"]),

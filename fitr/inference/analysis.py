@@ -18,10 +18,12 @@ from fitr.inference.evaluation import Evaluation, agreement
 from fitr.inference.fit import Fit
 from fitr.inference.held_out import CrossValidation
 from fitr.inference.importance import importance
+from fitr.learn.decision import Decision
 from fitr.learn.forms.linear import LinearScore
 from fitr.rewards.models import OutcomeModel
 from fitr.rewards.models.automatic import Automatic
 from fitr.rewards.propensity import estimate_propensities
+from fitr.rule import Rule
 from fitr.sample import CONTROL
 
 
@@ -69,10 +71,25 @@ class Analysis:
         )
         return [*self.study.warnings, *learned.warnings, *[unconverged] * (not learned.converged)]
 
+    @cached_property
+    def decision(self) -> Decision:
+        """The decision that users get. A linear one takes the formula's columns, not the cells."""
+        decision, restated = self.fit.learned.decision, self.study.restated
+        if restated is None or not self.linear:
+            return decision
+        folded = restated.fold(coefficients(Decision(decision.score)))
+        return replace(decision, score=LinearScore(float(folded[0]), folded[1:]))
+
+    @property
+    def rule(self) -> Rule:
+        """The rule on its own."""
+        encoder = self.study.written if self.linear else self.study.encoder
+        return Rule(encoder, self.study.coding, self.decision)
+
     @property
     def terms(self) -> list[str]:
         """The names of the coefficients."""
-        return ["Intercept", *self.study.encoder.names]
+        return ["Intercept", *self.study.written.names]
 
     @property
     def coefficients(self) -> Floats:
@@ -82,7 +99,7 @@ class Analysis:
                 "A Gaussian rule has no coefficients. Use .importance to see which covariates "
                 "it depends on, or fit with kernel='linear'."
             )
-        return coefficients(self.fit.learned.decision)
+        return coefficients(self.decision)
 
     @property
     def coefficient_estimates(self) -> list[Estimate]:
@@ -95,13 +112,22 @@ class Analysis:
     def covariance(self) -> Covariance:
         """The covariance of the coefficients."""
         self.coefficients  # noqa: B018  (refuses a Gaussian rule before any resampling)
-        return self.stored_covariance or covariance(self.study.sample, self.fit)
+        if self.stored_covariance is not None:
+            return self.stored_covariance
+        found, restated = covariance(self.study.sample, self.fit), self.study.restated
+        if restated is None:
+            return found
+        matrix = restated.fold(restated.fold(found.matrix).T)
+        return found._replace(matrix=(matrix + matrix.T) / 2)
 
     @cached_property
     def importance(self) -> Floats:
         """Each covariate's share of the variation in the score."""
-        score = self.fit.learned.decision.score
-        return importance(score, self.study.sample, self.fit.settings.seed)
+        score, restated = self.decision.score, self.study.restated
+        sample, seed = replace(self.study.sample, x=self.study.written_x), self.fit.settings.seed
+        if restated is None or self.linear:
+            return importance(score, sample, seed)
+        return importance(lambda x: score(restated.implied(x)), sample, seed)
 
     @cached_property
     def cross_validation(self) -> CrossValidation:
@@ -139,7 +165,7 @@ class Analysis:
                     "fit again with that propensity."
                 )
             return self.held_out
-        study = self.study.on(data, propensity=propensity)
+        study = self._new_patients(data, propensity=propensity)
         study = with_propensities(study, self.fit.settings.seed)
         for message in (*study.warnings, *_new_data_warnings(study, self.study)):
             warn(message)
@@ -147,7 +173,7 @@ class Analysis:
 
     def agreement(self, data: Any = None) -> list[float]:
         """Return the final rule's agreement with each secondary rule."""
-        study = self.study if data is None else self.study.on(data, agreement=True)
+        study = self.study if data is None else self._new_patients(data, agreement=True)
         for message in () if data is None else study.warnings:
             warn(message)
         sample = study.sample
@@ -159,6 +185,19 @@ class Analysis:
         own = self.cross_validation.arms(fits)
         arms = self.cross_validation.secondary_arms(fits)
         return [agreement(own, arm, self.study.sample.weights) for arm in arms]
+
+    def _new_patients(self, data: Any, **options: Any) -> Study:
+        """Read new patients so that the learned decision gives them the scores of `rule`.
+
+        The two could differ in a cell that was empty in training, for which a linear rule
+        has no coefficient of its own.
+        """
+        study = self.study.on(data, **options)
+        if study.restated is None or not self.linear:
+            return study
+        x, implied = study.sample.x, study.restated.implied(study.written_x)
+        same = np.isclose(x, implied, rtol=0, atol=1e-8 * np.ptp(self.study.sample.x, axis=0))
+        return replace(study, sample=replace(study.sample, x=np.where(same, x, implied)))
 
 
 def with_propensities(study: Study, seed: int) -> Study:

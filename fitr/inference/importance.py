@@ -1,9 +1,10 @@
 """How much a decision function depends on each covariate."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.learn.decision import Score
 from fitr.rewards.folds import thin
 from fitr.sample import Sample
 
@@ -11,7 +12,7 @@ _MOST_ROWS = 2_000
 _STREAM = 103
 
 
-def importance(score: Score, sample: Sample, seed: int) -> Floats:
+def importance(score: Callable[[Floats], Floats], sample: Sample, seed: int) -> Floats:
     """Return each column's share of the squared change in score when it alone is shuffled."""
     sample = thin(sample, _MOST_ROWS, seed)
     rng = np.random.default_rng([seed, _STREAM])

@@ -11,6 +11,7 @@ class Recipe:
 
     rescale: bool  # put covariates and outcomes on unit-free scales
     follows_effect: bool  # the squared loss, rather than the paper's logistic one
+    every_level: bool  # give the reference level of a factor a column, like the others
     outcome_model: str
     penalty: str
     penalise_intercept: bool  # of a linear rule, unless a budget sets its cutoff
@@ -29,6 +30,7 @@ RECIPES = {
     "paper": Recipe(
         rescale=False,
         follows_effect=False,
+        every_level=False,
         outcome_model="ols",
         penalty="l2",
         penalise_intercept=True,
@@ -45,6 +47,7 @@ RECIPES = {
     "auto": Recipe(
         rescale=True,
         follows_effect=True,
+        every_level=True,
         outcome_model="auto",
         penalty="auto",
         penalise_intercept=False,

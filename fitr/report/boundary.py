@@ -99,4 +99,4 @@ def _typical(analysis: Analysis, name: str) -> object:
 
 
 def _scores(analysis: Analysis, data: pd.DataFrame) -> Floats:
-    return analysis.fit.learned.decision(analysis.study.encoder.matrix(as_table(data)))
+    return analysis.rule.decision_function(as_table(data)).to_numpy()

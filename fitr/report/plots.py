@@ -48,7 +48,7 @@ class Plots:
             ax.set(xlabel="Share of the change in score", title="Importance of each covariate")
             return ax
         table = frames.coefficient_frame(analysis, alpha).iloc[1:]
-        scale = analysis.study.sample.x.std(axis=0) if standardize else 1.0
+        scale = analysis.study.written_x.std(axis=0) if standardize else 1.0
         ax = rows_of(ax, table["term"])
         ax.axvline(0, color=GREY, linewidth=0.8)
         limits = table[["estimate", "ci_lower", "ci_upper"]].mul(scale, axis=0)

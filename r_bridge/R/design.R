@@ -123,7 +123,8 @@ contrast_matrix <- function(x, name) {
   contrasts
 }
 
-# The columns of lm()'s matrix but the intercept, with NA on the rows that miss a variable.
+# The columns of lm()'s matrix but the intercept, with NA on the rows that miss a variable. The
+# attribute "assign" gives each one's term.
 design_matrix <- function(design, frame) {
   terms <- stats::delete.response(design$terms)
   if (attr(attr(frame, "terms"), "response") == 1) frame <- frame[-1]
@@ -138,7 +139,7 @@ design_matrix <- function(design, frame) {
   attr(frame, "terms") <- terms
   matrix <- as_input_error(stats::model.matrix(terms, frame))
   rownames(matrix) <- NULL
-  matrix[, -1, drop = FALSE]
+  structure(matrix[, -1, drop = FALSE], assign = attr(matrix, "assign")[-1])
 }
 
 as_numbers <- function(x, name) {
@@ -168,11 +169,16 @@ as_known_factor <- function(x, contrasts, name) {
 # The design's columns for new patients, under the names that Python knows them by.
 design_columns <- function(design, data) {
   design$terms <- stats::delete.response(design$terms)
-  matrix <- design_matrix(design, design_frame(design, data))
+  frame <- design_frame(design, data)
+  matrix <- design_matrix(design, frame)
   if (ncol(matrix) != length(design$columns)) {
     input_error("The terms of '", design$text, "' give other columns than they did in fitting.")
   }
-  stats::setNames(matrix_columns(matrix), design$columns)
+  columns <- stats::setNames(matrix_columns(matrix), design$columns)
+  if (!is.null(design$cells)) {
+    columns[design$cells$columns] <- matrix_columns(cell_matrix(design, frame))
+  }
+  columns
 }
 
 matrix_columns <- function(matrix) lapply(seq_len(ncol(matrix)), function(j) unname(matrix[, j]))

@@ -7,7 +7,7 @@
 #' @section Formulas:
 #' [model.matrix()] builds the covariates, so terms and coefficient names are those of [lm()]:
 #' ordered factors get polynomial contrasts, and a labelled column counts as its codes unless you
-#' wrap it in `haven::as_factor()`. The penalty makes the rule depend a little on the contrasts.
+#' wrap it in `haven::as_factor()`. Only the paper's recipe has scores that depend on contrasts.
 #' `.` takes in every other column, so write `. - treatment`. Constant and collinear columns get
 #' the coefficient `NA`. The intercept cannot be removed.
 #'

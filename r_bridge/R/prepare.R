@@ -42,6 +42,9 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
     added <- add_matrix(table, matrix)
     table <- added$table
     designs[[name]][c("names", "columns")] <- list(as.character(colnames(matrix)), added$columns)
+    added <- add_cells(table, designs[[name]], frames[[name]], attr(matrix, "assign"))
+    table <- added$table
+    designs[[name]]$cells <- added$cells
   }
   table <- with_patients(table, kept)
   options$omega <- resolved$omega
@@ -123,7 +126,9 @@ add_matrix <- function(table, matrix) {
 
 describe_design <- function(design) {
   design$inputs <- inputs_of(design, variables_of(stats::delete.response(design$terms)))
-  c(design["text"], lapply(design[c("names", "columns", "inputs", "unnamed")], I))
+  described <- c(design["text"], lapply(design[c("names", "columns", "inputs", "unnamed")], I))
+  described$cells <- design$cells[c("names", "columns", "terms", "written_terms")]
+  described
 }
 
 # New patients as the table that Python expects. Values need the outcomes; agreement, the rules.
@@ -144,7 +149,10 @@ read_new_patients <- function(fit, data, agreement = FALSE, propensity = NULL) {
     table <- with_response(table, inputs$response, design_frame(designs$rule, data), data)
   }
   if (!is.null(propensity)) designs$propensity <- NULL
-  for (design in designs) table[design$columns] <- design_columns(design, data)
+  for (design in designs) {
+    columns <- design_columns(design, data)
+    table[names(columns)] <- columns
+  }
   others <- if (!agreement) inputs$roles$secondary
   for (message in check_codes(data, quantities(designs, others), fit$model)) warn(message)
   as_frame(with_patients(table, data), nrow(data))

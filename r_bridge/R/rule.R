@@ -25,7 +25,7 @@ fitr_save_rule <- function(x, path) {
   if (inherits(x, "fitr_rule")) {
     call_python("save_rule", rule = x$json, path = as_path(path))
   } else {
-    restate <- list(products = column_products(checked(x)), lone = lone_levels(x))
+    restate <- c(all_products(checked(x)), list(lone = lone_levels(x)))
     call_python("save_rule", rule = x$predictor$json, path = as_path(path), restate = restate)
   }
   invisible(path)
@@ -50,18 +50,28 @@ as_path <- function(path) {
   path.expand(path)
 }
 
-# For each of the rule's columns, the parts that it is a product of, in model.matrix()'s order.
-column_products <- function(fit) {
+# The columns that the rule may read, the cells included, and the parts of each.
+all_products <- function(fit) {
   design <- fit$predictor$design
-  factors <- attr(design$terms, "factors")
-  by_term <- lapply(seq_len(ncol(factors)), function(term) {
+  products <- column_products(fit, seq_len(ncol(attr(design$terms, "factors"))))
+  if (!is.null(design$cells)) {
+    fit$predictor$design <- with_indicators(design)
+    products <- c(products, column_products(fit, design$cells$wanted))
+  }
+  list(columns = I(c(design$columns, design$cells$columns)), products = products)
+}
+
+# For each column of these terms, the parts that it is a product of, in model.matrix()'s order.
+column_products <- function(fit, terms) {
+  factors <- attr(fit$predictor$design$terms, "factors")
+  by_term <- lapply(terms, function(term) {
     parts <- lapply(which(factors[, term] > 0), function(i) {
       variable_parts(fit, i, indicators = factors[i, term] == 2)
     })
     grid <- expand.grid(lapply(unname(parts), seq_along))
     lapply(seq_len(nrow(grid)), function(row) unname(Map(`[[`, parts, grid[row, ])))
   })
-  do.call(c, by_term)[fit$estimated[-1]]
+  do.call(c, by_term)
 }
 
 variable_parts <- function(fit, i, indicators) {

@@ -137,7 +137,7 @@ pulls that rule toward the rules of any secondary outcomes. The arguments are th
 
 \code{\link[=model.matrix]{model.matrix()}} builds the covariates, so terms and coefficient names are those of \code{\link[=lm]{lm()}}:
 ordered factors get polynomial contrasts, and a labelled column counts as its codes unless you
-wrap it in \code{haven::as_factor()}. The penalty makes the rule depend a little on the contrasts.
+wrap it in \code{haven::as_factor()}. Only the paper's recipe has scores that depend on contrasts.
 \code{.} takes in every other column, so write \code{. - treatment}. Constant and collinear columns get
 the coefficient \code{NA}. The intercept cannot be removed.
 }
