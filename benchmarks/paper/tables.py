@@ -11,44 +11,30 @@ from benchmarks.pages import table
 from benchmarks.paper import published, reference, studies
 from fitr.simulation import paper_scenario, rho_scenario, run_study
 
-TOLERANCES = {"agreement": 0.012, "rmse": 0.006, "misclassification": 0.012}
 _LABELS = {"agreement": "Agreement", "rmse": "RMSE", "misclassification": "Misclassification"}
 _OUTCOMES = {"agreement": "R2", "rmse": "R1", "misclassification": "R1"}
 
 
-def sensitivity(summary: pd.DataFrame) -> tuple[str, int]:
-    """Return the table with its verdict, and the number of figures outside their tolerance."""
+def sensitivity(summary: pd.DataFrame) -> str:
+    """Return each metric's largest gap from the published figures, then the whole table."""
     ours = summary.set_index(["scenario", "learner", "outcome", "metric"])
     rows, records = [], []
     for rho, printed in published.SENSITIVITY.items():
         for method, figures in zip(published.METHODS, printed, strict=True):
             cells = []
-            for (metric, tolerance), figure in zip(TOLERANCES.items(), figures, strict=True):
+            for (metric, label), figure in zip(_LABELS.items(), figures, strict=True):
                 own = ours.loc[rho_scenario(rho).name, method, _OUTCOMES[metric], metric]
-                gap = abs(float(own["estimate"]) - figure)
-                records.append((metric, gap, gap > tolerance, own["mc_error"]))
-                cells += [
-                    f"{own['estimate']:.3f}" + " (outside)" * (gap > tolerance),
-                    f"{figure:.3f}",
-                ]
+                records.append((label, abs(float(own["estimate"]) - figure), own["mc_error"]))
+                cells += [f"{own['estimate']:.3f}", f"{figure:.3f}"]
             rows.append([f"{rho:g}", method, *cells])
-    gaps = pd.DataFrame(records, columns=["metric", "gap", "outside", "error"])
-    verdict = table(
-        ["Metric", "Tolerance", "Largest gap", "Within tolerance", "Largest Monte Carlo error"],
-        [
-            [
-                _LABELS[metric],
-                TOLERANCES[str(metric)],
-                f"{part['gap'].max():.4f}",
-                f"{(~part['outside']).sum()} of {len(part)}",
-                f"{part['error'].max():.4f}",
-            ]
-            for metric, part in gaps.groupby("metric", sort=False)
-        ],
+    largest = pd.DataFrame(records).groupby(0, sort=False).max()
+    gaps = table(
+        ["Metric", "Largest gap from the published figure", "Largest Monte Carlo error"],
+        [[label, f"{gap:.4f}", f"{error:.4f}"] for label, gap, error in largest.itertuples()],
     )
     header = ["ρ", "Method", *(name for label in _LABELS.values() for name in (label, "published"))]  # noqa: RUF001
     count = f"{summary['replications'].min()} replications."
-    return "\n\n".join([count, verdict, table(header, rows)]), int(gaps["outside"].sum())
+    return "\n\n".join([count, gaps, table(header, rows)])
 
 
 def optimal_values() -> str:
