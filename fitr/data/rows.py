@@ -12,7 +12,7 @@ from fitr.formula.design import physical_memory
 from fitr.formula.label_checks import check_spelling
 
 _LEAST_PROPENSITY = 1e-6
-_BYTES_PER_PATIENT, _BYTES_PER_CELL = 400, 48  # of a fit and its summary, as measured
+_BYTES_PER_PATIENT, _BYTES_PER_CELL = 640, 48  # roughly, for a fit and its held-out values
 
 
 @dataclass(frozen=True)
