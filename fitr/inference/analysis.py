@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fitr.arrays import Floats, Ints
+from fitr.arrays import Bools, Floats, Ints
 from fitr.data import Study
 from fitr.errors import InputError, warn
 from fitr.inference.coefficients import Covariance, coefficients, covariance
@@ -18,13 +18,12 @@ from fitr.inference.evaluation import Evaluation, agreement
 from fitr.inference.fit import Fit
 from fitr.inference.held_out import CrossValidation
 from fitr.inference.importance import importance
+from fitr.inference.thin import Shortage, shortage, thin_columns, within_evidence
 from fitr.learn.decision import Decision
 from fitr.learn.forms.linear import LinearScore
-from fitr.rewards.models import OutcomeModel
-from fitr.rewards.models.automatic import Automatic
 from fitr.rewards.propensity import estimate_propensities
 from fitr.rule import Rule
-from fitr.sample import CONTROL
+from fitr.sample import CONTROL, Sample
 
 
 @dataclass(frozen=True)
@@ -103,10 +102,25 @@ class Analysis:
 
     @property
     def coefficient_estimates(self) -> list[Estimate]:
-        """Each coefficient with its standard error."""
-        values, errors = self.coefficients, np.sqrt(np.diag(self.covariance.matrix))
-        pairs = zip(values.tolist(), errors.tolist(), strict=True)
-        return [Estimate(value, error, self.covariance.df) for value, error in pairs]
+        """Each coefficient with its standard error, and whether it can be tested."""
+        errors = np.sqrt(np.diag(self.covariance.matrix))
+        thin = np.append(False, self.thin_columns) | ~(errors > 0) | (self.shortage is not None)
+        rows = zip(self.coefficients.tolist(), errors.tolist(), thin.tolist(), strict=True)
+        return [Estimate(value, error, self.covariance.df, thin=one) for value, error, one in rows]
+
+    @cached_property
+    def shortage(self) -> Shortage | None:
+        """Where the rule's outcome has too few events for any test of the rule."""
+        return shortage(self._on_own_outcome)
+
+    @cached_property
+    def thin_columns(self) -> Bools:
+        """Whether each covariate has too few events on one of its two sides."""
+        return thin_columns(replace(self._on_own_outcome, x=self.study.written_x))
+
+    @property
+    def _on_own_outcome(self) -> Sample:
+        return self.study.sample.with_outcome(self.study.sample.outcomes[self.primary])
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -115,10 +129,10 @@ class Analysis:
         if self.stored_covariance is not None:
             return self.stored_covariance
         found, restated = covariance(self.study.sample, self.fit), self.study.restated
-        if restated is None:
-            return found
-        matrix = restated.fold(restated.fold(found.matrix).T)
-        return found._replace(matrix=(matrix + matrix.T) / 2)
+        if restated is not None:
+            matrix = restated.fold(restated.fold(found.matrix).T)
+            found = found._replace(matrix=(matrix + matrix.T) / 2)
+        return within_evidence(found, self.coefficients, self._on_own_outcome)
 
     @cached_property
     def importance(self) -> Floats:
@@ -134,16 +148,11 @@ class Analysis:
         """The whole learner, repeated on each training fold."""
         return CrossValidation(self.study.sample, self.fit)
 
-    @property
-    def aipw_model(self) -> OutcomeModel:
-        """The outcome model of AIPW, held out or on new patients."""
-        return Automatic()
-
     @cached_property
     def held_out(self) -> Evaluation:
         """The cross-validated evaluation."""
         return Evaluation(
-            self.study, self.fit, self.primary, self.aipw_model, self.cross_validation
+            self.study, self.fit, self.primary, self.study.sample, self.cross_validation
         )
 
     @cached_property
@@ -169,7 +178,7 @@ class Analysis:
         study = with_propensities(study, self.fit.settings.seed)
         for message in (*study.warnings, *_new_data_warnings(study, self.study)):
             warn(message)
-        return Evaluation(study, self.fit, self.primary, self.aipw_model)
+        return Evaluation(study, self.fit, self.primary, self.study.sample)
 
     def agreement(self, data: Any = None) -> list[float]:
         """Return the final rule's agreement with each secondary rule."""

@@ -1,41 +1,112 @@
 """A number with its standard error, and the interval and test that follow."""
 
+from __future__ import annotations
+
 import math
 from numbers import Real
 from typing import NamedTuple
 
-from scipy import special
+from scipy import optimize, special
 
 from fitr.arrays import Floats
 from fitr.errors import InputError, brief
 
+_FARTHEST = 1e4  # in quantiles; no p-value that matters lies beyond
+
+
+class Skewed(NamedTuple):
+    """A part of an error whose variance moves with the truth, as that of a count does.
+
+    If the truth lies d above the estimate, the variance is `variance + above * d`, and likewise
+    below. The limits are those of the score test at that variance: Wilson's, for rare events.
+    """
+
+    variance: float
+    below: float
+    above: float
+
+    def margin(self, side: int, quantile: float) -> float:
+        drift = quantile * (self.above if side > 0 else self.below) / 2
+        return quantile * (drift + math.sqrt(self.variance + drift**2))
+
+
+class Unseen(NamedTuple):
+    """A part in which `count` patients all had one value, so that the data show no error.
+
+    The limits are Clopper and Pearson's for the share who would have another. `below` and `above`
+    are how far the estimate would move if all did.
+    """
+
+    count: float
+    below: float
+    above: float
+    variance: float = 0.0
+
+    def margin(self, side: int, quantile: float) -> float:
+        share = -math.expm1(special.log_ndtr(-quantile) / self.count)
+        return share * (self.above if side > 0 else self.below)
+
 
 class Estimate(NamedTuple):
-    """`df` is infinite for a normal reference, and finite for Student's t with clusters."""
+    """`df` is infinite for a normal reference, and finite for Student's t.
+
+    `parts` are the independent parts of the error that are not symmetric. Their margins and that of
+    the rest add in squares, as in Newcombe's interval for a difference of proportions.
+    """
 
     estimate: float
     std_err: float
     df: float = math.inf
+    parts: tuple[Skewed | Unseen, ...] = ()
+    thin: bool = False  # too few data for a test: there is no p-value, and zero is never excluded
+
+    def negated(self) -> Estimate:
+        """Return the estimate of minus the quantity."""
+        parts = tuple(one._replace(below=one.above, above=one.below) for one in self.parts)
+        return self._replace(estimate=0.0 - self.estimate, parts=parts)  # and never -0
 
     @property
     def z(self) -> float:
         """The estimate in standard errors. An exact zero is no evidence against zero."""
+        if self.thin:
+            return math.nan
         if self.std_err == 0:
             return 0.0 if self.estimate == 0 else math.nan
         return self.estimate / self.std_err
 
     @property
     def p_value(self) -> float:
-        """The two-sided p-value against zero."""
-        tail = -abs(self.z)
+        """The two-sided p-value against zero: the alpha at which the interval just reaches it."""
+        tail = -(self._quantile_at_zero() if self.parts and not self.thin else abs(self.z))
         return 2 * float(special.stdtr(self.df, tail) if self.df < math.inf else special.ndtr(tail))
 
     def interval(self, alpha: float) -> tuple[float, float]:
         """Return the limits of the 1 - alpha confidence interval."""
+        if self.thin and self.std_err == 0 and not self.parts:
+            return math.nan, math.nan
         level = 1 - alpha / 2
         quantile = special.stdtrit(self.df, level) if self.df < math.inf else special.ndtri(level)
-        margin = float(quantile) * self.std_err
-        return self.estimate - margin, self.estimate + margin
+        low, high = (self.estimate + side * self._margin(side, float(quantile)) for side in (-1, 1))
+        return (min(low, 0.0), max(high, 0.0)) if self.thin else (low, high)
+
+    def _margin(self, side: int, quantile: float) -> float:
+        if not self.parts or math.isnan(self.std_err):
+            return quantile * self.std_err
+        rest = max(self.std_err**2 - sum(one.variance for one in self.parts), 0.0)
+        margins = (one.margin(side, quantile) for one in self.parts)
+        return math.hypot(quantile * math.sqrt(rest), *margins)
+
+    def _quantile_at_zero(self) -> float:
+        def beyond_zero(quantile: float) -> float:
+            return self._margin(-1 if self.estimate > 0 else 1, quantile) - abs(self.estimate)
+
+        if math.isnan(beyond_zero(0.0)):
+            return math.nan
+        if beyond_zero(0.0) >= 0:
+            return 0.0
+        if beyond_zero(_FARTHEST) < 0:
+            return math.inf
+        return float(optimize.brentq(beyond_zero, 0.0, _FARTHEST))
 
 
 def check_alpha(alpha: object) -> None:

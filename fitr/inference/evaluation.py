@@ -10,17 +10,17 @@ import numpy as np
 from fitr.arrays import Floats, Ints
 from fitr.data import Study
 from fitr.errors import InputError, brief, suggestion
+from fitr.inference.aipw import Predictions, aipw_predictions
 from fitr.inference.estimate import Estimate
+from fitr.inference.events import FEWEST
 from fitr.inference.fit import Fit
-from fitr.inference.held_out import CrossValidation, outer_folds
+from fitr.inference.held_out import CrossValidation
 from fitr.inference.policy import Policy
+from fitr.inference.skew import Skew
 from fitr.inference.values import ValueEstimator
-from fitr.parallel import single_threaded_blas
-from fitr.rewards.cross_fit import cross_fit
-from fitr.rewards.models import OutcomeModel
 from fitr.rewards.propensity import logit_design
 from fitr.rewards.table import Rewards
-from fitr.sample import CONTROL, NO_ARM
+from fitr.sample import CONTROL, NO_ARM, Sample
 
 ESTIMATORS = ("ipw", "aipw")
 
@@ -28,7 +28,7 @@ ESTIMATORS = ("ipw", "aipw")
 class Evaluation:
     """Judges policies on `study`, which must be new to the rule unless it is cross-validated.
 
-    AIPW takes its predictions from `outcome_model`, cross-fitted on the study's patients.
+    `training` holds the patients from whom the rule was learned.
     """
 
     def __init__(
@@ -36,16 +36,17 @@ class Evaluation:
         study: Study,
         fit: Fit,
         primary: str,
-        outcome_model: OutcomeModel,
+        training: Sample,
         cross_validation: CrossValidation | None = None,
     ) -> None:
         self.study = study
         self.primary = primary
         self.fit = fit
-        self.outcome_model = outcome_model
+        self._training = training
         self.cross_validation = cross_validation
         self._signs = {outcome.name: outcome.sign for outcome in study.outcomes}
-        self._predictions: dict[str, Floats] = {}
+        self._predictions: dict[str, Predictions] = {}
+        self._skews: dict[tuple[str, str], Skew] = {}
 
     @cached_property
     def policies(self) -> dict[str, Policy]:
@@ -61,16 +62,18 @@ class Evaluation:
         """Return the value of `policy`, on the outcome's own scale."""
         estimate = self._estimator(self.rewards(outcome, estimator)).value(policy.chances)
         nobody = Policy.at_random(self.study.sample, CONTROL)
-        return self._on_own_scale(self._widen(estimate, outcome, policy, nobody), outcome)
+        estimate = self._widen(estimate, outcome, policy, nobody)
+        parts = self._skew(outcome, estimator).parts(policy.chances)
+        return self._on_own_scale(estimate._replace(parts=parts), outcome)
 
     def gain(self, outcome: str, policy: Policy, rival: Policy, estimator: str) -> Estimate:
         """Return `policy` minus `rival`, on the outcome's own scale."""
-        gain = self._gain(self.rewards(outcome, estimator), policy, rival)
+        gain = self._gain(self.rewards(outcome, estimator), policy, rival, estimator)
         return self._on_own_scale(gain, outcome)
 
     def net_benefit(self, policy: Policy, rival: Policy) -> Estimate:
         """Return the AIPW gain on the rule's own outcome, net of cost. Positive is better."""
-        return self._gain(self.rewards(self.primary, "aipw").net_of_cost(), policy, rival)
+        return self._gain(self.rewards(self.primary, "aipw").net_of_cost(), policy, rival, "aipw")
 
     def rewards(self, outcome: str, estimator: str) -> Rewards:
         """Return an outcome's rewards, on which higher is better and no cost has been charged."""
@@ -80,10 +83,13 @@ class Evaluation:
         if estimator == "ipw":
             return Rewards.without_model(sample)
         if outcome not in self._predictions:
-            folds = outer_folds(sample, self.fit.settings)
-            with single_threaded_blas():
-                self._predictions[outcome] = cross_fit(self.outcome_model, sample, folds)
-        return Rewards(sample, self._predictions[outcome])
+            self._predictions[outcome] = aipw_predictions(sample, self.fit.settings)
+        return Rewards(sample, self._predictions[outcome].means)
+
+    @property
+    def model_replaced(self) -> list[str]:
+        """The outcomes, of those judged so far, on which AIPW could not use the user's model."""
+        return [name for name, one in self._predictions.items() if one.replaced]
 
     def _policy(self, which: str) -> Policy:
         sample = self.study.sample
@@ -93,9 +99,23 @@ class Evaluation:
             return Policy.of_rule(arms, sample.n_arms)
         return self.cross_validation.policy(self.cross_validation.fits, which)
 
-    def _gain(self, rewards: Rewards, policy: Policy, rival: Policy) -> Estimate:
+    def _gain(self, rewards: Rewards, policy: Policy, rival: Policy, estimator: str) -> Estimate:
+        outcome = rewards.sample.outcome.name
         estimate = self._estimator(rewards).gain(policy.chances, rival.chances)
-        return self._widen(estimate, rewards.sample.outcome.name, policy, rival)
+        differ = (policy.chances != rival.chances).any(axis=1)
+        if not differ.any():
+            return estimate
+        skew = self._skew(outcome, estimator)
+        return self._widen(estimate, outcome, policy, rival)._replace(
+            parts=skew.parts(policy.chances, rival.chances),
+            thin=int(skew.events[differ].sum()) < FEWEST,
+        )
+
+    def _skew(self, outcome: str, estimator: str) -> Skew:
+        if (outcome, estimator) not in self._skews:
+            earlier = self._training.outcomes[outcome].values
+            self._skews[outcome, estimator] = Skew(self.rewards(outcome, estimator), earlier)
+        return self._skews[outcome, estimator]
 
     def _widen(self, naive: Estimate, outcome: str, policy: Policy, rival: Policy) -> Estimate:
         """Add the covariance between folds, which at most doubles the variance."""
@@ -108,8 +128,7 @@ class Evaluation:
         return naive._replace(std_err=math.sqrt(variance + min(between, variance)))
 
     def _on_own_scale(self, estimate: Estimate, outcome: str) -> Estimate:
-        # Adding zero keeps an exact tie from showing as -0.
-        return estimate._replace(estimate=self._signs[outcome] * estimate.estimate + 0.0)
+        return estimate if self._signs[outcome] > 0 else estimate.negated()
 
     def _estimator(self, rewards: Rewards) -> ValueEstimator:
         return ValueEstimator(rewards, self._propensity_design)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -24,7 +25,8 @@ def coefficient_frame(analysis: Analysis, alpha: float) -> pd.DataFrame:
     """One row for each coefficient."""
     check_alpha(alpha)
     rows = [
-        (term, one.estimate, one.std_err, one.z, one.p_value, *one.interval(alpha))
+        (term, one.estimate, one.std_err, one.z, one.p_value)
+        + ((math.nan, math.nan) if one.thin else one.interval(alpha))
         for term, one in zip(analysis.terms, analysis.coefficient_estimates, strict=True)
     ]
     return pd.DataFrame(rows, columns=["term", *_ESTIMATE[:2], "z", "p_value", *_ESTIMATE[2:]])

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from fitr.inference.analysis import Analysis
 from fitr.inference.held_out import TWO_FOLDS_ABOVE
 from fitr.inference.verdict import net_benefits, personalising_helps
+from fitr.report import thin
 from fitr.report.facts import given_rules
 from fitr.report.text import percent
 
@@ -22,12 +24,15 @@ def conclusion(analysis: Analysis, alpha: float) -> str:
     if settings.budget is not None:
         rivals = "the best policy within the budget that ignores the covariates"
     claim = f"evidence that personalising beats {rivals} on {analysis.primary}{net}."
+    scarce = "" if analysis.shortage is None else f"{thin.shortage_sentence(analysis)} "
     if np.ptp(analysis.arms) == 0:
         label = coding.labels[analysis.arms[0]]
         return (
-            f"The rule treats everyone alike: it recommends {coding.name} = {label} to all "
-            f"{len(analysis.study.sample)} patients. There is no {claim}"
+            f"{scarce}The rule treats everyone alike: it recommends {coding.name} = {label} to "
+            f"all {len(analysis.study.sample)} patients. There is no {claim}"
         )
+    if scarce:
+        return f"{scarce}There is no {claim}"
     helps = personalising_helps(benefits, alpha)
     # The best rival, unless the rule clearly beats it and not the other.
     (_, share), benefit = min(
@@ -39,6 +44,8 @@ def conclusion(analysis: Analysis, alpha: float) -> str:
     opening = f"There is {'' if helps else 'no '}{claim}"
     if np.isnan(benefit.std_err):
         return f"{opening} Too few patients followed the rule to compare it with {rival}."
+    if benefit.thin:
+        return f"{opening} {thin.comparison_sentence(analysis, rival)}"
     low, high = benefit.interval(alpha)
     if high < 0:
         opening += f" The rule is worse than {rival}."
@@ -48,14 +55,16 @@ def conclusion(analysis: Analysis, alpha: float) -> str:
     )
 
 
-def notes(analysis: Analysis) -> list[str]:
+def notes(analysis: Analysis, values: pd.DataFrame, gains: pd.DataFrame) -> list[str]:
     """Return the warnings, then what the numbers rest on, then what was done to the data."""
     study, learned = analysis.study, analysis.fit.learned
     return [
         *analysis.warnings,
         _rule_note(analysis),
         *_method_notes(analysis),
+        *thin.coefficient_notes(analysis),
         _value_note(analysis),
+        *thin.value_notes(analysis, values, gains),
         *_cluster_notes(analysis),
         *learned.notes,
         *study.notes,
@@ -77,8 +86,6 @@ def _rule_note(analysis: Analysis) -> str:
     text += "."
     if analysis.fit.fused and given:
         text += f" They are conditional on the given rule for {' and '.join(given)}."
-    if np.any(np.diag(analysis.covariance.matrix) == 0):
-        text += " A standard error of 0 marks a term that the penalty always removed."
     return text
 
 
@@ -112,6 +119,11 @@ def _value_note(analysis: Analysis) -> str:
     if len(analysis.study.sample) > TWO_FOLDS_ABOVE:
         text += f" (two are used above {TWO_FOLDS_ABOVE:,} patients)"
     text += "."
+    if replaced := analysis.held_out.model_replaced:
+        text += (
+            " An arm has too few patients for the outcome model, so AIPW used "
+            f"outcome_model='auto' for {' and '.join(replaced)}."
+        )
     if analysis.cost_label:
         text += " The tables are not net of cost."
     if np.ptp(analysis.arms) == 0:

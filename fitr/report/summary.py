@@ -36,7 +36,8 @@ def summarize(analysis: Analysis, alpha: float) -> RuleSummary:
     ]
     if analysis.secondary_names:
         tables.append(_agreement(analysis))
-    return RuleSummary(tables, sentences.conclusion(analysis, alpha), sentences.notes(analysis))
+    conclusion = sentences.conclusion(analysis, alpha)
+    return RuleSummary(tables, conclusion, sentences.notes(analysis, values, gains))
 
 
 def _coefficients(analysis: Analysis, alpha: float, limits: list[str]) -> Table:

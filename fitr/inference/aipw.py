@@ -1,0 +1,86 @@
+"""AIPW's predictions: the user's `outcome_model`, cross-fitted, with a mean for each arm.
+
+Learning can do with one mean for all arms. Here that would cost the double robustness.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fitr.arrays import Floats
+from fitr.errors import InputError, warn
+from fitr.inference.held_out import outer_folds
+from fitr.learn.settings import Settings
+from fitr.parallel import single_threaded_blas
+from fitr.rewards.cross_fit import cross_fit
+from fitr.rewards.folds import Fold
+from fitr.rewards.models import OutcomeModel, wants_least_squares
+from fitr.rewards.models.automatic import Automatic
+from fitr.rewards.models.columns import covariates, new_columns
+from fitr.rewards.models.least_squares import LeastSquares, linear_design
+from fitr.rewards.models.supplied import Regressor
+from fitr.sample import Outcome, Sample
+
+_ROWS_PER_COLUMN = 2  # with fewer, the error of least squares exceeds the noise it is to remove
+
+
+class Predictions(NamedTuple):
+    """(n, K) arm means. `replaced` if an arm was too small for the user's model."""
+
+    means: Floats
+    replaced: bool = False
+
+
+def aipw_predictions(sample: Sample, settings: Settings) -> Predictions:
+    """Predict the sample's outcome for each patient from the other folds."""
+    folds, outcome = outer_folds(sample, settings), sample.outcome
+    with single_threaded_blas():
+        if outcome.predictions is not None:
+            rest = Outcome(outcome.name, outcome.values - sample.received(outcome.predictions))
+            missed = cross_fit(Automatic(), sample.with_outcome(rest), folds)
+            return Predictions(outcome.predictions + missed)
+        if wants_least_squares(sample, settings.outcome_model):
+            means = _by_least_squares(sample, folds)
+        elif not isinstance(settings.outcome_model, str):
+            means = _by_regressor(Regressor(settings.outcome_model, settings.seed), sample, folds)
+        else:
+            return Predictions(cross_fit(Automatic(), sample, folds))
+        if means is None:
+            return Predictions(cross_fit(Automatic(), sample, folds), replaced=True)
+        return Predictions(means)
+
+
+def _by_least_squares(sample: Sample, folds: list[Fold]) -> Floats | None:
+    if sample.outcome_design is None:  # "ols" takes in the confounders; a formula is as written
+        sample = replace(sample, outcome_design=covariates(sample, new_columns(sample)))
+    known = ~np.isnan(sample.outcome.values)
+    fewest = min(
+        np.bincount(sample.arm[train], known[train], sample.n_arms).min() for train, _ in folds
+    )
+    if fewest < _ROWS_PER_COLUMN * (1 + linear_design(sample).shape[1]):
+        return None
+    return _in_each_arm(LeastSquares(), sample, folds)
+
+
+def _by_regressor(model: Regressor, sample: Sample, folds: list[Fold]) -> Floats | None:
+    try:
+        return _in_each_arm(model, sample, folds)
+    except InputError:
+        raise
+    except ValueError as error:  # as when an arm has fewer patients than it needs neighbours
+        warn(
+            f"outcome_model could not be fitted to {sample.outcome.name!r} within each arm "
+            f"({error}). AIPW used outcome_model='auto' in its place."
+        )
+        return None
+
+
+def _in_each_arm(model: OutcomeModel, sample: Sample, folds: list[Fold]) -> Floats:
+    means = []
+    for arm in range(sample.n_arms):
+        within = [(train[sample.arm[train] == arm], test) for train, test in folds]
+        means.append(cross_fit(model, sample, within)[:, arm])
+    return np.column_stack(means)

@@ -1,0 +1,72 @@
+"""Which coefficients the data are too thin to test, and how far the rest can be trusted."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fitr.arrays import Bools, Floats
+from fitr.inference.coefficients import Covariance
+from fitr.inference.events import FEWEST, events
+from fitr.sample import Sample
+
+FEWEST_IN_ARM = 3
+_ORDINARY_KURTOSIS = 6.0  # twice the normal's
+_AS_NORMAL = 200  # degrees of freedom
+_NEGLIGIBLE = 1e-4  # of a standard error
+
+
+class Shortage(NamedTuple):
+    """An outcome has only `count` events, in `arm` or else in all."""
+
+    count: int
+    arm: int | None = None
+
+
+def shortage(sample: Sample) -> Shortage | None:
+    """Say where the sample's outcome has too few events for any test of the rule."""
+    marked = events(sample.outcome.values)
+    if (count := int(marked.sum())) < FEWEST:
+        return Shortage(count)
+    for arm in range(sample.n_arms):
+        if (count := int(marked[sample.arm == arm].sum())) < FEWEST_IN_ARM:
+            return Shortage(count, arm)
+    return None
+
+
+def thin_columns(sample: Sample) -> Bools:
+    """Return whether each covariate is two-valued, with too few events on one side."""
+    x, marked = sample.x, events(sample.outcome.values)
+    low, high = x.min(axis=0), x.max(axis=0)
+    two_valued = np.flatnonzero(((x == low) | (x == high)).all(axis=0))
+    upper = (x == high)[:, two_valued]
+    # A level is compared with the reference level, and not with the factor's other levels.
+    counts = upper.astype(np.float32)
+    exclusive = counts.T @ counts == 0
+    upper = upper[marked]
+    thin = np.zeros(x.shape[1], dtype=bool)
+    for k, column in enumerate(two_valued):
+        lower = ~upper[:, k] & ~upper[:, exclusive[k]].any(axis=1)
+        thin[column] = min(upper[:, k].sum(), lower.sum()) < FEWEST
+    return thin
+
+
+def within_evidence(found: Covariance, coefficients: Floats, sample: Sample) -> Covariance:
+    """Return the covariance with the outcome's degrees of freedom, and missing for a flat score."""
+    flat = np.all(np.square(coefficients / _NEGLIGIBLE)[1:] <= np.diag(found.matrix)[1:])
+    matrix = found.matrix * math.nan if flat else found.matrix
+    return found._replace(matrix=matrix, df=min(found.df, _tail_df(sample)))
+
+
+def _tail_df(sample: Sample) -> float:
+    """Degrees of freedom of an error that rests on few patients: about one for each rare event."""
+    known = sample.outcome.known
+    values, weights = sample.outcome.values[known], sample.weights[known]
+    if np.ptp(values) == 0:
+        return math.inf
+    terms = weights / weights.max() * (values - np.average(values, weights=weights))
+    squares = np.square(terms / np.abs(terms).max())
+    excess = squares @ squares / squares.sum() ** 2 - _ORDINARY_KURTOSIS / len(values)
+    return float(1 / excess) if excess > 1 / _AS_NORMAL else math.inf
