@@ -2,79 +2,125 @@
 
 import argparse
 import json
+import math
 import statistics
 import time
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.calibration.designs import CELLS, S1, STUDIES, Design
-from benchmarks.calibration.replication import fit, replicate
+from benchmarks.calibration.designs import DESIGNS, WITH_GAIN, WITHOUT_GAIN
+from benchmarks.calibration.replication import Task, fit, replicate
 from benchmarks.pages import publish, table
 from fitr.parallel import run_tasks
 
-COLUMNS = {
-    "null": "Null terms rejected",
-    "power": "X2 rejected",
-    "value_ipw": "Value covered, IPW",
-    "value_aipw": "Value covered, AIPW",
+_NULL_TERMS = 8
+_DESIGN = ["Row", "Outcome", "Analysis", "n"]
+_VALUES = {
+    "ipw": "Value covered, IPW",
+    "aipw": "Value covered, AIPW",
     "gain": "Gain covered",
     "claim": "Gain claimed",
 }
+_TESTS = ["Null terms tested", "Of those, rejected", "X3 rejected", "X2 rejected"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
     parser.add_argument("--jobs", type=int, help="joblib workers")
     parser.add_argument(
+        "--rows", nargs="+", choices=DESIGNS, metavar="ROW", help="print these rows, and no page"
+    )
+    parser.add_argument("--values", type=int, default=300, help="studies a row, for coverage")
+    parser.add_argument("--tests", type=int, default=80, help="studies a row, for coefficients")
+    parser.add_argument(
         "--file",
         type=Path,
         default=Path("build/calibration.jsonl"),
-        help="finished replications, which are not run again; delete it after changing fitr",
+        help="finished studies, which are not run again; delete it after changing fitr",
     )
     arguments = parser.parse_args()
-    runs = run(arguments.file, arguments.jobs)
-    publish(Path("docs/inference.md"), {"calibration": rates(runs), "time": times()})
+    counts = {"values": arguments.values, "tests": arguments.tests}
+    if min(counts.values()) < 2:
+        parser.error("--values and --tests must be at least 2")
+    rows = arguments.rows or list(DESIGNS)
+    tasks = [Task(row, k, part) for row in rows for part in counts for k in range(counts[part])]
+    tasks.sort(key=lambda task: task.number / counts[task.part])  # all rows fill at one pace
+    runs = run(tasks, arguments.file, arguments.jobs)
+    blocks = {"coverage": coverage(runs), "size": size(runs)}
+    if arguments.rows:
+        print(*blocks.values(), sep="\n\n")
+    else:
+        publish(Path("docs/inference.md"), blocks | {"time": times()})
 
 
-def run(path: Path, jobs: int | None) -> pd.DataFrame:
+def run(tasks: list[Task], path: Path, jobs: int | None) -> pd.DataFrame:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a+b") as file:
         file.seek(0)
         *lines, unfinished = file.read().split(b"\n")
         file.truncate(file.tell() - len(unfinished))
-        records = [json.loads(line) for line in lines]
-        done = {(one["design"], one["n"], one["replication"]) for one in records}
-        tasks = [(cell, k) for cell in CELLS for k in range(STUDIES)]
-        tasks = [(cell, k) for cell, k in tasks if (cell.design, cell.n, k) not in done]
-        for record in run_tasks(replicate, tasks, n_jobs=jobs, label="Calibration"):
+        done = {_task(record): record for record in map(json.loads, lines)}
+        left = [task for task in tasks if task not in done]
+        for record in run_tasks(replicate, left, n_jobs=jobs, label="Calibration"):
             file.write(json.dumps(record).encode() + b"\n")
             file.flush()
-            records.append(record)
-    return pd.DataFrame(records)
+            done[_task(record)] = record
+    return pd.DataFrame([done[task] for task in tasks])
 
 
-def rates(runs: pd.DataFrame) -> str:
-    cells = runs.groupby(["design", "n"])
+def coverage(runs: pd.DataFrame) -> str:
+    rows = [
+        [*design, len(studies), *(_rate(studies[name]) for name in _VALUES)]
+        for design, studies in _by_row(runs, "values")
+    ]
+    return table([*_DESIGN, "Gain to find", "Studies", *_VALUES.values()], rows)
+
+
+def size(runs: pd.DataFrame) -> str:
     rows = []
-    for name, n, *_ in CELLS:
-        cell = cells.get_group((name, n))
-        means = cell[list(COLUMNS)].mean()
-        rows.append([name, n, len(cell), *("" if pd.isna(m) else f"{m:.1%}" for m in means)])
-    return table(["Design", "n", "Studies", *COLUMNS.values()], rows)
+    for design, studies in _by_row(runs, "tests"):
+        tested = studies["tested"]
+        shares = [tested.mean() / _NULL_TERMS, studies["X3"].mean(), studies["X2"].mean()]
+        first, *others = (f"{100 * share:.0f}" for share in shares)
+        rows.append([*design, len(studies), first, _rate(studies["rejected"], tested), *others])
+    return table([*_DESIGN, "Gain to find", "Studies", *_TESTS], rows)
 
 
 def times() -> str:
     rows = []
-    for kernel, target in (("linear", 3), ("gaussian", 20)):
-        design = Design(S1, {"propensity": 0.5, "kernel": kernel})
+    for kernel in ("linear", "gaussian"):
         seconds = []
         for seed in range(5):
             start = time.process_time()
-            fit(design, 200, seed).summary()
+            fit(WITH_GAIN["normal"], seed, kernel=kernel).summary()
             seconds.append(time.process_time() - start)
-        rows.append([kernel, f"{statistics.median(seconds):.1f} s", f"{target} s"])
-    return table(["Kernel", "`fit` plus `summary()`", "Target"], rows)
+        rows.append([kernel, f"{statistics.median(seconds):.1f} s"])
+    return table(["Kernel", "`fit` plus `summary()`"], rows)
+
+
+def _task(record: dict) -> Task:
+    return Task(*(record[name] for name in Task._fields))
+
+
+def _by_row(runs: pd.DataFrame, part: str) -> list[tuple[list[object], pd.DataFrame]]:
+    found = []
+    for row, design in DESIGNS.items():
+        studies = runs[(runs["row"] == row) & (runs["part"] == part)]
+        gain = "no" if row in WITHOUT_GAIN else "yes"
+        if len(studies):
+            found.append(([f"`{row}`", design.outcome, design.analysis, design.n, gain], studies))
+    return found
+
+
+def _rate(hits: pd.Series, chances: pd.Series | None = None) -> str:
+    """Return a percentage, and its Monte Carlo error from the spread between studies."""
+    total = len(hits) if chances is None else chances.sum()
+    if total == 0:
+        return ""
+    rate = hits.sum() / total
+    error = math.hypot(*(hits - rate * (1 if chances is None else chances))) / total
+    return f"{100 * rate:.1f} ± {100 * error:.1f}" if error else f"{100 * rate:.0f}"
 
 
 if __name__ == "__main__":

@@ -1,79 +1,66 @@
-"""Studies whose truth is known: the paper's scenario S1 under several designs, and pure noise."""
+"""The rows of the table. Each outcome and each analysis appears with and without a gain to find."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
-from fitr.simulation import Scenario, paper_scenario
-
-COVARIATES = [f"X{j}" for j in range(1, 11)]
-S1 = paper_scenario("S1")
-CLUSTERS = {200: 40, 1000: 50}
-CLUSTER_SD = 0.4
-STUDIES = 400
+from benchmarks.calibration import trials
+from benchmarks.calibration.trials import Paper, Shaped, Trial
 
 
-def _nothing(x: pd.DataFrame, arm: int) -> float:
-    return 0.0
+def _another_trials_rule(x: pd.DataFrame) -> np.ndarray:
+    return np.where(x["X1"] + 0.5 * x["X2"] > 0, 1, -1)
 
 
-def _confounding(x: pd.DataFrame) -> pd.Series:
-    return expit(x["X1"] - 0.5 * x["X2"] + x["X4"])
-
-
-NOISE = replace(S1, name="noise", outcomes={"R1": _nothing, "R2": _nothing})
-CONFOUNDED = replace(S1, name="confounded", propensity=_confounding)
+ANALYSES: dict[str, dict[str, Any]] = {
+    "Ramp": {"secondary": "R2"},
+    "IntL": {"secondary": "R2", "method": "intl"},
+    "SepL": {},
+    "Given rule": {"secondary_rules": {"other": _another_trials_rule}},
+    "Budget": {"secondary": "R2", "budget": 0.3},
+    "Paper's SepL": {"recipe": "paper"},
+    "Confounded": {"secondary": "R2", "propensity": "~ X1 + X2 + X4"},
+    "Clustered": {"secondary": "R2", "groups": "cluster"},
+}
 
 
 @dataclass(frozen=True)
 class Design:
-    """How a study is drawn and analysed. R2 comes from the same patients."""
+    """How a study is drawn and analysed."""
 
-    scenario: Scenario
-    options: dict[str, Any] = field(default_factory=dict)
+    outcome: str
+    analysis: str
+    trial: Trial
+    n: int = 400
 
     @property
-    def null_terms(self) -> list[str]:
-        return COVARIATES if self.scenario is NOISE else COVARIATES[2:]
-
-    def draw(self, n: int, seed: int) -> pd.DataFrame:
-        data = self.scenario.draw(n, seed)
-        return self._cluster(data, seed) if "groups" in self.options else data
-
-    def _cluster(self, data: pd.DataFrame, seed: int) -> pd.DataFrame:
-        """Randomize whole clusters, which share X9, X10 and a shift in both outcomes."""
-        rng = np.random.default_rng([seed, 10])
-        count = CLUSTERS[len(data)]
-        cluster = np.arange(len(data)) % count
-        arm = rng.permutation(np.resize([1, -1], count))[cluster]
-        shift = rng.normal(0, CLUSTER_SD, count)[cluster]
-        changed = {name: data[name].to_numpy()[cluster] for name in ("X9", "X10")}
-        for name, mean in self.scenario.outcomes.items():
-            noise = data[name] - np.where(data["A"] > 0, mean(data, 1), mean(data, -1))
-            changed[name] = np.where(arm > 0, mean(data, 1), mean(data, -1)) + noise + shift
-        return data.assign(A=arm, cluster=cluster, **changed)
+    def options(self) -> dict[str, Any]:
+        return {"propensity": 0.5} | ANALYSES[self.analysis]
 
 
-_RANDOMIZED = {"propensity": 0.5}
-DESIGNS = {
-    "Randomized": Design(S1, _RANDOMIZED),
-    "Confounded": Design(CONFOUNDED, {"propensity": "~ X1 + X2 + X4"}),
-    "Clustered": Design(S1, {**_RANDOMIZED, "groups": "cluster"}),
-    "Pure noise": Design(NOISE, _RANDOMIZED),
+_REAL = 0.3  # the steepest slope, in round numbers, that keeps every mean positive
+
+# No rule beats the best single treatment, or a lottery.
+WITHOUT_GAIN = {
+    "noise": Design("Pure noise", "Ramp", Paper(trials.NOISE), 200),
+    "rare-null": Design("2% events", "Ramp", Shaped(0.02, trials.events)),
+    "rare-paper-null": Design("4% events", "Paper's SepL", Shaped(0.04, trials.events)),
+    "revenue-null": Design("Revenue", "SepL", Shaped(0.05, trials.revenue)),
+    "revenue-paper-null": Design("Revenue", "Paper's SepL", Shaped(0.05, trials.revenue)),
+    "counts-null": Design("Counts", "Given rule", Shaped(1, trials.counts)),
+    "costs-null": Design("Costs", "IntL", Shaped(1, trials.costs)),
+    "unequal-null": Design("Unequal variance", "Budget", Shaped(1, trials.unequal, shift=0.3)),
 }
-
-
-class Cell(NamedTuple):
-    design: str
-    n: int
-    coefficients: bool = True  # the bootstrap takes most of the time
-
-
-CELLS = [
-    *(Cell(name, n) for name in ("Randomized", "Confounded", "Clustered") for n in CLUSTERS),
-    Cell("Pure noise", 200),
-    Cell("Pure noise", 1000, coefficients=False),
-]
+WITH_GAIN = {
+    "normal": Design("S1", "Ramp", Paper(trials.S1), 200),
+    "confounded": Design("S1", "Confounded", Paper(trials.CONFOUNDED), 200),
+    "clustered": Design("S1", "Clustered", Paper(trials.S1, clustered=True), 200),
+    "rare": Design("2% events", "Given rule", Shaped(0.02, trials.events, slope=_REAL)),
+    "revenue": Design("Revenue", "Budget", Shaped(0.05, trials.revenue, slope=_REAL)),
+    "counts": Design("Counts", "IntL", Shaped(1, trials.counts, slope=_REAL)),
+    "costs": Design("Costs", "SepL", Shaped(1, trials.costs, slope=_REAL)),
+    "unequal": Design("Unequal variance", "Ramp", Shaped(1, trials.unequal, 0.2, _REAL), 1500),
+}
+DESIGNS = WITHOUT_GAIN | WITH_GAIN

@@ -1,72 +1,72 @@
 """One simulated study, analysed as a user would and set against the truth."""
 
 import warnings
+import zlib
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import fitr
-from benchmarks.calibration.designs import (
-    CELLS,
-    COVARIATES,
-    DESIGNS,
-    S1,
-    Cell,
-    Design,
-)
+from benchmarks.calibration.designs import DESIGNS, Design
+from benchmarks.calibration.trials import COVARIATES
+from fitr.arrays import Floats
 from fitr.report.sentences import conclusion
 
 _POPULATION = 100_000
-_SEEDS_PER_CELL = 1_000_000
 _RULE = " + ".join(COVARIATES)
 
 
-def replicate(task: tuple[Cell, int]) -> dict[str, object]:
-    cell, number = task
-    design = DESIGNS[cell.design]
-    record: dict[str, object] = {"design": cell.design, "n": cell.n, "replication": number}
+class Task(NamedTuple):
+    row: str
+    number: int
+    part: str  # "values", or "tests" of the coefficients, which need the bootstrap
+
+
+def replicate(task: Task) -> dict[str, object]:
+    design = DESIGNS[task.row]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fitr.FitrWarning)
-        res = fit(design, cell.n, seed=_SEEDS_PER_CELL * (1 + CELLS.index(cell)) + 2 * number)
-        if cell.coefficients:
-            record |= coefficient_checks(res, design)
-        return record | value_checks(res, design) | claim_check(res)
+        res = fit(design, seed=zlib.crc32(task.row.encode()) // 2 + task.number)
+        checks = value_checks(res, task.row) if task.part == "values" else term_checks(res)
+    return task._asdict() | checks
 
 
-def fit(design: Design, n: int, seed: int) -> fitr.FITRResults:
-    data = design.draw(n, seed)
-    return fitr.fit(
-        f"R1 ~ {_RULE}", data, treatment="A", seed=seed, secondary="R2", **design.options
-    )
+def fit(design: Design, seed: int, **options: str) -> fitr.FITRResults:
+    data = design.trial.draw(design.n, seed)
+    return fitr.fit(f"R1 ~ {_RULE}", data, treatment="A", seed=seed, **design.options, **options)
 
 
-def coefficient_checks(res: fitr.FITRResults, design: Design) -> dict[str, float]:
-    rejected = res.pvalues < 0.05
-    return {"null": float(rejected[design.null_terms].mean()), "power": float(rejected["X2"])}
+def term_checks(res: fitr.FITRResults) -> dict[str, float]:
+    """Count the null terms that got a test, and those that it rejected."""
+    if res._analysis.shortage is not None:  # no term gets one, so spare the bootstrap
+        return {"tested": 0, "rejected": 0, "X2": 0, "X3": 0}
+    p = res.pvalues
+    null = p[COVARIATES[2:]]
+    counts = {"tested": int(null.notna().sum()), "rejected": int((null < 0.05).sum())}
+    return counts | {term: int(p[term] < 0.05) for term in ("X2", "X3")}
 
 
-def value_checks(res: fitr.FITRResults, design: Design) -> dict[str, float]:
+def value_checks(res: fitr.FITRResults, row: str) -> dict[str, float]:
     """Whether each interval covers the truth for the rule that was fitted on all patients."""
-    x = _population()
-    treated, control = (design.scenario.outcomes["R1"](x, arm) for arm in (1, -1))
+    x, treated, control = _population(row)
     value = np.where(res.decision_function(x) > 0, treated, control).mean()
-    checks = {}
-    for estimator in ("ipw", "aipw"):
-        checks[f"value_{estimator}"] = _covers(res.value(estimator=estimator), "fitted", value)
-    gain = value - np.mean(treated)
-    return checks | {"gain": _covers(res.gain(), "all_treated", gain)}
+    checks = {one: _covers(res.value(estimator=one), "fitted", value) for one in ("ipw", "aipw")}
+    return checks | {
+        "gain": _covers(res.gain(), "all_treated", value - treated.mean()),
+        "claim": int("There is evidence" in conclusion(res._analysis, 0.05)),
+    }
 
 
-def claim_check(res: fitr.FITRResults) -> dict[str, float]:
-    return {"claim": float(conclusion(res._analysis, 0.05).startswith("There is evidence"))}
-
-
-def _covers(frame: pd.DataFrame, policy: str, truth: float) -> float:
+def _covers(frame: pd.DataFrame, policy: str, truth: float) -> int:
+    """A missing interval counts as a miss."""
     row = frame.set_index(["outcome", "policy"]).loc["R1", policy]
-    return float(row["ci_lower"] <= truth <= row["ci_upper"])
+    return int(row["ci_lower"] <= truth <= row["ci_upper"])
 
 
 @cache
-def _population() -> pd.DataFrame:
-    return S1.draw(_POPULATION, seed=0)[COVARIATES]
+def _population(row: str) -> tuple[pd.DataFrame, Floats, Floats]:
+    trial = DESIGNS[row].trial
+    x = trial.draw(_POPULATION, seed=0)[COVARIATES]
+    return x, trial.mean(x, 1), trial.mean(x, -1)

@@ -31,19 +31,19 @@ class Skewed(NamedTuple):
 
 
 class Unseen(NamedTuple):
-    """A part in which `count` patients all had one value, so that the data show no error.
+    """A part in which `size` patients all had one value, so that the data show no error.
 
     The limits are Clopper and Pearson's for the share who would have another. `below` and `above`
     are how far the estimate would move if all did.
     """
 
-    count: float
+    size: float
     below: float
     above: float
     variance: float = 0.0
 
     def margin(self, side: int, quantile: float) -> float:
-        share = -math.expm1(special.log_ndtr(-quantile) / self.count)
+        share = -math.expm1(special.log_ndtr(-quantile) / self.size)
         return share * (self.above if side > 0 else self.below)
 
 

@@ -19,9 +19,9 @@ _NEGLIGIBLE = 1e-4  # of a standard error
 
 
 class Shortage(NamedTuple):
-    """An outcome has only `count` events, in `arm` or else in all."""
+    """An outcome has only so many `events`, in `arm` or else in all."""
 
-    count: int
+    events: int
     arm: int | None = None
 
 
