@@ -132,7 +132,7 @@ class Analysis:
         if restated is not None:
             matrix = restated.fold(restated.fold(found.matrix).T)
             found = found._replace(matrix=(matrix + matrix.T) / 2)
-        return within_evidence(found, self.coefficients, self._on_own_outcome)
+        return within_evidence(found, self.fit, self.coefficients, self._on_own_outcome)
 
     @cached_property
     def importance(self) -> Floats:

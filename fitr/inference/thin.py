@@ -10,10 +10,12 @@ import numpy as np
 from fitr.arrays import Bools, Floats
 from fitr.inference.coefficients import Covariance
 from fitr.inference.events import FEWEST, events
+from fitr.inference.fit import Fit
 from fitr.sample import Sample
 
 FEWEST_IN_ARM = 3
 _ORDINARY_KURTOSIS = 6.0  # twice the normal's
+_NORMAL_LEVERAGE = 2.0  # E|e|³ / (E|e|² E|e|)
 _AS_NORMAL = 200  # degrees of freedom
 _NEGLIGIBLE = 1e-4  # of a standard error
 
@@ -53,20 +55,33 @@ def thin_columns(sample: Sample) -> Bools:
     return thin
 
 
-def within_evidence(found: Covariance, coefficients: Floats, sample: Sample) -> Covariance:
-    """Return the covariance with the outcome's degrees of freedom, and missing for a flat score."""
-    flat = np.all(np.square(coefficients / _NEGLIGIBLE)[1:] <= np.diag(found.matrix)[1:])
-    matrix = found.matrix * math.nan if flat else found.matrix
-    return found._replace(matrix=matrix, df=min(found.df, _tail_df(sample)))
-
-
-def _tail_df(sample: Sample) -> float:
-    """Degrees of freedom of an error that rests on few patients: about one for each rare event."""
+def within_evidence(
+    found: Covariance, fit: Fit, coefficients: Floats, sample: Sample
+) -> Covariance:
+    """Allow for an outcome on which few patients carry the fit. A flat score has no covariance."""
+    if np.all(np.square(coefficients / _NEGLIGIBLE)[1:] <= np.diag(found.matrix)[1:]):
+        return found._replace(matrix=found.matrix * math.nan)
     known = sample.outcome.known
     values, weights = sample.outcome.values[known], sample.weights[known]
     if np.ptp(values) == 0:
-        return math.inf
-    terms = weights / weights.max() * (values - np.average(values, weights=weights))
-    squares = np.square(terms / np.abs(terms).max())
-    excess = squares @ squares / squares.sum() ** 2 - _ORDINARY_KURTOSIS / len(values)
+        return found
+    sizes = weights / weights.max() * np.abs(values - np.average(values, weights=weights))
+    sizes /= sizes.max()
+    widening = 1.0 if fit.settings.follows_effect else 1 + _leverage(sizes, len(coefficients))
+    return Covariance(widening**2 * found.matrix, min(found.df, _df(sizes)), found.replicates)
+
+
+def _df(sizes: Floats) -> float:
+    """Degrees of freedom of an error that rests on few patients: about one for each rare event."""
+    excess = np.sum(sizes**4) / np.sum(sizes**2) ** 2 - _ORDINARY_KURTOSIS / len(sizes)
     return float(1 / excess) if excess > 1 / _AS_NORMAL else math.inf
+
+
+def _leverage(sizes: Floats, terms: int) -> float:
+    """Return the mean leverage, beyond that of normal noise, of those who carry the variance.
+
+    The paper's loss weights patients by the size of their residuals. The fit bends toward the
+    largest, which hides part of their error from the bootstrap, as it does from HC0.
+    """
+    excess = np.sum(sizes**3) / np.sum(sizes**2) / np.sum(sizes) - _NORMAL_LEVERAGE / len(sizes)
+    return float(np.clip(terms * excess, 0, 1))

@@ -9,6 +9,7 @@ from scipy import stats
 from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
 
 import fitr
+from fitr.inference.coefficients import covariance
 from fitr.inference.skew import Skew
 from fitr.inference.values import ValueEstimator
 from fitr.rewards.table import Rewards
@@ -168,3 +169,11 @@ def test_coefficients_of_a_rare_outcome_have_about_a_degree_of_freedom_for_each_
     z = abs(res.params / res.bse)
     assert (2 * stats.t.sf(z, 16) <= res.pvalues).all()
     assert (res.pvalues <= 2 * stats.t.sf(z, 13)).all()
+
+
+@pytest.mark.parametrize(("recipe", "widening"), [("paper", 1 + 4 / 28), ("auto", 1)])
+def test_the_papers_loss_allows_for_the_leverage_of_rare_events(fit, trial, recipe, widening):
+    """The 14 events have half the weight, so each has a leverage of 4 terms / 28."""
+    res = fit(with_events(trial(2000), 7, 7), recipe=recipe, lam=0.001)
+    plain = covariance(res._analysis.study.sample, res._analysis.fit).matrix
+    np.testing.assert_allclose(res.bse, widening * np.sqrt(np.diag(plain)), rtol=0.01)
