@@ -34,7 +34,7 @@ test_that("freq_weights equals repeating the rows", {
   expect_equal(tidy(fit), tidy(expected), tolerance = 1e-10)
   expect_equal(fitr_gain(reopened(fit)), fitr_gain(expected), tolerance = 1e-10)
   expect_match(summary(fit)$text, "3 with missing values")
-  expect_equal(scores(fit), scores(expected, counted[counted$n > 0 & !is.na(counted$ward), ]))
+  expect_equal(scores(fit), scores(expected)[!duplicated(long$age[!is.na(long$ward)])])
   plain <- quick(data = counted, freq_weights = counted$n)
   new <- transform(make_trial(seed = 2), freq_weights = 2, patient = seq_len(160))
   expect_warned(twice <- fitr_value(quick(), new[rep(1:160, each = 2), ]), "only 160 different")
@@ -53,10 +53,15 @@ test_that("a table's Freq passed as weights is warned of", {
 
 test_that("a cost may differ by patient", {
   priced <- transform(trial, price = (bmi - 20) / 10)
-  expected <- coef(quick(data = transform(priced, y = y - price * (arm == "drug"))))
-  fit <- quick(data = priced, cost = "price")
+  net <- transform(priced, y = y - price * (arm == "drug"))
+  means <- trial$bmi / 10
+  expected <- coef(quick(data = net, outcome_model = means - net$price / 2, propensity = 0.5))
+  charged <- function(cost) {
+    quick(data = priced, cost = cost, outcome_model = means, propensity = 0.5)
+  }
+  fit <- charged("price")
   expect_equal(coef(fit), expected)
-  expect_equal(coef(quick(cost = priced$price)), expected)
+  expect_equal(coef(charged(priced$price)), expected)
   expect_match(summary(reopened(fit))$text, "cost price \\(by patient")
   expect_equal(nobs(quick(cost = c(NA, priced$price[-1]))), 159)
   expect_silent(fitr_value(fit, make_trial(seed = 2)))
