@@ -110,6 +110,9 @@ def _by_row(runs: pd.DataFrame, part: str) -> list[tuple[list[object], pd.DataFr
         gain = "no" if row in WITHOUT_GAIN else "yes"
         if len(studies):
             found.append(([f"`{row}`", design.outcome, design.analysis, design.n, gain], studies))
+    for gain in ("no", "yes"):
+        if len(same := [studies for design, studies in found if design[-1] == gain]) > 1:
+            found.append((["All", "", "", "", gain], pd.concat(same)))
     return found
 
 

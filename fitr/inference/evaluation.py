@@ -94,17 +94,19 @@ class Evaluation:
     def _policy(self, which: str) -> Policy:
         sample = self.study.sample
         arms = getattr(self.fit.learned, which).arms(sample.x)
+        final = Policy.of_rule(arms, sample.n_arms)
         # A rule that treats everyone alike is that single treatment, whatever the folds learn.
         if self.cross_validation is None or np.ptp(arms) == 0:
-            return Policy.of_rule(arms, sample.n_arms)
-        return self.cross_validation.policy(self.cross_validation.fits, which)
+            return final
+        held_out = self.cross_validation.policy(self.cross_validation.fits, which)
+        return held_out._replace(final=final.chances)
 
     def _gain(self, rewards: Rewards, policy: Policy, rival: Policy, estimator: str) -> Estimate:
         outcome = rewards.sample.outcome.name
         estimate = self._estimator(rewards).gain(policy.chances, rival.chances)
         differ = (policy.chances != rival.chances).any(axis=1)
         if not differ.any():
-            return estimate
+            return estimate._replace(thin=not policy.is_same_as(rival))
         skew = self._skew(outcome, estimator)
         return self._widen(estimate, outcome, policy, rival)._replace(
             parts=skew.parts(policy.chances, rival.chances),

@@ -15,6 +15,7 @@ class Policy(NamedTuple):
 
     chances: Floats  # (n, K)
     by_fold: Ints | None = None
+    final: Floats | None = None  # the chances under the rule that the folds' rules stand for
 
     @classmethod
     def of_rule(cls, arms: Ints, n_arms: int, by_fold: Ints | None = None) -> Policy:
@@ -28,6 +29,11 @@ class Policy(NamedTuple):
         chances[CONTROL] = 1 - share
         chances[arm] += share
         return cls(for_every_patient(chances, len(sample)))
+
+    def is_same_as(self, other: Policy) -> bool:
+        """Whether the two are one policy. Rules that differ may coincide in their folds."""
+        ours, theirs = (one.chances if one.final is None else one.final for one in (self, other))
+        return np.array_equal(self.chances, other.chances) and np.array_equal(ours, theirs)
 
     def followed(self, sample: Sample) -> Floats:
         """Return each patient's chance of the arm received; one row for each fold, if any."""

@@ -15,7 +15,7 @@ from fitr.sample import Sample
 
 FEWEST_IN_ARM = 3
 _ORDINARY_KURTOSIS = 6.0  # twice the normal's
-_NORMAL_LEVERAGE = 2.0  # E|e|³ / (E|e|² E|e|)
+_ORDINARY_LEVERAGE = 2.5  # of E|e|³ / (E|e|² E|e|), which is 2 for normal noise
 _AS_NORMAL = 200  # degrees of freedom
 _NEGLIGIBLE = 1e-4  # of a standard error
 
@@ -78,10 +78,10 @@ def _df(sizes: Floats) -> float:
 
 
 def _leverage(sizes: Floats, terms: int) -> float:
-    """Return the mean leverage, beyond that of normal noise, of those who carry the variance.
+    """Return the mean leverage, beyond what is ordinary, of those who carry the variance.
 
     The paper's loss weights patients by the size of their residuals. The fit bends toward the
     largest, which hides part of their error from the bootstrap, as it does from HC0.
     """
-    excess = np.sum(sizes**3) / np.sum(sizes**2) / np.sum(sizes) - _NORMAL_LEVERAGE / len(sizes)
+    excess = np.sum(sizes**3) / np.sum(sizes**2) / np.sum(sizes) - _ORDINARY_LEVERAGE / len(sizes)
     return float(np.clip(terms * excess, 0, 1))

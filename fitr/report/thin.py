@@ -29,8 +29,8 @@ def shortage_sentence(analysis: Analysis) -> str:
 def comparison_sentence(analysis: Analysis, rival: str) -> str:
     """Say that the rule and a rival differ on too few patients who count."""
     return (
-        f"The data are too thin to test the rule against {rival}: the two differ on fewer than "
-        f"{FEWEST} {_informative(analysis, analysis.primary)}."
+        f"The data are too thin to test the rule against {rival}: held out, they differ on "
+        f"fewer than {FEWEST} {_informative(analysis, analysis.primary)}."
     )
 
 
@@ -83,8 +83,8 @@ def value_notes(analysis: Analysis, values: pd.DataFrame, gains: pd.DataFrame) -
     for outcome, rows in gains[untested].groupby("outcome", sort=False):
         yield (
             f"The data are too thin to test the gain on {outcome!r} over "
-            f"{' or '.join(rows['policy'])}: the policies differ on fewer than {FEWEST} "
-            f"{_informative(analysis, str(outcome))}. Such an interval is made to include 0."
+            f"{' or '.join(rows['policy'])}: held out, they differ on fewer than {FEWEST} "
+            f"{_informative(analysis, str(outcome))}. Any interval is made to include 0."
         )
 
 

@@ -177,3 +177,12 @@ def test_the_papers_loss_allows_for_the_leverage_of_rare_events(fit, trial, reci
     res = fit(with_events(trial(2000), 7, 7), recipe=recipe, lam=0.001)
     plain = covariance(res._analysis.study.sample, res._analysis.fit).matrix
     np.testing.assert_allclose(res.bse, widening * np.sqrt(np.diag(plain)), rtol=0.01)
+
+
+def test_rules_that_coincide_only_in_their_folds_are_not_declared_equal(fit, trial, row, words):
+    res = fit(trial(), lam=0.1)
+    held_out = res._analysis.held_out
+    everyone = held_out.policies["all_treated"].chances
+    held_out.policies["fitted"] = held_out.policies["fitted"]._replace(chances=everyone)
+    assert row(res.gain(), "all_treated")[TESTS[1:]].isna().all()
+    assert "too thin to test the rule against treating everyone" in words(res)
