@@ -153,7 +153,8 @@ class FITRResults(Plots):
         Returns
         -------
         DataFrame
-            Columns term, estimate, std_err, z, p_value, ci_lower and ci_upper.
+            Columns term, estimate, std_err, z, p_value, ci_lower and ci_upper. The last four are
+            NaN where the data are too thin for a test, and `summary` says why.
         """
         return frames.coefficient_frame(self._analysis, alpha)
 
@@ -186,7 +187,7 @@ class FITRResults(Plots):
         DataFrame
             Columns outcome, policy, estimate, std_err, ci_lower and ci_upper, on each outcome's
             own scale and not net of `cost`. The policies are fitted, sepl (for a fused fit),
-            all_treated and all_control.
+            all_treated and all_control. Intervals of a rare or skewed outcome are not symmetric.
         """
         return frames.value_frame(self._analysis.evaluation(data, propensity), estimator, alpha)
 
@@ -207,7 +208,8 @@ class FITRResults(Plots):
         -------
         DataFrame
             The columns of `value`, where policy names the rival, and a two-sided p_value. On an
-            outcome that is minimised, a negative estimate favours the rule.
+            outcome that is minimised, a negative estimate favours the rule. The p_value is NaN
+            where the two policies differ on too few patients, or events, for a test.
         """
         return frames.gain_frame(self._analysis.evaluation(data, propensity), estimator, alpha)
 
