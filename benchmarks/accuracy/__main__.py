@@ -11,7 +11,8 @@ from benchmarks.accuracy.store import GROUPS, Store
 from benchmarks.pages import publish
 from fitr.errors import FitrWarning
 
-SECTIONS = ("scenarios", "planted", "real")
+PAGE = Path("docs/accuracy.md")
+SECTIONS = ("scenarios", "planted", "real", "econml")
 
 
 def parse() -> argparse.Namespace:
@@ -59,15 +60,19 @@ def main() -> None:
         if section == "real" and arguments.trials is None:
             print("The real trials are skipped. Give their folder with --trials.")
             continue
-        run, all_tables = sections[section]
         store = Store(arguments.build / section)
+        if section == "econml":
+            if len(groups) == len(GROUPS):
+                publish(PAGE, tables.econml_table(cases.run(section, store, arguments.jobs)))
+            continue
+        run, all_tables = sections[section]
         store.discard(arguments.rerun)
         parts = []
         for group in groups:
             parts.append(run(group, store, arguments.jobs))
             print(f"Done: {section}, {group}.", flush=True)
         if len(groups) == len(GROUPS):
-            publish(Path("docs/accuracy.md"), all_tables(pd.concat(parts)))
+            publish(PAGE, all_tables(pd.concat(parts)))
         elif "default" in groups:
             for name, block in all_tables(pd.concat(parts)).items():
                 print(f"\n{name}\n\n{block}")

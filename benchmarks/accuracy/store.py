@@ -13,7 +13,7 @@ from fitr.simulation import load_study, run_study
 from fitr.simulation.journal import RELEASE
 
 OURS = ("paper", "default")
-GROUPS = ("single", "q", "econml", *OURS)
+GROUPS = ("single", "q", *OURS)
 
 
 @dataclass(frozen=True)

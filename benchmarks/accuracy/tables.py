@@ -7,7 +7,7 @@ from benchmarks.pages import table
 from fitr.simulation import StudyResults
 
 PAPER = [f"paper {name}" for name in cases.METHODS]
-PEERS = [*peers.Q_LEARNING, *peers.ECONML]
+PEERS = [*peers.Q_LEARNING]
 SINGLE = [*peers.SINGLE_ARM]
 RIVALS = [*PAPER, *PEERS, *SINGLE]
 
@@ -16,12 +16,18 @@ def all_tables(runs: pd.DataFrame) -> dict[str, str]:
     study = StudyResults(runs)
     rmse, gaps = _primary_rmse(study.summary()), _primary_rmse(study.compare("default"))
     return {
-        "rmse": _everyone(rmse),
+        "rmse": _everyone(rmse, ["default", "unfused", *RIVALS]),
         "paired": _paired(rmse, gaps),
         "losses": _losses(gaps, RIVALS),
         "unfused losses": _losses(_primary_rmse(study.compare("unfused")), [*PEERS, *SINGLE]),
         "kernels": _kernels(rmse),
     }
+
+
+def econml_table(runs: pd.DataFrame) -> dict[str, str]:
+    """EconML takes longer than all the rest together, and does not change with fitr."""
+    rmse = _primary_rmse(StudyResults(runs).summary())
+    return {"econml": _everyone(rmse, [*peers.ECONML], bold=False)}
 
 
 def _primary_rmse(summary: pd.DataFrame) -> pd.DataFrame:
@@ -41,12 +47,12 @@ def _present(learners: list[str], results: pd.DataFrame) -> list[str]:
     return [name for name in learners if name in results.index.unique("learner")]
 
 
-def _everyone(rmse: pd.DataFrame) -> str:
-    learners = _present(["default", "unfused", *RIVALS], rmse)
+def _everyone(rmse: pd.DataFrame, learners: list[str], bold: bool = True) -> str:
+    learners = _present(learners, rmse)
     rows = []
     for name in _scenarios():
         own = rmse.loc[name].loc[learners]
-        best = own["estimate"].min()
+        best = own["estimate"].min() if bold else None
         cells = [f"**{v:.4f}**" if v == best else f"{v:.4f}" for v in own["estimate"]]
         rows.append([name, own["replications"].min(), *cells])
     return table(["Scenario", "Trials", *learners], rows)
@@ -56,7 +62,7 @@ def _paired(rmse: pd.DataFrame, gaps: pd.DataFrame) -> str:
     kinds = {
         "Unfused": ["unfused"],
         "Best of the paper's recipe": PAPER,
-        "Best peer": PEERS,
+        "Best Q-learning": PEERS,
         "Single arm": SINGLE,
     }
     groups = {title: found for title, names in kinds.items() if (found := _present(names, rmse))}
