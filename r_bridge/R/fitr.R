@@ -65,8 +65,9 @@
 #' @param penalty `"l2"`, `"l1"` or `"auto"`. Default: the recipe's.
 #' @param omega The weight of each secondary rule: `"pearson"`, `"spearman"`, or a named list of
 #'   numbers, columns' names or vectors.
-#' @param outcome_model The outcome's mean given the covariates, which removes noise: `"ols"`,
-#'   `"auto"`, a formula, its values, or a scikit-learn regressor made with reticulate.
+#' @param outcome_model The outcome's mean given the covariates, which removes noise: `"auto"`,
+#'   which detects each outcome's family; the primary outcome's family, `"linear"`, `"logistic"`,
+#'   `"poisson"` or `"robust"`; `"ols"`, a formula, its values, or a scikit-learn regressor made with reticulate.
 #' @param solver `"auto"`, or one of the paper's: `"bfgs"`, `"powell"`, `"dca"`.
 #' @param cost Treat only where the benefit exceeds this, in units of the primary outcome: a
 #'   number, or for each patient's own a column's name or a vector. Make such a column a covariate
@@ -80,7 +81,8 @@
 #' @param n_jobs The number of workers. Results do not depend on it.
 #' @param progress Whether to show progress bars. Default: for long work in a terminal.
 #' @return An object of class `fitr`. Besides its methods, it has the elements `tuning` (the choices
-#'   made), `cv_results` (each candidate's held-out score), `objective`, `converged`, `seed` and
+#'   made), `trust` (how alike each secondary outcome's effects were found to be, from -1 to 1),
+#'   `cv_results` (each candidate's held-out score), `objective`, `converged`, `seed` and
 #'   `call`. The others are internal.
 #' @references Gao, Wang and Zeng (2024). Fusing individualized treatment rules using secondary
 #'   outcomes. AISTATS.

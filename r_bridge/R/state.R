@@ -26,7 +26,8 @@ new_fit <- function(reply, prepared, call) {
       state = c(reply[c("id", "rule", "learned")], list(inputs = inputs)),
       reported = new.env(parent = emptyenv())
     ),
-    reply[c("scores", "treated_share", "objective", "converged", "tuning", "cv_results")]
+    reply[c("scores", "treated_share", "objective", "converged", "tuning", "cv_results")],
+    list(trust = unlist(reply$trust))
   ))
 }
 

@@ -92,8 +92,9 @@ fixes it, a vector is a grid, and \code{NULL} takes the recipe's.}
 \item{omega}{The weight of each secondary rule: \code{"pearson"}, \code{"spearman"}, or a named list of
 numbers, columns' names or vectors.}
 
-\item{outcome_model}{The outcome's mean given the covariates, which removes noise: \code{"ols"},
-\code{"auto"}, a formula, its values, or a scikit-learn regressor made with reticulate.}
+\item{outcome_model}{The outcome's mean given the covariates, which removes noise: \code{"auto"},
+which detects each outcome's family; the primary outcome's family, \code{"linear"}, \code{"logistic"},
+\code{"poisson"} or \code{"robust"}; \code{"ols"}, a formula, its values, or a scikit-learn regressor made with reticulate.}
 
 \item{solver}{\code{"auto"}, or one of the paper's: \code{"bfgs"}, \code{"powell"}, \code{"dca"}.}
 
@@ -125,7 +126,8 @@ count of zero are left out.}
 }
 \value{
 An object of class \code{fitr}. Besides its methods, it has the elements \code{tuning} (the choices
-made), \code{cv_results} (each candidate's held-out score), \code{objective}, \code{converged}, \code{seed} and
+made), \code{trust} (how alike each secondary outcome's effects were found to be, from -1 to 1),
+\code{cv_results} (each candidate's held-out score), \code{objective}, \code{converged}, \code{seed} and
 \code{call}. The others are internal.
 }
 \description{

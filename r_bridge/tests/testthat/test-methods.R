@@ -90,3 +90,15 @@ test_that("scikit-learn models can be used, and their results outlive them", {
   expect_identical(fitr_gain(reopened(fit)), fitr_gain(fit))
   expect_refusal(fitr_gain(reopened(fit), level = 0.5), "scikit-learn object")
 })
+
+test_that("a family can be named, and the fit says how far it trusted each secondary outcome", {
+  skip_without_python()
+  set.seed(1)
+  n <- 2000
+  data <- data.frame(x = rnorm(n), a = rbinom(n, 1, 0.5))
+  data$y <- rpois(n, exp((data$a - 0.5) * 0.5 * data$x))
+  data$z <- -data$a * data$x + rnorm(n)
+  fit <- fitr(y ~ x, data, treatment = "a", secondary = "z", outcome_model = "poisson")
+  expect_lt(fit$trust[["z"]], -0.8)
+  expect_error(fitr(z ~ x, data, treatment = "a", outcome_model = "poisson"), "positive and negative")
+})

@@ -31,6 +31,7 @@ def fit(inputs: Record) -> Record:
         "objective": results.objective,
         "converged": results.converged,
         "tuning": results.tuning,
+        "trust": results.trust.to_dict(),
         "cv_results": results.cv_results,
     }
 
