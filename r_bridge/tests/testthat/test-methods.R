@@ -92,7 +92,6 @@ test_that("scikit-learn models can be used, and their results outlive them", {
 })
 
 test_that("a family can be named, and the fit says how far it trusted each secondary outcome", {
-  skip_without_python()
   set.seed(1)
   n <- 2000
   data <- data.frame(x = rnorm(n), a = rbinom(n, 1, 0.5))
