@@ -36,7 +36,7 @@ def draw_path(analysis: Analysis, outcome: str, estimator: str, ax: Axes | None)
     ax.legend(
         lines, [*labels, "chosen"], loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2
     ).set_frame_on(False)
-    ax.set_xticks(steps, [f"{mu:g}" for mu in path["mu"]])
+    ax.set_xticks(steps, [f"{mu:g}" for mu in path["mu"]], fontsize="small")
     ax.set(xlabel="mu", title="Fusion path, held out")
     ax.set_ylabel(plain(f"Change in {outcome} ({direction(analysis.study, outcome)})"))
     twin.set_ylabel("Agreement (%)")
