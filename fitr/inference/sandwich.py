@@ -169,7 +169,7 @@ def _gradient_shifts(
         leverage = outcome.share * signs(outcome.sample.arm) * rewards.inverse_weights
         design = standardized_lines(x, *standardizer(x, outcome.share))
         rates = -(problem.features * (by_benefit * leverage / outcome.unit)) @ design.T
-        rates = rates @ np.linalg.pinv((design * outcome.share) @ design.T, hermitian=True)
+        rates = rates @ np.linalg.pinv((design * outcome.share) @ design.T, 1e-12, hermitian=True)
         shift += rates @ (design * (outcome.share * rewards.residual))
     return shift
 
