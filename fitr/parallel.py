@@ -80,10 +80,13 @@ def _count_on_another_thread(library: LibController) -> int:
 
 
 def _set_threads(library: LibController, count: int) -> bool:
-    """Return whether it took effect: threadpoolctl lets one thread at a time set a shared count."""
+    """Return whether it took effect."""
+    # threadpoolctl lets one thread at a time set a shared count. Here the lock settles whose turn
+    # it is, and the count goes back to whoever had set it.
+    clear = getattr(library, "clear_controlling_thread", lambda force: None)
+    clear(force=True)
     library.set_num_threads(count)
-    if hasattr(library, "clear_controlling_thread"):  # the last holder may be another thread
-        library.clear_controlling_thread()
+    clear(force=True)
     return library.num_threads == count
 
 
