@@ -20,6 +20,7 @@ from fitr.learn.forms.linear import LinearSpace
 from fitr.learn.fusion import Fusion
 from fitr.learn.learned import Learned, Tuning
 from fitr.learn.learner import as_learned
+from fitr.learn.recipes import is_pulled
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
 from fitr.learn.training import Training
@@ -42,7 +43,7 @@ def sandwich_covariance(sample: Sample, settings: Settings, learned: Learned) ->
         return None
     if any(one is not None and one.kernel != "linear" for one in tuning.secondary):
         return None
-    has_kinks = learned.is_pulled(tuning.mu) or settings.budget is not None
+    has_kinks = is_pulled(tuning.mu, learned.omega) or settings.budget is not None
     if has_kinks and len(np.unique(learned.decision(sample.x[:_BLOCK_ROWS]))) < _FEWEST_SCORES:
         return None
     with single_threaded_blas():
@@ -77,7 +78,7 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
         other = Fusion(training, other_arms, omegas, fused.price, level)
         return derivatives(other.problem(tuning, raw), scores)[0]
 
-    for k, separate in enumerate(training.secondary if learned.is_pulled(tuning.mu) else []):
+    for k, separate in enumerate(training.secondary if is_pulled(tuning.mu, learned.omega) else []):
         outcome = training.sample.secondary[k].outcome
         if separate is None or outcome is None:
             continue

@@ -15,7 +15,7 @@ from fitr.learn.budget import budget_cutoff, first_refused
 from fitr.learn.decision import Score, signs
 from fitr.learn.forms.base import Space
 from fitr.learn.learned import Tuning
-from fitr.learn.recipes import AGREEMENT_MUS, POOLING_MU
+from fitr.learn.recipes import AGREEMENT_MUS, POOLING_MU, is_pulled
 from fitr.learn.training import Training
 from fitr.rewards.table import Rewards
 from fitr.sample import Outcome, Sample
@@ -81,7 +81,7 @@ class Fusion:
         for vote in votes:
             self.toward_treated += np.maximum(vote, 0)
             self.toward_control += np.maximum(-vote, 0)
-        self._strongest = max((abs(np.mean(omega)) for omega in omegas), default=0.0)
+        self._mean_omegas = [float(np.mean(omega)) for omega in omegas]
 
     def is_idle(self, tuning: Tuning) -> bool:
         """Whether the fusion term vanishes."""
@@ -137,7 +137,7 @@ class Fusion:
         of its minimiser can fall as mu grows.
         """
         best = self._minimum(tuning)
-        hardly_pulled = self.is_idle(tuning) or tuning.mu * self._strongest <= POOLING_MU
+        hardly_pulled = self.is_idle(tuning) or not is_pulled(tuning.mu, self._mean_omegas)
         if hardly_pulled or not self.settings.defaults.follows_effect:
             return best
         reached = self._agreement(best)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from fitr.arrays import Ints
 from fitr.learn.decision import Decision
-from fitr.learn.recipes import POOLING_MU
 from fitr.sample import Sample
 
 
@@ -43,10 +42,6 @@ class Learned:
     cv_results: tuple[dict[str, object], ...] = ()
     notes: tuple[str, ...] = ()  # sentences for the summary
     warnings: tuple[str, ...] = ()  # sentences for the summary that are also warned
-
-    def is_pulled(self, mu: float) -> bool:
-        """Whether, at this mu, the secondary rules pull enough for their errors to matter."""
-        return any(mu * abs(omega) > POOLING_MU for omega in self.omega)
 
     def secondary_arms(self, sample: Sample) -> list[Ints]:
         """Return what each secondary rule recommends to the patients of `sample`."""

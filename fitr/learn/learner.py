@@ -11,6 +11,7 @@ from fitr.learn.fusion import Fused, Fusion
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.limits import check_memory
 from fitr.learn.modelled import Modelled
+from fitr.learn.recipes import is_pulled
 from fitr.learn.settings import Settings
 from fitr.learn.training import Training
 from fitr.learn.tuning import Tuner
@@ -44,7 +45,7 @@ def relearn(
     `mu` replaces the tuned one. Secondary rules that hardly pull are not learned again.
     """
     tuning = learned.tuning if mu is None else replace(learned.tuning, mu=mu)
-    pulled = learned.is_pulled(tuning.mu)
+    pulled = is_pulled(tuning.mu, learned.omega)
     with single_threaded_blas():
         training = Training(as_learned(sample, settings), settings, rough=True)
         secondary = training.secondary_rules(tuning) if pulled else learned.secondary

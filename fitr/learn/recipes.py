@@ -1,5 +1,6 @@
 """The two sets of defaults."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 Grid = tuple[float, ...]
@@ -70,3 +71,8 @@ RECIPES = {
 POOLING_MU = 0.002
 # With `min_agreement`, the grid has to run from no fusion to near-complete agreement.
 AGREEMENT_MUS = (0.0, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0)
+
+
+def is_pulled(mu: float, omegas: Iterable[float]) -> bool:
+    """Whether any secondary rule pulls harder than it takes to pool the outcomes."""
+    return any(mu * abs(omega) > POOLING_MU for omega in omegas)
