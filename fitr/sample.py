@@ -8,21 +8,72 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fitr.arrays import Floats, Ints
+from fitr.arrays import Bools, Floats, Ints
 
 CONTROL = 0
 NO_ARM = -1  # where a rule has no recommendation, or the arm is not known
+ESTIMANDS = ("rmst", "survival")
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Right-censored times, and the number that stands for each. At a tie the event comes first."""
+
+    time: Floats  # 0 or more; NaN where the time or the event is missing
+    event: Bools
+    horizon: float
+    estimand: str = "rmst"  # min(time, horizon); or "survival", whether the time exceeds it
+    sign: float = 1.0  # -1 if shorter is better
+
+    @property
+    def censored(self) -> Bools:
+        """Whether each patient left before the horizon, with no event."""
+        return ~self.event & (self.time < self.horizon)
+
+    @property
+    def values(self) -> Floats:
+        """The outcome of each patient who is not `censored`, and a stand-in for the others."""
+        if self.estimand == "rmst":
+            return self.sign * np.minimum(self.time, self.horizon)
+        survived = ~self.event | (self.time > self.horizon)
+        return np.where(np.isnan(self.time), np.nan, self.sign * survived)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One outcome, primary or secondary."""
+    """One outcome, primary or secondary.
+
+    One that is censored or to be reweighted must pass through `rewards.completion.completed`
+    before its `values` are averaged.
+    """
 
     name: str
     values: Floats  # NaN where it is missing
     predictions: Floats | None = None  # (n, K) arm means from the user, or from their regressor
     family: str | None = None  # of the automatic outcome model; None: detect it
     means: Any = None  # an outcome model that was fitted to these patients, and is to be kept
+    follow_up: FollowUp | None = None
+    reweight: bool = False  # whether missing values are made up for, or their patients left out
+    before_completion: Floats | None = None  # `recorded`, once `values` are pseudo-values
+
+    @classmethod
+    def of_times(cls, name: str, follow_up: FollowUp, reweight: bool = False) -> Outcome:
+        """Return a survival outcome."""
+        return cls(name, follow_up.values, follow_up=follow_up, reweight=reweight)
+
+    @property
+    def is_completed(self) -> bool:
+        """Whether `values` are pseudo-values, of which only the means have a meaning."""
+        return self.before_completion is not None
+
+    @property
+    def recorded(self) -> Floats:
+        """The values that were seen: NaN where they are missing or censored."""
+        if self.before_completion is not None:
+            return self.before_completion
+        if self.follow_up is None:
+            return self.values
+        return np.where(self.follow_up.censored, np.nan, self.values)
 
     @property
     def known(self) -> Ints:
@@ -125,7 +176,7 @@ def with_control(others: Floats) -> Floats:
     return np.column_stack([1 - others.sum(axis=1), others])
 
 
-_Record = TypeVar("_Record", Outcome, Secondary, Sample)
+_Record = TypeVar("_Record", FollowUp, Outcome, Secondary, Sample)
 
 
 def _take(record: _Record, rows: Ints) -> _Record:
@@ -133,7 +184,7 @@ def _take(record: _Record, rows: Ints) -> _Record:
     for name, value in vars(record).items():
         if isinstance(value, np.ndarray):
             taken[name] = value[rows]
-        elif isinstance(value, Outcome):
+        elif isinstance(value, Outcome | FollowUp):
             taken[name] = _take(value, rows)
         elif isinstance(value, tuple):
             taken[name] = tuple(_take(one, rows) for one in value)
