@@ -23,7 +23,7 @@ from fitr.learn.decision import Decision
 from fitr.learn.forms.linear import LinearScore
 from fitr.rewards.propensity import estimate_propensities
 from fitr.rule import Rule
-from fitr.sample import CONTROL, Sample
+from fitr.sample import CONTROL, Sample, arm_shares
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,9 @@ class Analysis:
         decision, restated = self.fit.learned.decision, self.study.restated
         if restated is None or not self.linear:
             return decision
-        folded = restated.fold(coefficients(Decision(decision.score)))
-        return replace(decision, score=LinearScore(float(folded[0]), folded[1:]))
+        folded = restated.fold(coefficients(Decision(decision.score)).T)
+        intercept = float(folded[0]) if folded.ndim == 1 else folded[0]
+        return replace(decision, score=LinearScore(intercept, np.ascontiguousarray(folded[1:].T)))
 
     @property
     def rule(self) -> Rule:
@@ -92,7 +93,7 @@ class Analysis:
 
     @property
     def coefficients(self) -> Floats:
-        """The intercept, then the coefficients."""
+        """The intercept, then the coefficients; with more than two arms, a row for each score."""
         if not self.linear:
             raise InputError(
                 "A Gaussian rule has no coefficients. Use .importance to see which covariates "
@@ -102,10 +103,11 @@ class Analysis:
 
     @property
     def coefficient_estimates(self) -> list[Estimate]:
-        """Each coefficient with its standard error, and whether it can be tested."""
+        """Each coefficient with its standard error, and whether it can be tested, by arm."""
         errors = np.sqrt(np.diag(self.covariance.matrix))
-        thin = np.append(False, self.thin_columns) | ~(errors > 0) | (self.shortage is not None)
-        rows = zip(self.coefficients.tolist(), errors.tolist(), thin.tolist(), strict=True)
+        thin = np.resize(np.append(False, self.thin_columns), len(errors))
+        thin |= ~(errors > 0) | (self.shortage is not None)
+        rows = zip(self.coefficients.ravel().tolist(), errors.tolist(), thin.tolist(), strict=True)
         return [Estimate(value, error, self.covariance.df, thin=one) for value, error, one in rows]
 
     @cached_property
@@ -130,7 +132,9 @@ class Analysis:
             return self.stored_covariance
         found, restated = covariance(self.study.sample, self.fit), self.study.restated
         if restated is not None:
-            matrix = restated.fold(restated.fold(found.matrix).T)
+            matrix, scores = found.matrix, self.study.sample.n_arms - 1
+            for _ in range(2):  # the rows, then the columns
+                matrix = np.vstack([restated.fold(rows) for rows in np.split(matrix, scores)]).T
             found = found._replace(matrix=(matrix + matrix.T) / 2)
         return within_evidence(found, self.fit, self.coefficients, self._on_own_outcome)
 
@@ -159,6 +163,11 @@ class Analysis:
     def arms(self) -> Ints:
         """What the rule recommends to the study's patients."""
         return self.fit.learned.decision.arms(self.study.sample.x)
+
+    @property
+    def recommended_shares(self) -> Floats:
+        """The share of the study's patients who are recommended each arm."""
+        return arm_shares(self.arms, self.study.sample.weights, self.study.sample.n_arms)
 
     @property
     def treated_share(self) -> float:
@@ -213,14 +222,22 @@ def with_propensities(study: Study, seed: int) -> Study:
     """Estimate the propensities if the study has a model for them, and report any clipping."""
     if study.propensity_kind not in ("formula", "classifier"):
         return study
-    values, (low, high), clipped = estimate_propensities(study.sample, study.classifier, seed)
+    values, floors, clipped, by_arm = estimate_propensities(study.sample, study.classifier, seed)
     study = replace(study, sample=replace(study.sample, propensity=values))
     if not clipped:
         return study
+    if len(floors) == 2:
+        what = f"estimated propensities were clipped to [{floors[1]:.3g}, {1 - floors[0]:.4g}]"
+    else:
+        worst = int(np.argmax(by_arm))
+        what = (
+            "patients had an estimated propensity clipped, most often that of "
+            f"{study.coding.labels[worst]!r}, which was raised to {floors[worst]:.3g}"
+        )
     message = (
-        f"{clipped} of {len(values)} estimated propensities were clipped to [{low:.3g}, "
-        f"{high:.4g}]. The arms overlap poorly for those patients, so values may be biased: "
-        "simplify the propensity model, or keep only patients who could have had either treatment."
+        f"{clipped} of {len(values)} {what}. The arms overlap poorly for those patients, so values "
+        "may be biased: simplify the propensity model, or keep only patients who could have had "
+        f"{'either' if len(floors) == 2 else 'any'} treatment."
     )
     return replace(study, warnings=(*study.warnings, message))
 

@@ -14,8 +14,10 @@ from fitr.inference.aipw import Predictions, aipw_predictions
 from fitr.inference.estimate import Estimate
 from fitr.inference.events import FEWEST
 from fitr.inference.fit import Fit
+from fitr.inference.fitted_propensity import FittedPropensity
 from fitr.inference.held_out import CrossValidation
-from fitr.inference.policy import Policy
+from fitr.inference.lotteries import corners
+from fitr.inference.policy import Policy, Shares
 from fitr.inference.skew import Skew
 from fitr.inference.values import ValueEstimator
 from fitr.rewards.propensity import logit_design
@@ -51,17 +53,48 @@ class Evaluation:
     @cached_property
     def policies(self) -> dict[str, Policy]:
         """The fitted rule, then its rivals."""
-        policies = {"fitted": self._policy("decision")}
+        policies = {"fitted": self._fitted}
         if self.fit.fused:
             policies["sepl"] = self._policy("sepl")
-        for arm, role in reversed(list(enumerate(self.study.coding.roles))):
-            policies[f"all_{role}"] = Policy.at_random(self.study.sample, arm)
+        arms = list(enumerate(self.study.coding.roles))
+        for arm, role in reversed(arms) if len(arms) == 2 else arms:
+            policies[f"all_{role}"] = Policy.of_arm(self.study.sample, arm)
+        if self.lottery is not None:
+            policies["lottery"] = Policy.at_random(self.study.sample, self.lottery)
         return policies
+
+    @cached_property
+    def rivals(self) -> list[Shares]:
+        """The policies that ignore the covariates and keep the budget, short of their mixtures."""
+        spent = self._fitted.shares(self.study.sample.weights)
+        return corners(self.fit.settings.budget, spent, lambda: self._arm_values)
+
+    @cached_property
+    def lottery(self) -> Shares | None:
+        """Under a budget, the rival that looks best among those that draw lots."""
+        if self.fit.settings.budget is None:
+            return None
+        mixed = [one for one in self.rivals if max(one) < 1]
+        # A budget of 0 or 1 leaves nothing to chance.
+        lotteries = mixed or [one for one in self.rivals if one[CONTROL] < 1] or self.rivals
+        if len(lotteries) == 1:
+            return lotteries[0]
+        return max(lotteries, key=lambda shares: float(self._arm_values @ shares))
+
+    @cached_property
+    def _arm_values(self) -> Floats:
+        estimator = self._estimator(self.rewards(self.primary, "aipw").net_of_cost())
+        arms = (Policy.of_arm(self.study.sample, arm) for arm in range(self.study.sample.n_arms))
+        return np.array([estimator.value(one.chances).estimate for one in arms])
+
+    @cached_property
+    def _fitted(self) -> Policy:
+        return self._policy("decision")
 
     def value(self, outcome: str, policy: Policy, estimator: str) -> Estimate:
         """Return the value of `policy`, on the outcome's own scale."""
         estimate = self._estimator(self.rewards(outcome, estimator)).value(policy.chances)
-        nobody = Policy.at_random(self.study.sample, CONTROL)
+        nobody = Policy.of_arm(self.study.sample, CONTROL)
         estimate = self._widen(estimate, outcome, policy, nobody)
         parts = self._skew(outcome, estimator).parts(policy.chances)
         return self._on_own_scale(estimate._replace(parts=parts), outcome)
@@ -133,13 +166,13 @@ class Evaluation:
         return estimate if self._signs[outcome] > 0 else estimate.negated()
 
     def _estimator(self, rewards: Rewards) -> ValueEstimator:
-        return ValueEstimator(rewards, self._propensity_design)
+        return ValueEstimator(rewards, self._fitted_propensity)
 
     @cached_property
-    def _propensity_design(self) -> Floats | None:
+    def _fitted_propensity(self) -> FittedPropensity | None:
         # The observed share is the logistic model with an intercept alone.
-        logistic = self.study.propensity_kind in ("formula", "share")
-        return logit_design(self.study.sample) if logistic else None
+        sample, logistic = self.study.sample, self.study.propensity_kind in ("formula", "share")
+        return FittedPropensity(sample, logit_design(sample)) if logistic else None
 
 
 def check_estimator(estimator: object) -> None:

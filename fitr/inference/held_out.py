@@ -86,7 +86,7 @@ def _learn_fold(sample: Sample, fit: Fit, train: Ints) -> Fit:
     training = sample.take(train)
     if most_folds(training) < 2:
         raise InputError(
-            f"The smaller arm has {most_folds(sample)} patients or clusters, too few to hold some "
+            f"The smallest arm has {most_folds(sample)} patients or clusters, too few to hold some "
             "out and tune on the rest. Pass new data to value() and gain(), or fit on more."
         )
     return fit.afresh(training)

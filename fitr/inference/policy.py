@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fitr.arrays import Floats, Ints
-from fitr.sample import CONTROL, Sample, for_every_patient
+from fitr.sample import Sample, for_every_patient
+
+Shares = tuple[float, ...]  # of the patients, by arm
 
 
 class Policy(NamedTuple):
@@ -23,12 +25,14 @@ class Policy(NamedTuple):
         return cls((arms == np.arange(n_arms)[:, None]).T.astype(float), by_fold)
 
     @classmethod
-    def at_random(cls, sample: Sample, arm: int, share: float = 1.0) -> Policy:
-        """Return the policy that gives `arm` to this share, whoever they are, or else control."""
-        chances = np.zeros(sample.n_arms)
-        chances[CONTROL] = 1 - share
-        chances[arm] += share
-        return cls(for_every_patient(chances, len(sample)))
+    def at_random(cls, sample: Sample, shares: Shares) -> Policy:
+        """Return the policy that gives each arm to its share of the patients, whoever they are."""
+        return cls(for_every_patient(np.array(shares), len(sample)))
+
+    @classmethod
+    def of_arm(cls, sample: Sample, arm: int) -> Policy:
+        """Return the policy that gives everyone one arm."""
+        return cls.at_random(sample, tuple(np.eye(sample.n_arms)[arm]))
 
     def is_same_as(self, other: Policy) -> bool:
         """Whether the two are one policy. Rules that differ may coincide in their folds."""
@@ -41,6 +45,6 @@ class Policy(NamedTuple):
             return sample.received(self.chances)
         return (self.by_fold == sample.arm).astype(float)
 
-    def treated_share(self, weights: Floats) -> float:
-        """Return the share of patients who get any arm but the control."""
-        return float(np.average(1 - self.chances[:, CONTROL], weights=weights))
+    def shares(self, weights: Floats) -> Floats:
+        """Return the share of the patients who get each arm."""
+        return np.average(self.chances, axis=0, weights=weights)

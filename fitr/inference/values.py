@@ -12,9 +12,8 @@ import numpy as np
 
 from fitr.arrays import Floats
 from fitr.inference.estimate import Estimate, cluster_df
+from fitr.inference.fitted_propensity import FittedPropensity
 from fitr.rewards.table import Rewards
-
-_MOST_LEVERAGE = 0.5  # a level with one patient has a leverage of 1
 
 
 class _Linearized(NamedTuple):
@@ -29,17 +28,16 @@ class ValueEstimator:
     """Estimates the values of policies that were not learned from these patients' outcomes.
 
     A value is the mean of the rewards' table under the policy, with the inverse weights scaled to
-    a mean of one. That is AIPW, or IPW for rewards without an outcome model. `propensity_design`
-    holds the columns of the logistic model that estimated the propensities; without it they count
-    as known.
+    a mean of one. That is AIPW, or IPW for rewards without an outcome model. Without `fitted`, the
+    propensities count as known.
     """
 
-    def __init__(self, rewards: Rewards, propensity_design: Floats | None = None) -> None:
+    def __init__(self, rewards: Rewards, fitted: FittedPropensity | None = None) -> None:
         self._sample = rewards.sample
         self._weights = self._sample.weights * rewards.observed
         self._inverse_weights = self._sample.weights * rewards.inverse_weights
         self._predictions, self._residual = rewards.predictions, rewards.residual
-        self._design = propensity_design
+        self._fitted = fitted
 
     def value(self, policy: Floats) -> Estimate:
         """Return the mean outcome if everyone followed `policy`."""
@@ -82,9 +80,9 @@ class ValueEstimator:
         followed = self._inverse_weights * self._sample.received(policy)
         weighted = self._mean(self._residual, followed)
         terms = weighted.terms
-        if self._design is not None and np.isfinite(terms).all():
+        if self._fitted is not None and np.isfinite(terms).all():
             errors = followed * (self._residual - weighted.estimate) / followed.sum()
-            terms = terms + self._by_unit(self._propensity_correction(errors, self._design))
+            terms = terms + self._by_unit(self._fitted.correction(errors))
         modelled = self._mean(np.einsum("ik,ik->i", policy, self._predictions), self._weights)
         estimate = weighted.estimate + modelled.estimate
         return _Linearized(estimate, terms + modelled.terms, weighted.shares)
@@ -103,28 +101,6 @@ class ValueEstimator:
             # A cluster pulls the mean toward itself, which hides part of its error (CR2).
             terms /= np.sqrt(1 - shares)
         return _Linearized(estimate, terms, shares)
-
-    def _propensity_correction(self, errors: Floats, design: Floats) -> Floats:
-        """How each patient's error changes because the propensities were estimated."""
-        sample = self._sample
-        arms, chance = range(1, sample.n_arms), sample.propensity.T
-        # The multinomial logit has one set of coefficients for each arm but the control.
-        surprise = np.hstack([design * ((sample.arm == a) - chance[a])[:, None] for a in arms])
-        curvature = [
-            [sample.weights * chance[a] * ((a == b) - chance[b]) for b in arms] for a in arms
-        ]
-        information = np.block([[(design.T * one) @ design for one in row] for row in curvature])
-        inverse = np.linalg.pinv(information, 1e-10, hermitian=True)
-        remaining = errors - sample.weights * (surprise @ (inverse @ (errors @ surprise)))
-        if design.shape[1] > 1:
-            # What a fitted model leaves is too small, the more so at high leverage (as in HC3).
-            blocks = inverse.reshape(len(arms), design.shape[1], len(arms), design.shape[1])
-            leverage = sum(
-                curvature[a][b] * np.einsum("ij,ij->i", design @ blocks[a, :, b], design)
-                for a, b in np.ndindex(len(arms), len(arms))
-            )
-            remaining /= 1 - np.minimum(leverage, _MOST_LEVERAGE)
-        return remaining - errors
 
     def _by_unit(self, values: Floats) -> Floats:
         groups = self._sample.groups

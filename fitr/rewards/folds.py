@@ -14,7 +14,7 @@ def split(sample: Sample, count: int, seed: int, stream: int = 0) -> list[Fold]:
     if most_folds(sample) < count:
         units = "patients" if sample.groups is None else "clusters"
         raise InputError(
-            f"The smaller arm has {most_folds(sample)} {units}, too few for {count} folds. "
+            f"The smallest arm has {most_folds(sample)} {units}, too few for {count} folds. "
             f"Lower cv, or use more {units}."
         )
     fold = _deal(sample, seed, stream) % count

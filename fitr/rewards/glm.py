@@ -13,6 +13,13 @@ _COLLINEAR = 1e-12  # a singular value, relative to the largest
 _DECOY_OUTCOMES = [0.25, 0.75]  # within the range of every family
 
 
+def orthonormalizer(design: Floats, weights: Floats) -> Floats:
+    """Return orthogonal columns that turn `design` into an orthonormal one of full rank."""
+    _, sizes, directions = np.linalg.svd(design * np.sqrt(weights)[:, None], full_matrices=False)
+    kept = sizes > _COLLINEAR * sizes[0]
+    return directions[kept].T / sizes[kept]
+
+
 def fit_glm(
     design: Floats,
     outcome: Floats | Ints,
@@ -26,10 +33,7 @@ def fit_glm(
     Under separation they are those of the last iteration, and the caller must judge the fit by its
     predictions.
     """
-    # An orthonormal basis, so that the design has full rank.
-    _, sizes, directions = np.linalg.svd(design * np.sqrt(weights)[:, None], full_matrices=False)
-    kept = sizes > _COLLINEAR * sizes[0]
-    basis = directions[kept].T / sizes[kept]
+    basis = orthonormalizer(design, weights)
     columns = design @ basis
     # Two copies of a row that count for nothing and disagree, so that no fit is ever perfect.
     with np.errstate(all="ignore"):
@@ -41,5 +45,5 @@ def fit_glm(
             freq_weights=np.append(np.ones(len(outcome)), [0.0, 0.0]),
             hasconst=False,
         )
-        origin = None if start is None else sizes[kept] * (directions[kept] @ start)
+        origin = None if start is None else (start @ basis) / np.square(basis).sum(axis=0)
         return basis @ model.fit(start_params=origin, maxiter=maxiter, wls_method="qr").params

@@ -1,20 +1,18 @@
-"""Cross-fitted propensities, from a logistic model or a scikit-learn classifier."""
+"""Cross-fitted propensities, from a multinomial logit or a scikit-learn classifier."""
 
 from __future__ import annotations
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
-from statsmodels.genmod.families import Binomial
 
-from fitr.arrays import Floats
+from fitr.arrays import Floats, Ints
 from fitr.errors import InputError
 from fitr.parallel import single_threaded_blas
 from fitr.rewards.estimators import fit_clone
 from fitr.rewards.folds import most_folds, split, unlabelled_arms
-from fitr.rewards.glm import fit_glm
-from fitr.sample import CONTROL, Sample, with_control
+from fitr.rewards.logit import fit_logit, logit_chances
+from fitr.sample import Sample
 
 _FLOOR = 0.01
 _STREAM = 104
@@ -23,11 +21,12 @@ _TWO_FOLDS_ABOVE = 20_000
 
 
 class Propensities(NamedTuple):
-    """(n, K): P(arm | X), and for how many patients it had to be moved within `bounds`."""
+    """(n, K): P(arm | X), and for how many patients it had to be raised to `floors`."""
 
     values: Floats
-    bounds: tuple[float, float]  # on the arms other than the control
+    floors: Floats  # by arm
     clipped: int
+    clipped_by_arm: Ints
 
 
 def estimate_propensities(sample: Sample, classifier: Any, seed: int) -> Propensities:
@@ -42,17 +41,16 @@ def estimate_propensities(sample: Sample, classifier: Any, seed: int) -> Propens
     codes = unlabelled_arms(sample)  # so that swapping the labels changes no model
     event = codes[sample.arm]
     weights = sample.weights / sample.weights.mean()
-    chance = np.empty((len(sample), sample.n_arms))
+    chance = np.zeros((len(sample), sample.n_arms))
     with single_threaded_blas():
         for train, test in split(sample, max(2, min(wanted, most_folds(sample))), seed, _STREAM):
             training = columns[train], event[train], weights[train]
             if classifier is None:
                 # Separation shows in these predictions, and is reported in the user's terms.
-                log_odds = columns[test] @ fit_glm(*training, Binomial())
-                chance[test] = with_control(expit(log_odds)[:, None])
+                chance[test] = logit_chances(columns[test], fit_logit(*training, sample.n_arms))
             else:
                 model = fit_clone(classifier, *training, seed)
-                chance[test] = model.predict_proba(columns[test])
+                chance[np.ix_(test, np.unique(event[train]))] = model.predict_proba(columns[test])
     return _clip(chance[:, codes], sample)
 
 
@@ -76,11 +74,10 @@ def _clip(values: Floats, sample: Sample) -> Propensities:
             f"the arm of {foregone.sum()} of {len(sample)} patients almost with certainty, so the "
             "arms do not overlap and cannot be compared. Take out of the model any column that "
             "was recorded after, or copies, the treatment, or keep only patients who could have "
-            "had either treatment."
+            f"had {'either' if sample.n_arms == 2 else 'any'} treatment."
         )
     moved = low.any(axis=1)
     # The arms above their floors pay for it, in proportion to the room that they have.
     room = np.maximum(values[moved] - floors, 0)
     values[moved] = floors + room * ((1 - floors.sum()) / room.sum(axis=1, keepdims=True))
-    bounds = float(floors[1:].min()), float(1 - floors[CONTROL])
-    return Propensities(values, bounds, int(moved.sum()))
+    return Propensities(values, floors, int(moved.sum()), low.sum(axis=0))

@@ -9,12 +9,14 @@ from scipy import stats
 from scipy.special import expit
 
 import fitr
+from fitr.inference.fitted_propensity import FittedPropensity
 from fitr.inference.values import ValueEstimator
 from fitr.rewards.table import Rewards
 
 
 def ipw(sample, design=None):
-    return ValueEstimator(Rewards.without_model(sample), design)
+    fitted = None if design is None else FittedPropensity(sample, design)
+    return ValueEstimator(Rewards.without_model(sample), fitted)
 
 
 def treating(chance):

@@ -11,6 +11,7 @@ from samples import sample_of
 from scipy.special import softmax
 from sklearn.linear_model import LogisticRegression
 
+from fitr.inference.fitted_propensity import FittedPropensity
 from fitr.inference.policy import Policy
 from fitr.inference.values import ValueEstimator
 from fitr.rewards.folds import split
@@ -72,7 +73,7 @@ def test_with_three_arms_a_value_is_the_mean_of_the_table_and_ipw_that_of_the_ar
     sample = sample_of(arm, y, np.tile([1 / 6, 2 / 6, 3 / 6], (60, 1)))
     rewards = Rewards(sample, rng.normal(size=(60, 3)))
     for code in range(3):
-        chances = Policy.at_random(sample, code).chances
+        chances = Policy.of_arm(sample, code).chances
         aipw, ipw = (
             ValueEstimator(one).value(chances) for one in (rewards, Rewards.without_model(sample))
         )
@@ -88,7 +89,9 @@ def test_with_three_arms_estimated_propensities_give_the_infinitesimal_jackknife
     def estimator(weights):
         shares = np.bincount(arm, weights) / weights.sum()
         sample = sample_of(arm, y, np.tile(shares, (60, 1)), weights=weights)
-        return ValueEstimator(Rewards.without_model(sample), np.ones((60, 1)))
+        return ValueEstimator(
+            Rewards.without_model(sample), FittedPropensity(sample, np.ones((60, 1)))
+        )
 
     chances = Policy.of_rule(rule, 3).chances
     value = estimator(np.ones(60)).value(chances)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fitr.arrays import Floats, Ints
 from fitr.errors import InputError
-from fitr.rewards.folds import thin
+from fitr.rewards.folds import thin, unlabelled_arms
 from fitr.rewards.models.columns import covariates, new_columns
 from fitr.rewards.models.families import Family, Robust, family_of, robust_version
 from fitr.rewards.models.terms import Basis, Terms, select
@@ -22,6 +22,7 @@ _LEAST_INSIDE = 0.25  # the share of residuals within Huber's bound, which tiny 
 _BLOCK_ROWS = 4_000
 _NEGLIGIBLE_SHRINKAGE = 0.04
 _CONTRAST = 2.0  # gives the indicator of an arm that half receive a spread of 1
+_TRACE = 1e-8  # of ridge, which settles the arms' own means where their contrasts sum to zero
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,18 @@ class Automatic:
         if isinstance(family, Robust):  # its centre is nearer the median
             coef[0] += regression.share @ (regression.outcome - coef @ fit.columns)
         return TermMeans(
-            extra, regression.basis, fit.terms, coef, family, regression.arm_shares, fit.terms_used
+            extra, regression.basis, fit.terms, coef, family, regression.coding, fit.terms_used
         )
+
+
+def _coding(sample: Sample) -> Floats:
+    """Return each contrast's value under each arm. No arm is the reference.
+
+    Every arm is set against the average, in an order that its label does not affect. Of two arms,
+    one's contrast is minus the other's and says it all.
+    """
+    arms = [1] if sample.n_arms == 2 else np.argsort(unlabelled_arms(sample))
+    return _CONTRAST * (np.eye(sample.n_arms) - sample.arm_shares[:, None])[arms]
 
 
 class _Fit(NamedTuple):
@@ -77,9 +88,8 @@ class _Regression:
     def __init__(self, sample: Sample, x: Floats, outcome: Floats) -> None:
         self.outcome, self.share = outcome, sample.weights / sample.weights.sum()
         self.size = float(1 / (self.share @ self.share))
-        members = sample.arm == np.arange(1, sample.n_arms)[:, None]
-        self.arm_shares = members @ self.share
-        self.contrasts = _CONTRAST * (members - self.arm_shares[:, None])
+        self.coding = _coding(sample)
+        self.contrasts = self.coding[:, sample.arm]
         self.basis, self.blocks = Basis.fit(x, self.share)
 
     def pilot(self, family: Family) -> Floats:
@@ -112,10 +122,14 @@ class _Regression:
         squares = np.square(columns) @ weights - np.square(columns @ weights) / weights.sum()
         # This ridge shrinks each term as the posterior does.
         ridge = np.maximum(squares, 0) * np.maximum(1 / shrinkage - 1, 0)
+        own_means = slice(1, 1 + len(self.contrasts))
         if family.has_link:  # an arm may have no events
-            ridge[1 : 1 + len(self.contrasts)] = self._dispersion(family) / self.size
+            ridge[own_means] = self._dispersion(family) / self.size
+        elif len(self.contrasts) > 1:
+            ridge[own_means] = _TRACE
         coef = family.rough_fit(columns, self.outcome, self.share, ridge, predictor)
-        return _Fit(terms, columns, ridge, coef, float(shrinkage.sum()))
+        redundant = len(self.contrasts) > 1  # one of the arms' own means
+        return _Fit(terms, columns, ridge, coef, float(shrinkage.sum()) - redundant)
 
     def _dispersion(self, family: Family) -> float:
         """Return roughly the outcome's variance over the one that its family implies."""
@@ -131,17 +145,19 @@ class TermMeans:
     terms: Terms
     coef: Floats
     family: Family
-    arm_shares: Floats  # of the arms other than the control
+    coding: Floats  # (contrasts, K)
     terms_used: float
 
     def predict(self, sample: Sample) -> Floats:
-        coef = self.coef * (self.terms.arm == np.arange(sample.n_arms)[:, None])
+        # Terms that differ only in their contrast share one product.
+        products, position = self.terms.without_contrasts()
+        factors = np.vstack([np.ones(sample.n_arms), self.coding])[self.terms.contrast]
+        coef = np.zeros((len(products.left), sample.n_arms))
+        np.add.at(coef, position, self.coef[:, None] * factors)
         x = covariates(sample, self.extra)
-        parts = np.empty((sample.n_arms, len(x)))
+        means = np.empty((sample.n_arms, len(x)))
         for start in range(0, len(x), _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
-            parts[:, rows] = coef @ self.terms.products(self.basis.blocks(x[rows]))
-        effects = _CONTRAST * parts[1:]
-        control = parts[0] - self.arm_shares @ effects
-        means = self.family.mean(np.vstack([control, control + effects]))
-        return (self.family.origin + self.family.scale * means).T
+            predictor = coef.T @ products.products(self.basis.blocks(x[rows]))
+            means[:, rows] = self.family.origin + self.family.scale * self.family.mean(predictor)
+        return means.T

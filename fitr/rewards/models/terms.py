@@ -13,7 +13,9 @@ from fitr.rewards.models import priors
 
 _CURVE_RANGE = 2.5  # curves and products level off here, so that outliers cannot steer them
 _MOST_PAIRED = 100
-_PAIRS_TRIED = 8
+_PAIRS_TRIED = 8  # for each contrast, and fewer once they would exceed twice that in all
+_MOST_MODIFIERS = 240  # beyond this, the modifiers of several contrasts are screened
+_LOG_ODDS = np.array([0.0, -1.5, -2.5])  # with which a line, a square and a cube enter that screen
 
 
 @dataclass(frozen=True)
@@ -69,30 +71,35 @@ def _orthogonal_steps(
 
 @dataclass(frozen=True)
 class Terms:
-    """Each term is a product of two blocks, times an arm's contrast if it modifies that effect."""
+    """Each term is a product of two blocks, times a contrast of the arms if it is a modifier."""
 
     left: Ints
     right: Ints
-    arm: Ints  # whose effect it modifies; 0, the control, for a prognostic term
+    contrast: Ints  # counted from 1; 0 for a prognostic term
 
     @property
     def modifies(self) -> Bools:
         """Whether each term modifies an effect."""
-        return self.arm > 0
+        return self.contrast > 0
 
     def take(self, chosen: Bools | Ints) -> Terms:
         """Return some of the terms."""
-        return Terms(self.left[chosen], self.right[chosen], self.arm[chosen])
+        return Terms(self.left[chosen], self.right[chosen], self.contrast[chosen])
+
+    def without_contrasts(self) -> tuple[Terms, Ints]:
+        """Return the distinct products, and each term's position among them."""
+        (left, right), position = np.unique([self.left, self.right], axis=1, return_inverse=True)
+        return Terms(left, right, 0 * left), position.ravel()
 
     def products(self, blocks: Floats) -> Floats:
         """Return one row for each term, without its contrast."""
         return blocks[self.left] * blocks[self.right]
 
     def columns(self, blocks: Floats, contrasts: Floats) -> Floats:
-        """Return one row for each term. `contrasts` has one for each arm but the control."""
+        """Return one row for each term."""
         columns = self.products(blocks)
-        for arm, contrast in enumerate(contrasts, start=1):
-            columns[self.arm == arm] *= contrast
+        for number, contrast in enumerate(contrasts, start=1):
+            columns[self.contrast == number] *= contrast
         return columns
 
 
@@ -117,10 +124,18 @@ def select(
     singles = np.arange(1, 1 + 3 * width)
     modifying = singles[(singles - 1) % width < modifiers]
     arms = np.arange(1 + len(contrasts))
-    left = np.concatenate([0 * arms, singles, np.tile(modifying, len(contrasts))])
-    arm = np.concatenate([arms, 0 * singles, np.repeat(arms[1:], len(modifying))])
-    family = np.where(left > 0, (left - 1) // width + priors.MODIFIER * (arm > 0), -1)
-    search.add(Terms(left, np.zeros_like(left), arm), family, np.ones(len(left)))
+    left, contrast = np.concatenate([0 * arms, singles]), np.concatenate([arms, 0 * singles])
+    room = max(_MOST_MODIFIERS, len(modifying))
+    if len(contrasts) * len(modifying) <= room:
+        search.add_singles(
+            np.concatenate([left, np.tile(modifying, len(contrasts))]),
+            np.concatenate([contrast, np.repeat(arms[1:], len(modifying))]),
+        )
+    else:
+        search.add_singles(left, contrast)
+        search.rule_out_saturation()
+        search.run()
+        search.add_best_modifiers(modifying, room)
     search.rule_out_saturation()
     search.run()
 
@@ -133,6 +148,8 @@ def select(
     promise /= promise.mean(axis=1, keepdims=True)
     curved = search.family[rest] % priors.MODIFIER != priors.LINE
     search.odds[rest] = np.where(curved, promise[side, owner], 1.0)
+    if len(contrasts) > 1:
+        search.share_odds_between_arms()
     promises = [promise[0], *[promise[1, :modifiers]] * len(contrasts)]
     search.add_pairs(promises, first_block=1 + 3 * width)
     search.run()
@@ -165,13 +182,14 @@ class _Search:
         real = np.flatnonzero((spread > 1e-6) | (family < 0))
         columns *= self.root / np.maximum(spread, 1e-6)[:, None]
         # The search visits terms in turn. In this order, that of the covariates does not matter.
-        promise = np.where(family < 0, np.inf, np.abs(columns @ self.residual).round(6))[real]
+        is_intercept = (family < 0) & ~terms.modifies
+        promise = np.where(is_intercept, np.inf, np.abs(columns @ self.residual).round(6))[real]
         real = real[np.lexsort((-promise, family[real]))]
         columns, terms = columns[real], terms.take(real)
         self.terms = Terms(
             np.concatenate([self.terms.left, terms.left]),
             np.concatenate([self.terms.right, terms.right]),
-            np.concatenate([self.terms.arm, terms.arm]),
+            np.concatenate([self.terms.contrast, terms.contrast]),
         )
         self.columns = np.concatenate([self.columns, columns])
         self.family = np.concatenate([self.family, family[real]])
@@ -179,10 +197,36 @@ class _Search:
         self.coef = np.concatenate([self.coef, np.zeros(len(columns))])
         self.shrinkage = np.concatenate([self.shrinkage, np.zeros(len(columns))])
 
+    def add_singles(self, left: Ints, contrast: Ints) -> None:
+        """Add these blocks, each times its contrast. Block 0 gives the arms' own means."""
+        family = np.where(left > 0, self._kind(left) + priors.MODIFIER * (contrast > 0), -1)
+        self.add(Terms(left, np.zeros_like(left), contrast), family, np.ones(len(left)))
+
+    def add_best_modifiers(self, modifying: Ints, count: int) -> None:
+        """Add the `count` modifiers that best explain the residual, and count the rest as zeros."""
+        blocks, factors = self.blocks[modifying], self.root * self.contrasts
+        overlap = (factors * self.residual) @ blocks.T
+        length = np.square(factors) @ np.square(blocks).T
+        evidence = overlap**2 / np.maximum(length, 1e-12) / self._noise
+        kind = self._kind(modifying)
+        merit = (evidence / 2 + _LOG_ODDS[kind]).round(6)
+        contrast, block = np.divmod(np.argsort(-merit, axis=None, kind="stable"), len(modifying))
+        real = length[contrast[count:], block[count:]] > 1e-12 * self.size
+        for one, absent in enumerate(np.bincount(kind[block[count:]][real])):
+            self._count_as_absent(priors.MODIFIER + one, absent)
+        self.add_singles(modifying[block[:count]], 1 + contrast[:count])
+
+    def _kind(self, block: Ints) -> Ints:
+        return (block - 1) // ((len(self.blocks) - 1) // 4)
+
+    @property
+    def _noise(self) -> float:
+        return max(float(self.residual @ self.residual) / self.size, 1e-12)
+
     def add_pairs(self, promises: list[Floats], first_block: int) -> None:
         """Add the products that best explain the residual, and count the rest as zeros."""
-        noise = max(float(self.residual @ self.residual) / self.size, 1e-12)
-        found = []
+        noise, found = self._noise, []
+        tried = min(_PAIRS_TRIED, -(-2 * _PAIRS_TRIED // len(self.contrasts)))
         for arm, promise in enumerate(promises):
             paired = np.sort(np.argsort(-promise, kind="stable")[:_MOST_PAIRED])
             lines = self.blocks[first_block + paired]
@@ -193,7 +237,8 @@ class _Search:
             i, j = np.nonzero(paired[:, None] < paired)
             odds = promise[paired[i]] * promise[paired[j]]
             evidence = overlap[i, j] ** 2 / np.maximum(length[i, j], 1e-12) / noise
-            best = np.argsort(-(evidence / 2 + np.log(odds)), kind="stable")[:_PAIRS_TRIED]
+            order = np.argsort(-(evidence / 2 + np.log(odds)), kind="stable")
+            best = order[: tried if arm else _PAIRS_TRIED]
             self._count_as_absent(priors.PAIR + priors.MODIFIER * (arm > 0), len(i) - len(best))
             found.append((paired[i[best]], paired[j[best]], np.full(len(best), arm), odds[best]))
         left, right, arms, odds = map(np.concatenate, zip(*found, strict=True))
@@ -202,6 +247,14 @@ class _Search:
             priors.PAIR + priors.MODIFIER * (arms > 0),
             odds,
         )
+
+    def share_odds_between_arms(self) -> None:
+        """A line that modifies one arm's effect is likelier to modify another's."""
+        lines = np.flatnonzero(self.family == priors.MODIFIER + priors.LINE)
+        if len(lines):
+            owner, own = self.terms.left[lines], self.shrinkage[lines]
+            promise = 0.05 + np.minimum(np.bincount(owner, own**2)[owner] - own**2, 1)
+            self.odds[lines] = promise / promise.mean()
 
     def rule_out_saturation(self) -> None:
         """Drop regimes that would spend half the patients on one family, and fit the noise."""

@@ -1,0 +1,63 @@
+"""The policies that ignore who the patient is, and keep a budget.
+
+Value is linear in the shares that are given at random. So a rule that beats the corners of the
+allowed shares beats them all.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fitr.arrays import Floats
+from fitr.inference.policy import Shares
+from fitr.sample import CONTROL
+
+MOST_CORNERS = 256
+_DIGITS = 12  # to which two shares are the same
+
+
+def corners(
+    budget: float | Shares | None, spent: Floats, values: Callable[[], Floats]
+) -> list[Shares]:
+    """Return the corners; where there are too many, those that the arms' `values` put first.
+
+    A held-out rule can overshoot its budget. Its rivals may then spend what it has `spent`.
+    """
+    if isinstance(budget, tuple):
+        return _under_limits(np.maximum(budget, spent), values)
+    most = 1.0 if budget is None else max(budget, float(spent[1:].sum()))
+    most = 1.0 if round(most, _DIGITS) >= 1 else most
+    arms = np.eye(len(spent))
+    mixes = [arms[CONTROL], *((1 - most) * arms[CONTROL] + most * arms[1:])]
+    return list(dict.fromkeys(tuple(one.tolist()) for one in mixes))
+
+
+def _under_limits(limits: Floats, values: Callable[[], Floats]) -> list[Shares]:
+    """At a corner some arms are full, one takes the patients who are left, and others have none."""
+    limited = np.flatnonzero((limits > 0) & (limits < 1))
+    left = (1 - _subset_sums(limits[limited])).round(_DIGITS)
+    bits = np.zeros(len(limits), dtype=np.intp)
+    bits[limited] = 1 << np.arange(len(limited))
+    subsets = np.arange(len(left))
+    found = [
+        np.flatnonzero((left > 0) & (left <= round(limit, _DIGITS)) & (subsets & bit == 0))
+        for limit, bit in zip(limits, bits, strict=True)
+    ]
+    last, full = np.repeat(np.arange(len(limits)), [*map(len, found)]), np.concatenate(found)
+    if len(full) > MOST_CORNERS:
+        worth = values()
+        totals = _subset_sums((limits * worth)[limited])[full] + left[full] * worth[last]
+        # A corner at which the last arm is just full comes up once for each of its arms.
+        best = np.argsort(-totals, kind="stable")[: MOST_CORNERS * len(limits)]
+        last, full = last[best], full[best]
+    shares = limits * (full[:, None] & bits > 0)
+    shares[np.arange(len(last)), last] = left[full]
+    return list(dict.fromkeys(map(tuple, shares.round(_DIGITS).tolist())))[:MOST_CORNERS]
+
+
+def _subset_sums(terms: Floats) -> Floats:
+    """Return the sum of each subset, at the index whose bits name its terms."""
+    sums = np.zeros(1)
+    for term in terms:
+        sums = np.concatenate([sums, sums + term])
+    return sums
