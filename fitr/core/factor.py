@@ -24,7 +24,7 @@ class GramFactor:
 
     def alpha(self, coef: Floats) -> Floats:
         """Turn coefficients of `features[1:]` into weights on the landmarks' kernel functions."""
-        return solve_triangular(self.features[1:, self.pivots], coef, check_finite=False)
+        return solve_triangular(self.features[1:, self.pivots], coef.T, check_finite=False).T
 
 
 def factor_gram(x: Floats, bandwidth: float, max_rank: int, tolerance: float = 1e-12) -> GramFactor:

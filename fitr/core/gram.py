@@ -23,20 +23,22 @@ def gaussian_gram(x: Floats, y: Floats, bandwidth: float) -> Floats:
 def gaussian_scores(x: Floats, landmarks: Floats, alpha: Floats, bandwidth: float) -> Floats:
     """Return `gaussian_gram(x, landmarks, bandwidth) @ alpha`, a block of rows at a time.
 
-    A row's score has the same bits whichever rows come with it.
+    `alpha` may have a row for each of several scores. A row of `x` gets the same bits whichever
+    rows come with it.
     """
     _check_columns(x, landmarks)
     x, landmarks = as_input(x), as_input(landmarks)
-    scores = np.empty(len(x))
+    several = np.atleast_2d(alpha)
+    scores = np.empty((len(several), len(x)))
     block = np.empty((min(len(x), _SCORE_ROWS), len(landmarks)))
     for start in range(0, len(x), _SCORE_ROWS):
         rows = x[start : start + _SCORE_ROWS]
         gram = block[: len(rows)]
         _fill_gram(rows, landmarks, 1.0 / bandwidth**2, gram)
-        gram *= alpha
-        # Unlike BLAS, NumPy adds up each row in an order that depends on its length alone.
-        gram.sum(axis=1, out=scores[start : start + _SCORE_ROWS])
-    return scores
+        for one, weights in zip(scores, several, strict=True):
+            # Unlike BLAS, NumPy adds up each row in an order that depends on its length alone.
+            (gram * weights).sum(axis=1, out=one[start : start + _SCORE_ROWS])
+    return scores.reshape(*alpha.shape[:-1], len(x))
 
 
 def median_distance(x: Floats) -> float:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from numba.extending import overload
 
 from fitr.arrays import Floats
+from fitr.core.contrasts import sizes
 from fitr.core.elementary import exp_minus, log1p_unit
 from fitr.core.jit import scalar_kernel
 
@@ -44,7 +45,7 @@ class Logistic(NamedTuple):
         return abs(self.benefit[i])
 
     def every(self, stride: int) -> Logistic:
-        return Logistic(stride * self.benefit[::stride])
+        return Logistic(stride * self.benefit[..., ::stride])
 
 
 class Squared(NamedTuple):
@@ -61,7 +62,7 @@ class Squared(NamedTuple):
         return 0.5 * self.weight[i] * self.target[i] * self.target[i]
 
     def every(self, stride: int) -> Squared:
-        return Squared(stride * self.weight[::stride], self.target[::stride])
+        return Squared(stride * self.weight[::stride], self.target[..., ::stride])
 
 
 class Leaning(NamedTuple):
@@ -80,7 +81,7 @@ class Leaning(NamedTuple):
         return 0.5 * self.weight[i] * self.target[i] * self.target[i] + abs(self.benefit[i])
 
     def every(self, stride: int) -> Leaning:
-        weight, target, benefit = (values[::stride] for values in self)
+        weight, target, benefit = (values[..., ::stride] for values in self)
         return Leaning(stride * weight, target, stride * benefit)
 
 
@@ -99,6 +100,8 @@ def weight_at(loss: Loss, i: int) -> float:
 
 def total_weight(loss: Loss) -> float:
     """Return the sum of `weight_at` over the patients."""
+    if loss[-1].ndim > 1:  # the sizes of the contrasts stand in for them
+        loss = loss._make(sizes(values) if values.ndim > 1 else values for values in loss)
     return float(loss.weight_at(slice(None)).sum())
 
 

@@ -1,7 +1,8 @@
 """The posterior of coefficients that are seen independently, under a mixture of normal priors.
 
 Coefficient j is s_j for the primary outcome and load * s_j + t_j for a secondary one. A regime is
-an account of the s, an account of the t, and a load. All coefficients share the regime.
+an account of the s, an account of the t, and a load. All coefficients share the regime, and those
+of a group share their components too.
 """
 
 import math
@@ -28,6 +29,7 @@ class Mixture(NamedTuple):
 def mixture_moments(
     seen: Floats,
     kinds: Ints,
+    starts: Ints,
     primary: Mixture,
     own: Mixture,
     loads: Floats,
@@ -39,16 +41,18 @@ def mixture_moments(
     A row of `seen` holds a coefficient's estimate and error variance for the primary outcome, then
     for the secondary. A row of `moments` holds its posterior mean and variance in the same order.
     `belief` is (accounts of s, accounts of t * loads). The components of `own` have mean zero.
+    Group j is the rows from `starts[j]` up to the next start. They have the same error variances.
     """
-    count, components = len(kinds), len(primary.means)
+    count, components = len(starts) - 1, len(primary.means)
     accounts, others = belief.shape
     pairs = len(own.variances) * len(loads)
     density = np.empty((count, components, pairs))
     likelihood = np.empty((count, accounts, others))
     mixed, scratch = np.empty((components, others)), np.empty(max(pairs, others))
     for j in range(count):
-        _densities(seen[j], primary, own.variances, loads, density[j])
-        _mix(primary.weights[kinds[j]], own.weights[kinds[j]], density[j], mixed, likelihood[j])
+        kind = kinds[starts[j]]
+        _densities(seen[starts[j] : starts[j + 1]], primary, own.variances, loads, density[j])
+        _mix(primary.weights[kind], own.weights[kind], density[j], mixed, likelihood[j])
         total = 0.0
         for h in range(accounts):
             for r in range(others):
@@ -58,9 +62,10 @@ def mixture_moments(
             for r in range(others):
                 belief[h, r] = max(belief[h, r] * (1.0 / total), _LEAST_BELIEF)
     for j in range(count):
-        weights = primary.weights[kinds[j]], own.weights[kinds[j]]
+        weights = primary.weights[kinds[starts[j]]], own.weights[kinds[starts[j]]]
         _weigh_components(weights[0], weights[1], belief, likelihood[j], density[j], mixed, scratch)
-        _moments(seen[j], primary, own.variances, loads, density[j], moments[j])
+        for row in range(starts[j], starts[j + 1]):
+            _moments(seen[row], primary, own.variances, loads, density[j], moments[row])
 
 
 @inner_kernel
@@ -71,25 +76,32 @@ def _given_primary(seen: Floats, mean: float, variance: float) -> tuple[float, f
 
 
 @inner_kernel
-def _densities(seen: Floats, primary: Mixture, own: Floats, loads: Floats, out: Floats) -> None:
-    """Fill in the density of both estimates, up to a factor, for each pair of components."""
+def _densities(group: Floats, primary: Mixture, own: Floats, loads: Floats, out: Floats) -> None:
+    """Fill in the density of a group's estimates, up to a factor, for each pair of components."""
     width, top = len(loads), -math.inf
     for a in range(len(out)):
-        spread, miss = primary.variances[a] + seen[1], seen[0] - primary.means[a]
-        first = -0.5 * (miss * miss / spread + math.log(spread))
-        mean, variance = _given_primary(seen, primary.means[a], primary.variances[a])
-        for b in range(len(own)):
-            for c in range(width):
-                miss = seen[2] - loads[c] * mean
-                value = first - 0.5 * miss * miss / (loads[c] ** 2 * variance + own[b] + seen[3])
-                out[a, b * width + c] = value
-                top = max(top, value)
+        for k in range(out.shape[1]):
+            out[a, k] = 0.0
+        for row in range(len(group)):
+            seen = group[row]
+            spread, miss = primary.variances[a] + seen[1], seen[0] - primary.means[a]
+            first = -0.5 * (miss * miss / spread + math.log(spread))
+            mean, variance = _given_primary(seen, primary.means[a], primary.variances[a])
+            for b in range(len(own)):
+                for c in range(width):
+                    miss = seen[2] - loads[c] * mean
+                    spread = loads[c] ** 2 * variance + own[b] + seen[3]
+                    out[a, b * width + c] += first - 0.5 * miss * miss / spread
+                    if row == 1:  # the first row's is a root below, which is faster than a log
+                        out[a, b * width + c] -= 0.5 * (len(group) - 1) * math.log(spread)
+        for k in range(out.shape[1]):
+            top = max(top, out[a, k])
     for a in range(len(out)):
-        variance = _given_primary(seen, primary.means[a], primary.variances[a])[1]
+        variance = _given_primary(group[0], primary.means[a], primary.variances[a])[1]
         for b in range(len(own)):
             for c in range(width):
                 height = math.exp(max(out[a, b * width + c] - top, _LEAST_LOG_DENSITY))
-                spread = loads[c] ** 2 * variance + own[b] + seen[3]
+                spread = loads[c] ** 2 * variance + own[b] + group[0, 3]
                 out[a, b * width + c] = height / math.sqrt(spread)
 
 

@@ -3,6 +3,9 @@
 import numpy as np
 
 from fitr.arrays import Floats
+from fitr.core.arm_solver import arms_objective, solve_arms
+from fitr.core.contrasts import against_control, evenly
+from fitr.core.losses import Squared
 from fitr.core.objective import derivatives_at, objective_at
 from fitr.core.packed import Packed, pack
 from fitr.core.paper_solvers import bfgs, dca, powell
@@ -36,6 +39,8 @@ def solve(
         term is a local one. Where the loss only tends to its infimum, as a logistic one does
         when every benefit is positive, the answer is a finite point within tolerance of that.
     """
+    if problem.many_arms:
+        return _solve_many_arms(problem, start, rough)
     packed = pack(problem)
     if start is not None:
         start = _coefficients(packed, start)
@@ -47,8 +52,20 @@ def solve(
     return default(packed, start, rough).solution
 
 
+def _solve_many_arms(problem: Problem, start: Floats | None, rough: bool) -> Solution:
+    loss = problem.loss
+    if not isinstance(loss, Squared) or problem.ramps is not None or problem.lasso.any():
+        return solve_arms(problem, start, rough)
+    # In even coordinates a ridge regression falls apart into one for each.
+    parts = [solve(problem._replace(loss=Squared(loss.weight, one))) for one in evenly(loss.target)]
+    coefs, objectives, converged = zip(*parts, strict=True)
+    return Solution(against_control(np.array(coefs)), sum(objectives), all(converged))
+
+
 def objective(problem: Problem, coef: Floats) -> float:
     """Return the true, unsmoothed objective at `coef`."""
+    if problem.many_arms:
+        return arms_objective(problem, coef)
     packed = pack(problem)
     return objective_at(packed, _coefficients(packed, coef))
 

@@ -27,7 +27,7 @@ _STREAM = 102
 
 
 class Covariance(NamedTuple):
-    """The covariance of (intercept, coefficients), and how it was found."""
+    """The covariance of (intercept, coefficients), arm after arm, and how it was found."""
 
     matrix: Floats
     df: float
@@ -38,7 +38,7 @@ def coefficients(decision: Decision) -> Floats:
     """Return the intercept less the cutoff, then the coefficients."""
     score = decision.folded
     assert isinstance(score, LinearScore)
-    return np.concatenate([[score.intercept], score.coef])
+    return np.insert(score.coef, 0, score.intercept, axis=-1)
 
 
 def covariance(sample: Sample, fit: Fit) -> Covariance:
@@ -81,7 +81,7 @@ def _replicates(sample: Sample, fit: Fit, numbers: range) -> list[tuple[Floats, 
         rng = np.random.default_rng([fit.settings.seed, _STREAM, number])
         weights = sample.weights * rng.standard_exponential(units.max() + 1)[units]
         learned = fit.at_same_tuning(replace(sample, weights=weights)).learned
-        rows.append((coefficients(learned.decision), learned.converged))
+        rows.append((coefficients(learned.decision).ravel(), learned.converged))
     return rows
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fitr.arrays import Floats
+from fitr.core.contrasts import evenly
 from fitr.rewards.folds import thin
 from fitr.sample import Sample
 
@@ -25,6 +26,7 @@ def importance(score: Callable[[Floats], Floats], sample: Sample, seed: int) -> 
     for column in range(x.shape[1]):
         own = x[:, column].copy()
         x[:, column] = own[donors]
-        change[column] = np.average((score(x) - scores) ** 2, weights=weights)
+        moved = np.square(evenly(score(x) - scores)).sum(axis=0)
+        change[column] = np.average(moved, weights=weights)
         x[:, column] = own
     return change / change.sum() if change.any() else change

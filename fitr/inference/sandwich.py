@@ -15,7 +15,7 @@ from fitr.core.problem import Problem
 from fitr.core.scaling import standardized_lines, standardizer
 from fitr.core.solve import derivatives
 from fitr.learn.budget import budget_cutoff
-from fitr.learn.decision import signs
+from fitr.learn.decision import votes
 from fitr.learn.forms.linear import LinearSpace
 from fitr.learn.fusion import Fusion
 from fitr.learn.learned import Learned, Tuning
@@ -38,6 +38,8 @@ _NUDGE = 0.05  # the share of an omega by which it is moved, each way
 def sandwich_covariance(sample: Sample, settings: Settings, learned: Learned) -> Floats | None:
     """Return the covariance of the intercept and slopes, or None where it would be inaccurate."""
     tuning = learned.tuning
+    if sample.n_arms > 2:
+        return None
     units = len(sample) if sample.groups is None else len(np.unique(sample.groups))
     if len(sample) < _FEWEST_ROWS or units < _FEWEST_UNITS_PER_TERM * (1 + sample.x.shape[1]):
         return None
@@ -167,7 +169,7 @@ def _gradient_shifts(
     if outcome.is_linear:
         x, rewards = linear_design(outcome.sample), outcome.rewards
         # What a unit of each patient's residual adds to their benefit.
-        leverage = outcome.share * signs(outcome.sample.arm) * rewards.inverse_weights
+        leverage = outcome.share * votes(outcome.sample.arm, 2) * rewards.inverse_weights
         design = standardized_lines(x, *standardizer(x, outcome.share))
         rates = -(problem.features * (by_benefit * leverage / outcome.unit)) @ design.T
         rates = rates @ np.linalg.pinv((design * outcome.share) @ design.T, 1e-12, hermitian=True)

@@ -59,7 +59,8 @@ def within_evidence(
     found: Covariance, fit: Fit, coefficients: Floats, sample: Sample
 ) -> Covariance:
     """Allow for an outcome on which few patients carry the fit. A flat score has no covariance."""
-    if np.all(np.square(coefficients / _NEGLIGIBLE)[1:] <= np.diag(found.matrix)[1:]):
+    variances = np.diag(found.matrix).reshape(coefficients.shape)
+    if np.all(np.square(coefficients / _NEGLIGIBLE)[..., 1:] <= variances[..., 1:]):
         return found._replace(matrix=found.matrix * math.nan)
     known = sample.outcome.known
     values, weights = sample.outcome.values[known], sample.weights[known]
@@ -67,7 +68,7 @@ def within_evidence(
         return found
     sizes = weights / weights.max() * np.abs(values - np.average(values, weights=weights))
     sizes /= sizes.max()
-    widening = 1.0 if fit.settings.follows_effect else 1 + _leverage(sizes, len(coefficients))
+    widening = 1.0 if fit.settings.follows_effect else 1 + _leverage(sizes, coefficients.size)
     return Covariance(widening**2 * found.matrix, min(found.df, _df(sizes)), found.replicates)
 
 

@@ -1,6 +1,6 @@
 """How candidates are judged on held-out patients.
 
-Scores come fold after fold, with one row for each candidate.
+Scores are candidates x contrasts x patients, and the patients come fold after fold.
 """
 
 from __future__ import annotations
@@ -12,6 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from fitr.arrays import Floats, Ints
+from fitr.core.contrasts import evenly, plain, sizes
+from fitr.learn.budget import limited_shares
 from fitr.learn.decision import recommend
 from fitr.learn.forms import FORMS
 from fitr.learn.learned import Tuning
@@ -46,26 +48,26 @@ class HeldOut:
         self.sizes = [len(test) for _, test in parts]
         self.arm = np.concatenate([test.arm for _, test in parts])
         rewards = [model.outcome.rewards_of(test) for model, test in parts]
-        weights, outcome, self.residual, self.inverse_weights, self._effects = np.hstack(
+        weights, outcome, self.residual, self.inverse_weights = np.hstack(
             [
-                (
-                    one.sample.weights,
-                    one.sample.outcome.values,
-                    one.centered,
-                    one.inverse_weights,
-                    *one.effects.T,
-                )
+                (one.sample.weights, one.sample.outcome.values, one.centered, one.inverse_weights)
                 for one in rewards
             ]
         )
+        self._contrasts = np.hstack([one.effects.T for one in rewards])
         self.share = weights / weights.sum()
         self.mean_baseline = float(self.share @ (outcome - self.residual))
 
     @cached_property
     def effects(self) -> Floats:
-        """Each patient's unbiased estimate of the effect of treatment, with variance 1."""
-        effects = self._effects
-        return effects / (np.sqrt(self.share @ np.square(effects - self.share @ effects)) or 1.0)
+        """Each patient's unbiased estimate of the effects, in even coordinates of variance 1."""
+        return evenly(self._contrasts) / self._spread
+
+    @cached_property
+    def _spread(self) -> float:
+        effects = evenly(self._contrasts)
+        squares = np.square(effects - (effects @ self.share)[:, None])
+        return float(np.sqrt(np.mean(squares @ self.share))) or 1.0
 
     @property
     def effective_size(self) -> float:
@@ -90,26 +92,32 @@ class HeldOut:
         Scores count up to their scale, as they do in a rule. Every patient informs this, whereas
         a difference in value rests on the few whom two candidates treat differently.
         """
-        size = np.sqrt(self._fold_means(np.square(scores)))
-        spread = size
-        if self.budget is not None and np.mean((scores > 0) @ self.share) > self.budget:
+        binds = self.budget is not None and np.any(
+            np.greater(*limited_shares(recommend(scores), self.share, self.budget))
+        )
+        scores = evenly(scores)
+        spread = size = self._fold_size(scores)
+        if binds:
             # Under a budget that binds, only the ranking of patients counts.
             scores = scores - self._fold_means(scores)
-            spread = np.sqrt(self._fold_means(np.square(scores)))
+            spread = self._fold_size(scores)
         unit_scores = scores / np.where(spread > 1e-9 * size, spread, np.inf)
-        slopes = unit_scores @ (self.share * self.effects)
+        slopes = np.tensordot(unit_scores, self.share * self.effects)
         slope = max(slopes.max(), self.effective_size**-0.5)
         return self.effective_size * slope * (slopes - slope / 2)
 
+    def _fold_size(self, scores: Floats) -> Floats:
+        return np.sqrt(self._fold_means(np.square(scores).sum(axis=1, keepdims=True)))
+
     def _fold_means(self, values: Floats) -> Floats:
         starts = np.cumsum([0, *self.sizes[:-1]])
-        totals = np.add.reduceat(values * self.share, starts, axis=1)
-        return np.repeat(totals / np.add.reduceat(self.share, starts), self.sizes, axis=1)
+        totals = np.add.reduceat(values * self.share, starts, axis=-1)
+        return np.repeat(totals / np.add.reduceat(self.share, starts), self.sizes, axis=-1)
 
     def squared_evidence(self, scores: Floats) -> Floats:
         """Return minus the squared loss, on the scale of a log-likelihood."""
-        implied = scores * (self.share @ np.abs(self.effects)) / 2
-        return -self.effective_size / 2 * (np.square(self.effects - implied) @ self.share)
+        implied = evenly(scores) * (self.share @ sizes(plain(self._contrasts))) / self._spread / 2
+        return -self.effective_size / 2 * (np.square(self.effects - implied) @ self.share).sum(1)
 
 
 @dataclass(frozen=True)
@@ -186,7 +194,7 @@ def choose_fusion(outcomes: list[Judged], candidates: list[Tuning], settings: Se
         return Verdict(criterion, scores, 0)
     central = _central(scores, np.array([(one.mu, one.kappa or 0) for one in candidates]))
     # Fusion that changes no recommendation is not worth having.
-    treats = np.hstack([one.budgeted > 0 for one in outcomes])
+    treats = np.hstack([recommend(one.budgeted) for one in outcomes])
     return Verdict(criterion, scores, int(np.argmax((treats == treats[central]).all(axis=1))))
 
 

@@ -8,17 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from fitr.arrays import Floats, Ints
+from fitr.arrays import Bools, Floats, Ints
+from fitr.core.contrasts import by_arm, less, plain
 from fitr.core.losses import Leaning, Squared
 from fitr.core.problem import Problem, Solution
-from fitr.learn.budget import budget_cutoff, first_refused
-from fitr.learn.decision import Score, signs
+from fitr.learn.budget import binding, budgeted, spending_cutoff
+from fitr.learn.decision import Level, Score, recommend, votes
 from fitr.learn.forms.base import Space
 from fitr.learn.learned import Tuning
+from fitr.learn.pull import Pull
 from fitr.learn.recipes import AGREEMENT_MUS, POOLING_MU, is_pulled
 from fitr.learn.training import Training
 from fitr.rewards.table import Rewards
-from fitr.sample import Outcome, Sample
+from fitr.sample import CONTROL, Outcome, Sample
 
 _FLAT = 1e-4  # a spread of scores this small beside their size is the solver's rounding
 # Changes in agreement that make a weaker pull the better one, and that end the search for one.
@@ -31,7 +33,7 @@ class Fused:
 
     space: Space
     solution: Solution
-    price: float | None = None  # see `Fusion`
+    price: Level | None = None  # see `Fusion`
     weaker_mu: float | None = None  # if a weaker pull than the candidate's was used
 
     def used(self, tuning: Tuning) -> Tuning:
@@ -63,34 +65,36 @@ class Fusion:
         training: Training,
         arms: Sequence[Ints],
         omegas: Sequence[Floats | float] | None = None,
-        price: float | None = None,
-        level: float | None = None,
+        price: Level | None = None,
+        level: Level | None = None,
     ) -> None:
         self.training, self.arms, self.price = training, arms, price
         self.sample, self.settings = training.sample, training.settings
         self.outcome = training.primary.outcome
         omegas = training.omegas if omegas is None else omegas
         self._minima: dict[Tuning, Fused] = {}
-        votes = [omega * signs(arm) for omega, arm in zip(omegas, arms, strict=True)]
+        pairs = zip(omegas, arms, strict=True)
+        cast = [omega * votes(arm, self.sample.n_arms) for omega, arm in pairs]
         self.level = level
         if price is not None:
-            total = np.sum(votes, axis=0)
-            self.level = max(self._first_refused(total), 0) if level is None else level
-            votes = [total - self.level]
-        self.toward_treated, self.toward_control = np.zeros((2, len(self.sample)))
-        for vote in votes:
-            self.toward_treated += np.maximum(vote, 0)
-            self.toward_control += np.maximum(-vote, 0)
+            total = np.sum(cast, axis=0)
+            if level is None:
+                spent = self._binding(total)
+                self.level = self._spending_cutoff(total, spent) if spent.any() else 0.0
+            cast = [less(total, self.level)]
+        self.pull = Pull(cast, self.outcome.share)
         self._mean_omegas = [float(np.mean(omega)) for omega in omegas]
 
     def is_idle(self, tuning: Tuning) -> bool:
         """Whether the fusion term vanishes."""
-        return tuning.mu == 0 or not (self.toward_treated.any() or self.toward_control.any())
+        return tuning.mu == 0 or self.pull.is_idle
 
     @cached_property
     def _pseudo_benefit(self) -> Floats:
         """What each unit of mu adds to the benefit under FITR-IntL."""
-        bonus = pseudo_outcome_bonus(self.sample, self.toward_treated - self.toward_control)
+        if self.sample.n_arms > 2:  # the paper's pseudo-outcome is for two
+            return self.outcome.share * self.pull.net
+        bonus = pseudo_outcome_bonus(self.sample, self.pull.net)
         sample = self.sample.with_outcome(Outcome("bonus", bonus))
         if self.outcome.is_linear:
             rewards = Rewards(sample, self.outcome.model.fit(sample).predict(sample))
@@ -106,7 +110,9 @@ class Fusion:
         """
         benefit = self.training.unpulled(tuning).benefit(tuning) if unpulled is None else unpulled
         if self.price is not None:
-            return benefit - self.price * self.outcome.mass * self.outcome.share / 2
+            return benefit - np.multiply.outer(
+                self.price, self.outcome.mass * self.outcome.share / 2
+            )
         if self.settings.method == "intl" and not self.settings.follows_effect and tuning.mu > 0:
             return benefit + tuning.mu * self._pseudo_benefit
         return benefit
@@ -116,19 +122,14 @@ class Fusion:
         problem = self.training.unpulled(tuning).problem(tuning, self.benefit(tuning, unpulled))
         if self.is_idle(tuning):
             return problem
-        weight = tuning.mu * self.outcome.share
         if self.settings.method == "intl":
             if not isinstance(problem.loss, Squared):
                 return problem
             # Added to the target, a strong pull would go on acting on those who follow it already.
-            vote = weight * (self.toward_treated - self.toward_control)
+            vote = tuning.mu * self.outcome.share * self.pull.net
             return problem._replace(loss=Leaning(*problem.loss, vote))
         assert tuning.kappa is not None
-        return problem._replace(
-            pull_treated=weight * self.toward_treated,
-            pull_control=weight * self.toward_control,
-            kappa=tuning.kappa,
-        )
+        return self.pull.with_ramps(problem, tuning.mu, tuning.kappa)
 
     def solve(self, tuning: Tuning) -> Fused:
         """Return the fused rule. The default recipe takes a weaker pull if that agrees better.
@@ -154,10 +155,8 @@ class Fusion:
 
     def _agreement(self, fused: Fused) -> float:
         """Return the share of the pull that the training patients' recommendations follow."""
-        scores, share = fused.fitted_scores(), self.outcome.share
-        treated = scores > budget_cutoff(scores, share, self.settings.budget)
-        followed = np.where(treated, self.toward_treated, self.toward_control)
-        return float(share @ followed / (share @ (self.toward_treated + self.toward_control)))
+        scores = budgeted(fused.fitted_scores(), self.outcome.share, self.settings.budget)
+        return self.pull.agreement(scores)
 
     def _minimum(self, tuning: Tuning) -> Fused:
         if tuning not in self._minima:
@@ -172,44 +171,57 @@ class Fusion:
         fused = self._descend(tuning, start)
         if self.settings.method != "ramp":
             return fused
-        if budget_cutoff(fused.fitted_scores(), self.outcome.share, self.settings.budget) == 0:
+        spent = self._binding(fused.fitted_scores())
+        if not spent.any():
             return self._settle_flat(fused, start)
-        price = self._first_refused(start.fitted_scores())
+        price = self._spending_cutoff(start.fitted_scores(), spent)
         fused = Fusion(self.training, self.arms, price=price)._descend(tuning, start)
         fused = self._settle_flat(fused, start)
         # Any level will do at which the budget binds, since its cutoff is then taken off.
-        return _shifted(fused, 1 - self._first_refused(fused.fitted_scores()))
+        beyond = plain(1.0 * spent[1:] - spent[CONTROL])
+        return _shifted(fused, beyond - self._spending_cutoff(fused.fitted_scores(), spent))
 
     def _descend(self, tuning: Tuning, start: Fused) -> Fused:
-        coef = _shifted(start, -(self.price or 0.0)).solution.coef
+        coef = _shifted(start, 0.0 if self.price is None else -self.price).solution.coef
         solution = self.training.unpulled(tuning).minimize(self.problem(tuning), coef)
         return Fused(start.space, solution, self.price)
 
-    def _first_refused(self, values: Floats) -> float:
-        assert self.settings.budget is not None
-        return first_refused(values, self.outcome.share, self.settings.budget)
+    def _binding(self, scores: Floats) -> Bools:
+        return binding(scores, self.outcome.share, self.settings.budget)
+
+    def _spending_cutoff(self, scores: Floats, spent: Bools) -> Level:
+        return spending_cutoff(scores, self.outcome.share, self.settings.budget, spent)
 
     def _settle_flat(self, fused: Fused, unpulled: Fused) -> Fused:
         """Tidy a solution that a one-sided pull has pinned to the ramp's kink for everyone."""
         scores, coef = fused.fitted_scores(), fused.solution.coef
-        if np.ptp(scores) > _FLAT * np.abs(scores).max():
+        arm = int(recommend(scores[..., :1])[0])
+        leads = _leads(scores, arm)
+        # With more arms the runner-up varies, and the lead is flat only in parts.
+        if leads.min() <= 0 or (scores.ndim == 1 and np.ptp(leads) > _FLAT * leads.max()):
             return fused
-        if not self.settings.follows_effect:
-            flat = np.pad(scores[:1], (0, len(coef) - 1))
-            return Fused(fused.space, fused.solution._replace(coef=flat))
-        # The pull has decided whom to treat. The effects still rank the patients.
-        ranking = unpulled.fitted_scores()
-        nearest = ranking.min() if scores[0] > 0 else ranking.max()
-        coef = _shifted(unpulled, scores[0] - nearest).solution.coef
+        if self.settings.follows_effect:
+            # The pull has decided on the arm. The effects still rank the patients.
+            lacking = leads.min() - _leads(unpulled.fitted_scores(), arm).min()
+            toward = votes(np.array([arm]), self.sample.n_arms)[..., 0]
+            coef = _shifted(unpulled, lacking * toward).solution.coef
+        elif scores.ndim == 1:
+            coef = np.pad(scores[:1], (0, len(coef) - 1))
         return Fused(fused.space, fused.solution._replace(coef=coef), fused.price)
 
 
-def _shifted(fused: Fused, by: float) -> Fused:
+def _leads(scores: Floats, arm: int) -> Floats:
+    """Return how far an arm's score is above the best of the others."""
+    table = by_arm(scores)
+    return table[arm] - np.delete(table, arm, axis=0).max(axis=0)
+
+
+def _shifted(fused: Fused, by: Level) -> Fused:
     coef = fused.solution.coef.copy()
-    coef[0] += by
+    coef[..., 0] += by
     return Fused(fused.space, fused.solution._replace(coef=coef), fused.price)
 
 
 def pseudo_outcome_bonus(sample: Sample, vote: Floats) -> Floats:
     """Return what FITR-IntL adds to the outcome for mu = 1. `vote` is sum_k omega_k d_k."""
-    return sample.received(sample.propensity) * signs(sample.arm) * vote
+    return sample.received(sample.propensity) * votes(sample.arm, 2) * vote

@@ -16,6 +16,7 @@ from fitr.learn.settings import Settings
 from fitr.learn.training import Training
 from fitr.learn.tuning import Tuner
 from fitr.parallel import single_threaded_blas
+from fitr.rewards.completion import completed
 from fitr.rewards.cross_fit import with_regressor_predictions
 from fitr.rewards.models.automatic import Automatic
 from fitr.sample import Outcome, Sample
@@ -53,7 +54,8 @@ def relearn(
 
 
 def as_learned(sample: Sample, settings: Settings) -> Sample:
-    """Return the sample as the objectives take it: with a regressor's E(R|X), if there is one."""
+    """Return the sample as the objectives take it: completed, and with any regressor's E(R|X)."""
+    sample = completed(sample, settings.seed)
     return with_regressor_predictions(sample, settings.outcome_model, settings.seed)
 
 

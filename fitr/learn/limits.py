@@ -17,6 +17,9 @@ def check_memory(sample: Sample, settings: Settings) -> None:
     rows, width = sample.x.shape
     features, fix = forms_tried(settings)[-1].size(rows, width, settings)
     needed = 8 * (2 * rows * (features + width) + 3 * features**2)
+    if settings.shrinks_rewards:  # the effect model has a coefficient for each covariate and arm
+        coefficients = width * (sample.n_arms - 1)
+        needed = max(needed, 8 * 3 * coefficients * min(coefficients, rows))
     if needed > _SURELY_FITS and needed > (available := total_memory()):
         raise InputError(
             f"A rule with {features:,} features on {rows:,} patients needs about "

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from fitr.arrays import Floats
+from fitr.core.contrasts import plain, sizes
 from fitr.learn.effects.model import EffectModel
 from fitr.learn.forms.base import Covariates
 from fitr.learn.settings import Settings
 from fitr.rewards.models import ArmMeans, choose_model
 from fitr.rewards.models.least_squares import LeastSquares
-from fitr.rewards.response import Response, contrast_of, respond
+from fitr.rewards.response import Response, respond
 from fitr.rewards.table import Rewards
 from fitr.sample import CONTROL, Sample, for_every_arm
 
@@ -57,15 +58,14 @@ class Modelled:
 
     @property
     def cost(self) -> Floats | float:
-        """What treatment costs each patient beyond the control."""
+        """The contrasts of what the arms cost each patient."""
         cost = self.sample.cost
-        return 0.0 if cost is None else cost[:, 1] - cost[:, CONTROL]
+        return 0.0 if cost is None else plain(cost.T[1:] - cost.T[CONTROL])
 
     @cached_property
     def _scaled(self) -> tuple[Floats, float, float]:
-        (effects,) = self.rewards.effects.T
-        benefit = self.share * effects
-        size = float(np.abs(benefit).sum() or 1.0)
+        benefit = self.share * plain(np.ascontiguousarray(self.rewards.effects.T))
+        size = float(sizes(benefit).sum() or 1.0)
         unit = size if self.settings.defaults.rescale else 1.0
         return benefit / unit, unit, size / unit
 
@@ -96,5 +96,4 @@ class Modelled:
     @cached_property
     def effect_model(self) -> EffectModel:
         """The effect model of this outcome, ready to be fitted with or without others."""
-        contrast = contrast_of(self._gross_rewards)
-        return EffectModel(self.sample, self.covariates.lines, contrast, self.response)
+        return EffectModel(self.sample, self.covariates.lines, self.response)

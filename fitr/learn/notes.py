@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
+from fitr.learn.budget import binding, limited_shares
 from fitr.learn.decision import Decision
 from fitr.learn.fusion import Fused
 from fitr.learn.learned import Tuning
@@ -62,15 +61,21 @@ def saturation_sentences(training: Training) -> Iterator[str]:
 def tie_sentences(decision: Decision, training: Training) -> Iterator[str]:
     """Warn if patients with equal scores leave much of the budget unspent."""
     sample, budget = training.sample, training.settings.budget
-    if budget is None or decision.cutoff == 0:
+    if budget is None:
         return
-    share = np.average(decision(sample.x) > 0, weights=sample.weights)
-    if share < 0.9 * budget - training.primary.outcome.share.max():
-        yield (
-            f"The rule treats {share:.1%} of the patients, although budget={budget:g} allows "
-            "more. The next patients have equal scores, and treating them all would exceed it. "
-            "Add a covariate that tells them apart, or draw lots among them."
-        )
+    spent = binding(decision.score(sample.x), sample.weights, budget)
+    shares, limits = limited_shares(decision.arms(sample.x), sample.weights, budget)
+    by_arm = isinstance(budget, tuple)
+    # Arms that are all full can each refuse the patient whom another has refused.
+    slack = training.primary.outcome.share.max() * (spent.sum() if by_arm else 1)
+    for share, limit, binds in zip(shares, limits, spent if by_arm else [spent.any()], strict=True):
+        if binds and share < 0.9 * limit - slack:
+            verb, name = ("gives an arm to", "its budget of ") if by_arm else ("treats", "budget=")
+            yield (
+                f"The rule {verb} {share:.1%} of the patients, although {name}{limit:g} allows "
+                "more. The next patients have equal scores, and treating them all would exceed "
+                "it. Add a covariate that tells them apart, or draw lots among them."
+            )
 
 
 def agreement_sentences(table: Sequence[dict[str, object]], wanted: float | None) -> Iterator[str]:

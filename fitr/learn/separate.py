@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from fitr.arrays import Floats
+from fitr.core.contrasts import evenly, sizes
 from fitr.core.losses import Logistic, Loss, Squared
 from fitr.core.problem import Problem, Solution
 from fitr.core.solve import solve
-from fitr.learn.budget import budget_cutoff
-from fitr.learn.decision import Score
+from fitr.learn.budget import budgeted
+from fitr.learn.decision import Score, earned
 from fitr.learn.effects.benefits import bend, nearest_line, trust_in_rewards
 from fitr.learn.effects.model import Effects, Lender
 from fitr.learn.forms import FORMS
@@ -53,8 +54,8 @@ class Separate:
                 effects = self.effects(tuning)
                 relevance = effects.relevance.copy()
                 if outcome.sample.cost is not None:  # what the cost varies with matters too
-                    slopes = outcome.covariates.lines[1:] @ (outcome.share * outcome.cost)
-                    relevance[0] += np.square(slopes / effects.error)
+                    slopes = evenly(outcome.share * outcome.cost) @ outcome.covariates.lines[1:].T
+                    relevance[0] += np.square(slopes / effects.error).mean(axis=0)
             self._spaces[key] = FORMS[tuning.kernel].space(
                 outcome.covariates, tuning, relevance, self.settings, outcome.rough
             )
@@ -84,12 +85,13 @@ class Separate:
         effects = outcome.per_patient(benefit)
         lines = outcome.covariates.lines
         line = nearest_line(effects, lines, outcome.share) @ lines
-        evidence = outcome.share @ np.square((effects - line) / self.effects(tuning).error)
+        curves = evenly(effects - line) / self.effects(tuning).error
+        evidence = np.mean(np.square(curves) @ outcome.share)
         curved, straight = (
-            benefit @ (scores > budget_cutoff(scores, outcome.share, self.settings.budget))
+            earned(benefit, budgeted(scores, outcome.share, self.settings.budget))
             for scores in (effects, line)
         )
-        gain = (curved - straight) / (np.abs(benefit).sum() or 1.0)
+        gain = (curved - straight) / (sizes(benefit).sum() or 1.0)
         return bool(evidence > _CURVE_EVIDENCE and gain > _CURVE_GAIN)
 
     def loss(self, benefit: Floats) -> Loss:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fitr.errors import InputError, brief, suggestion
+from fitr.learn.budget import Budget
 from fitr.learn.recipes import AGREEMENT_MUS, POOLING_MU, RECIPES, Grid, Recipe
 from fitr.rewards.models import NAMES
 
@@ -34,7 +35,7 @@ class Settings:
     outcome_model: Any  # one of `NAMES`, or a scikit-learn regressor
     solver: str
     cost: float  # as the user gave it; what is charged is `Sample.cost`
-    budget: float | None
+    budget: Budget
     min_agreement: float | None
     cv: int
     seed: int
@@ -77,6 +78,7 @@ class Settings:
 def make_settings(
     *,
     has_secondary: bool,
+    n_arms: int = 2,
     method: str | None = None,
     kernel: str = "linear",
     bandwidth: float | None = None,
@@ -90,7 +92,7 @@ def make_settings(
     outcome_model: Any = None,
     solver: str = "auto",
     cost: float | None = 0.0,
-    budget: float | None = None,
+    budget: Budget = None,
     min_agreement: float | None = None,
     cv: int = 4,
     seed: int = 0,
@@ -119,7 +121,7 @@ def make_settings(
         outcome_model=_outcome_model(outcome_model, defaults),
         solver=_option("solver", solver, ("auto", "bfgs", "powell", "dca")),
         cost=0.0 if cost is None else _number("cost", cost),
-        budget=_share("budget", budget),
+        budget=_budget(budget, n_arms),
         min_agreement=_share("min_agreement", min_agreement),
         cv=_whole("cv", cv, least=2),
         seed=_whole("seed", seed, least=0),
@@ -127,7 +129,7 @@ def make_settings(
         progress=None if progress is None else bool(progress),
     )
     _check_fusion(settings, has_secondary)
-    _check_solvable(settings)
+    _check_solvable(settings, n_arms)
     return settings
 
 
@@ -149,7 +151,12 @@ def _check_fusion(settings: Settings, has_secondary: bool) -> None:
         )
 
 
-def _check_solvable(settings: Settings) -> None:
+def _check_solvable(settings: Settings, n_arms: int) -> None:
+    if n_arms > 2 and settings.solver != "auto":
+        raise InputError(
+            f"solver={settings.solver!r} is one of the paper's, which are for two arms, but the "
+            f"treatment has {n_arms}. Use solver='auto'."
+        )
     if settings.kernel == "gaussian" and settings.penalty == "l1":
         raise InputError(
             "penalty='l1' selects coefficients, and a Gaussian rule has none. Use "
@@ -203,6 +210,18 @@ def _share(name: str, value: object) -> float | None:
             "Write 30% as 0.3."
         )
     return share
+
+
+def _budget(value: object, n_arms: int) -> Budget:
+    if not isinstance(value, tuple):
+        return _share("budget", value)
+    shares = tuple(_share("budget", one) or 0.0 for one in value)
+    if len(shares) != n_arms or n_arms == 2 or max(shares) < 1:
+        raise InputError(
+            "budget must leave at least one of three or more arms without a limit, for the "
+            "patients who cannot have the others. Leave that arm out of the dict."
+        )
+    return shares if min(shares) < 1 else None
 
 
 def _whole(name: str, value: object, least: float) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from fitr.arrays import Floats
-from fitr.learn.decision import Decision, signs
+from fitr.learn.decision import Decision, votes
 from fitr.learn.effects.model import Lender
 from fitr.learn.learned import Tuning
 from fitr.learn.modelled import Modelled
@@ -55,8 +55,10 @@ class Training:
         if separate and secondary.outcome and np.ptp(separate.outcome.sample.outcome.values) > 0:
             rows = secondary.outcome.known
             response = separate.outcome.response.scattered(rows, len(self.sample))
-        vote = None if secondary.given is None else np.sign(omega) * signs(secondary.given)
-        return Lender(response, vote if vote is not None and vote.any() else None)
+        if secondary.given is None:
+            return Lender(response, None)
+        vote = np.sign(omega) * votes(secondary.given, self.sample.n_arms)
+        return Lender(response, vote if vote.any() else None)
 
     def trust(self, tuning: Tuning) -> tuple[float, ...]:
         """Return how alike the effect model found each secondary's effects and the primary's."""

@@ -12,6 +12,7 @@ import joblib
 import numpy as np
 
 from fitr.arrays import Floats, Ints
+from fitr.core.contrasts import less
 from fitr.learn.budget import budget_cutoff
 from fitr.learn.criteria import (
     HeldOut,
@@ -111,7 +112,7 @@ class Tuner:
                 return favoured
         parts = [fold.outcome(secondary) for fold in self.folds]
         by_fold = self.each(lambda part: _sepl_scores(*part, candidates), parts, "lam")
-        scores, budgeted = map(np.hstack, zip(*by_fold, strict=True))
+        scores, budgeted = map(np.dstack, zip(*by_fold, strict=True))
         judged = Judged(HeldOut(parts), scores, budgeted, np.full(len(candidates), np.nan))
         verdict = choose_penalty(judged, candidates, self.settings, favoured)
         if secondary is None:
@@ -228,15 +229,15 @@ def _test_scores(separate: Separate, test: Sample, fits: Sequence[Fused]) -> tup
     """Return the scores of the test rows, and the same less the budget's cutoffs."""
     scores = np.vstack(
         [
-            space.evaluate(np.array([fit.solution.coef for fit in group]), test.x)
+            space.evaluate(np.array([np.atleast_2d(fit.solution.coef) for fit in group]), test.x)
             for space, group in groupby(fits, lambda fit: fit.space)
         ]
     )
     budget, weights = separate.settings.budget, separate.outcome.sample.weights
     if budget is None:
         return scores, scores
-    cutoffs = np.array([budget_cutoff(fit.fitted_scores(), weights, budget) for fit in fits])
-    return scores, scores - cutoffs[:, None]
+    cutoffs = [budget_cutoff(fit.fitted_scores(), weights, budget) for fit in fits]
+    return scores, less(scores, np.reshape(cutoffs, (len(fits), -1)))
 
 
 def pool_folds(folds: Sequence[Fold], parts: Sequence[FoldScores]) -> Judged:

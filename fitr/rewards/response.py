@@ -1,6 +1,7 @@
 """An outcome as a regression on the effect of treatment, with as little noise as can be had.
 
-With c = treated - propensity, the signal is c * effect + noise, if either the propensities or the
+Let c be the arm received less its expectation, in the even coordinates of `core.contrasts`: with
+two arms, treated - propensity. The signal is c . effects + noise, if either the propensities or the
 outcome model is right. It is the rewards' difference, rescaled so that its noise can be modelled.
 """
 
@@ -9,12 +10,15 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtrc, chdtri
 
 from fitr.arrays import Floats, Ints
+from fitr.core.contrasts import corners, evenly
 from fitr.core.ridge import averaged_ridge
 from fitr.rewards.models import ArmMeans
 from fitr.rewards.models.families import Robust, huber_residuals
 from fitr.rewards.table import Rewards
+from fitr.sample import CONTROL, Sample
 
 _MOST_SPENT = 0.9
 # Weights follow a fitted variance only so far: a patient at no risk would get all the weight.
@@ -52,20 +56,32 @@ class Response:
         return replace(self, signal=signal, noise=noise)
 
 
-def contrast_of(rewards: Rewards) -> Floats:
-    """Return c, the arm received less its expectation."""
-    return (rewards.sample.arm == 1) - rewards.sample.propensity[:, 1]
+def contrast_of(sample: Sample) -> Floats:
+    """Return c, with a row for each coordinate."""
+    places = (corners(sample.n_arms)[1:] - corners(sample.n_arms)[CONTROL]).T
+    return places @ ((sample.arm == np.arange(1, sample.n_arms)[:, None]) - sample.propensity.T[1:])
+
+
+def balanced_contrast(sample: Sample) -> Floats:
+    """Return c, reweighted so that its product with c has the same mean in every direction.
+
+    Regressions on it then fall apart by coordinate. It is c if the arms are two, or equally likely.
+    """
+    variance = (1 - np.square(sample.propensity).sum(axis=1)) / (sample.n_arms - 1)
+    return corners(sample.n_arms).T[:, sample.arm] * (variance / sample.received(sample.propensity))
 
 
 def respond(rewards: Rewards, means: ArmMeans, lines: Floats) -> Response:
     """Build the response of the rows that `means` was fitted to. `lines` starts with ones."""
-    sample, contrast = rewards.sample, contrast_of(rewards)
+    sample = rewards.sample
     share = sample.weights / sample.weights.sum()
     # A model leaves its own rows too little noise, and too little of any effect that it missed.
     noise = rewards.residual / (1 - min(means.terms_used / len(sample), _MOST_SPENT))
     noise -= share @ noise
     predicted = rewards.predictions.T
-    modelled = contrast * (predicted[1] - predicted[0])
+    modelled = np.einsum(
+        "ri,ri->i", contrast_of(sample), evenly(predicted[1:] - predicted[CONTROL])
+    )
     unit = float(np.sqrt(share @ np.square(rewards.residual + modelled))) or 1.0
     spread, sensitivity = np.ones(len(sample)), None
     prognosis, slope = means.family.prognosis(predicted, sample.arm_shares)
@@ -75,7 +91,8 @@ def respond(rewards: Rewards, means: ArmMeans, lines: Floats) -> Response:
     if not means.family.knows_variance:
         spread = spread * _spread(noise / spread, lines, share)
     if isinstance(means.family, Robust):
-        noise = spread * _tamed(noise / spread, lines, share * contrast / spread, share)
+        leverage = share * contrast_of(sample) / spread
+        noise = spread * _tamed(noise / spread, lines, leverage, share)
     noise /= unit
     signal, odds = noise + modelled / unit, means.family.link_odds
     return Response(signal, noise, spread**-2, unit, prognosis, sensitivity, odds)
@@ -102,8 +119,9 @@ def _tamed(noise: Floats, lines: Floats, leverage: Floats, share: Floats) -> Flo
     """
     bounded = huber_residuals(noise, share)
     cut_off = leverage * (noise - bounded)
-    squares = np.einsum("ji,ji,i->j", lines, lines, np.square(cut_off))
-    evidence = np.square(lines @ cut_off) / np.maximum(squares, 1e-300)
+    squares = np.einsum("ji,ji,i->j", lines, lines, np.square(cut_off).mean(axis=0))
+    evidence = np.square(cut_off @ lines.T).sum(axis=0) / np.maximum(squares, 1e-300)
+    evidence = chdtri(1, chdtrc(len(cut_off), evidence))  # as one squared z statistic
     evidence[1:] -= 2 * np.log(len(lines))  # the largest of many would be large by chance
     restored = np.clip((evidence.max() - _DOUBT) / (_REFUTED - _DOUBT), 0, 1)
     return bounded + restored * (noise - bounded)

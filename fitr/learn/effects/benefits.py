@@ -3,10 +3,12 @@
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.core.losses import Logistic, Loss, Squared
+from fitr.core.contrasts import by_arm, evenly
+from fitr.core.losses import Leaning, Logistic, Loss, Squared
 from fitr.core.problem import Problem
 from fitr.core.solve import solve
-from fitr.learn.budget import budget_cutoff
+from fitr.learn.budget import Budget, budgeted
+from fitr.learn.decision import earned, recommend, votes
 
 # Patients' worth of information at which the rewards take over from the model. By then the model
 # has little noise left to remove, and its weights and its bounds on outliers could only add bias.
@@ -15,12 +17,14 @@ _MOST_ROWS = 30_000
 _MARGIN = 0.1  # in standard deviations of the score
 # Between these shares of what is at stake, a line that loses them gives way to a better one.
 _TOLERATED, _TOO_MUCH = 0.001, 0.005
+# The typical lead of the best arm in logits, and the weight that holds the other arms in place.
+_SHARPNESS, _ANCHOR = 8.0, 2e-5
 
 
 def trust_in_rewards(raw: Floats, share: Floats, unit: float) -> float:
     """Return the weight of the `raw` effects beside the model's."""
-    noise = np.sum(np.square(share * raw))
-    information = min(len(raw), 4 * unit**2 / noise) if noise > 0 else 0.0
+    noise = np.square(evenly(share * raw)).sum(axis=1).mean()
+    information = min(len(share), 4 * unit**2 / noise) if noise > 0 else 0.0
     return float(-np.expm1(-((information / _HANDOVER) ** 2)))
 
 
@@ -30,26 +34,33 @@ def nearest_line(values: Floats, lines: Floats, share: Floats) -> Floats:
     return scale * _minimiser(lines, Squared(share, values / scale), 1e-9)
 
 
-def bend(effects: Floats, lines: Floats, share: Floats, budget: float | None) -> Floats:
+def bend(effects: Floats, lines: Floats, share: Floats, budget: Budget) -> Floats:
     """Return what the line through the effects needs added, to put the boundary where they do.
 
     It is zero for effects that are linear. Those of one odds ratio for all are positive but curved,
     and their line crosses zero. Those that scale with the risk tilt it.
     """
     rows = slice(None, None, -(-len(share) // _MOST_ROWS))
-    effects, lines, share = effects[rows], lines[:, rows], share[rows] / share[rows].sum()
-    if len(lines) >= len(effects):
-        return np.zeros(len(lines))
-    margins = effects - budget_cutoff(effects, share, budget)
+    effects, lines, share = effects[..., rows], lines[:, rows], share[rows] / share[rows].sum()
+    if len(lines) >= len(share):
+        return np.zeros((*effects.shape[:-1], len(lines)))
+    margins = budgeted(effects, share, budget)
     gains, nearest = share * margins, nearest_line(margins, lines, share)
-    best, ideal, stake = nearest.copy(), np.maximum(gains, 0).sum(), np.abs(gains).sum()
-    best[0] -= _best_cutoff(best @ lines, gains)
-    reached = gains @ (best @ lines > 0)
-    if ideal - reached > _TOLERATED * stake and min(ideal, stake - ideal) > 0:
-        tilted = _minimiser(lines, Logistic(gains / stake), 1e-5)
-        scores = tilted @ lines
-        tilted *= (gains @ scores) / (share @ np.square(scores))
-        gained = (gains @ (scores > 0) - reached) / stake
+    runner_up, first = np.sort(by_arm(gains), axis=0)[-2:]
+    best, ideal, stake = nearest.copy(), first.sum(), np.sum(first - runner_up)
+    if margins.ndim == 1:
+        best[0] -= _best_cutoff(best @ lines, gains)
+    reached = earned(gains, best @ lines)
+    if ideal - reached > _TOLERATED * stake > 0:
+        loss: Loss = Logistic(
+            (first - runner_up) / stake * votes(recommend(margins), 1 + len(np.atleast_2d(margins)))
+        )
+        if margins.ndim > 1:  # no boundary says where the line of an arm that is never best lies
+            loss = Leaning(_ANCHOR * share, _SHARPNESS / stake * margins, *loss)
+        tilted = _minimiser(lines, loss, 1e-5)
+        scores = evenly(tilted @ lines)
+        tilted *= np.vdot(evenly(gains), scores) / np.vdot(share * scores, scores)
+        gained = (earned(gains, tilted @ lines) - reached) / stake
         best += np.clip((gained - _TOLERATED) / (_TOO_MUCH - _TOLERATED), 0, 1) * (tilted - best)
     return best - nearest
 

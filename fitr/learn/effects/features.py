@@ -9,6 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from fitr.arrays import Floats, Ints
+from fitr.core.contrasts import evenly
 from fitr.core.losses import Logistic, Loss, Squared
 from fitr.core.problem import Problem
 from fitr.core.solve import solve
@@ -24,35 +25,60 @@ _LIKELY, _SQUARES, _PAIRS = 3, 20, 4
 
 @dataclass(frozen=True)
 class Features:
-    """A constant, the lines, the curves, then the directions of risk and of given rules."""
+    """A constant, the lines, the curves and the directions of risk, then those of given rules.
+
+    Effects are in even coordinates. A given rule's direction spans them, and has one coefficient.
+    Every other feature has a coefficient for each coordinate.
+    """
 
     lines: Floats  # (d, n), shared with the rule's own features
     stretch: Floats  # multiplies each line
     scale: Floats  # multiplies the lines of each patient; `others` has it in its curves
     others: Floats
-    kinds: Ints
+    given: Floats  # (rules, coordinates, n)
+    kinds: Ints  # of each feature
     owners: Floats  # (curves, d): 1 for each covariate that a curve is made of
     directions: Floats  # (directions, d + curves): roughly, each in terms of lines and curves
+    given_directions: Floats  # (rules, coordinates, d + curves)
 
-    def blocks(self) -> Iterator[tuple[slice, Floats]]:
-        """Yield the features a block of patients at a time, as a million would be large."""
-        for start in range(0, self.lines.shape[1], _BLOCK_ROWS):
-            rows = slice(start, start + _BLOCK_ROWS)
+    @property
+    def members(self) -> Ints:
+        """The number of coefficients of each feature."""
+        rules, coordinates, _ = self.given.shape
+        return np.repeat([coordinates, 1], [len(self.kinds) - rules, rules])
+
+    def blocks(self, contrast: Floats) -> Iterator[tuple[slice, Floats]]:
+        """Yield the regression's rows, a block of patients at a time: a million would be large."""
+        size = _BLOCK_ROWS // len(contrast)
+        for start in range(0, self.lines.shape[1], size):
+            rows = slice(start, start + size)
             lines = self.lines[:, rows] * self.stretch[:, None] * self.scale[rows]
-            yield rows, np.vstack([np.ones(lines.shape[1]), lines, self.others[:, rows]])
+            plain = np.vstack([np.ones(lines.shape[1]), lines, self.others[:, rows]])
+            block = (plain[:, None] * contrast[:, rows]).reshape(-1, lines.shape[1])
+            given = (self.given[..., rows] * contrast[:, rows]).sum(axis=1)
+            yield rows, np.vstack([block, given]) if len(given) else block
 
     def values(self, coef: Floats) -> Floats:
-        """Return the effect that these coefficients give each patient."""
-        lines, others = np.split(coef[1:], [len(self.lines)])
-        return coef[0] + (lines * self.stretch) @ self.lines * self.scale + others @ self.others
+        """Return the effects that these coefficients give each patient."""
+        coef, of_rules = self._split(coef)
+        average, lines, others = np.split(coef, [1, 1 + len(self.lines)], axis=1)
+        values = average + (lines * self.stretch) @ self.lines * self.scale + others @ self.others
+        return values + np.tensordot(of_rules, self.given, 1) if len(of_rules) else values
 
     def by_covariate(self, mean: Floats, variance: Floats) -> Floats:
         """Return the expected squares of each covariate's coefficients: its line, its curves."""
+        (mean, of_rules), (variance, _) = self._split(mean), self._split(variance)
         width, plain = len(self.lines), slice(1, 1 + self.directions.shape[1])
         stretch = np.pad(self.stretch, (0, len(self.owners)), constant_values=1.0)
-        total = mean[plain] * stretch + mean[plain.stop :] @ self.directions
-        squares = np.square(total) + variance[plain] * np.square(stretch)
+        total = mean[:, plain] * stretch + mean[:, plain.stop :] @ self.directions
+        total += np.tensordot(of_rules, self.given_directions, 1)
+        squares = (np.square(total) + variance[:, plain] * np.square(stretch)).mean(axis=0)
         return np.array([squares[:width], squares[width:] @ self.owners])
+
+    def _split(self, coef: Floats) -> tuple[Floats, Floats]:
+        """Return a row for each coordinate, and the coefficients of the given rules."""
+        rules, coordinates, _ = self.given.shape
+        return coef[: len(coef) - rules].reshape(-1, coordinates).T, coef[len(coef) - rules :]
 
 
 def build_features(
@@ -62,10 +88,11 @@ def build_features(
     scale: Floats,
     votes: Sequence[Floats],
     hints: Sequence[Floats] | None,
+    coordinates: int,
 ) -> Features:
-    """`lines` starts with ones, and `votes` are given rules as +1, -1 or 0.
+    """`lines` starts with ones, and `votes` are the contrasts of given rules.
 
-    With `hints`, the effect may be curved. Each is a guess at some effect, times its precision.
+    With `hints`, the effects may be curved. Each is a guess at some effects, times its precision.
     """
     width = len(lines) - 1
     curves, owners = np.empty((0, len(share))), np.empty((0, width))
@@ -84,16 +111,23 @@ def build_features(
         kinds[0] = ADDITIVE
         kinds.append(AVERAGE)
     kinds += [GIVEN] * len(votes)
-    for vote in votes:
-        coef = _direction(plain, share, vote)
-        rows.append(coef @ plain)
-        directions.append(coef[1:])
+    given = np.reshape(
+        [_direction(plain, share, one) for one in votes], (-1, coordinates, len(plain))
+    )
     size = np.abs(slopes) / (np.sqrt(np.mean(np.square(slopes))) or 1.0)
     stretch = 1 - _HEREDITY + _HEREDITY * size
     stretch /= np.sqrt(np.mean(np.square(stretch)))
     others = np.vstack([curves * scale, *rows])
     return Features(
-        lines[1:], stretch, scale, others, np.array(kinds), owners, np.array(directions)
+        lines[1:],
+        stretch,
+        scale,
+        others,
+        given @ plain,
+        np.array(kinds),
+        owners,
+        np.array(directions),
+        given[..., 1:],
     )
 
 
@@ -109,25 +143,32 @@ def _regress(features: Floats, loss: Loss, pulls: Floats, ridge: float | Floats)
     count, n = features.shape
     kept, stride = np.arange(count), -(-n // _MOST_ROWS)
     if count > n // 3 + 2:
-        order = np.argsort(-np.abs(features[1:] @ (pulls - pulls.mean())), kind="stable")
+        overlap = evenly(pulls - pulls.mean(axis=-1, keepdims=True)) @ features[1:].T
+        order = np.argsort(-np.linalg.norm(overlap, axis=0), kind="stable")
         kept = np.append(0, 1 + order[: n // 3 + 1])
-    penalty = np.append(0.0, np.broadcast_to(ridge, count - 1))[kept]
+    # An arm that a rule never gives would have no finite intercept.
+    penalty = np.append(
+        0.0 if pulls.ndim == 1 else np.min(ridge), np.broadcast_to(ridge, count - 1)
+    )[kept]
     problem = Problem(features[kept, ::stride], loss.every(stride), penalty, 0 * penalty)
-    coef = np.zeros(count)
-    coef[kept] = solve(problem).coef
+    coef = np.zeros((*pulls.shape[:-1], count))
+    coef[..., kept] = solve(problem).coef
     return coef
 
 
 def _direction(features: Floats, share: Floats, vote: Floats) -> Floats:
-    """Return the coefficients of a score, of mean square 1, whose sign is nearly the vote."""
-    if vote.min() >= 0 or vote.max() <= 0:
-        return np.sign(vote.sum()) * np.eye(1, len(features))[0]
-    loss, ridge = Logistic(share * vote), 0.025 / min(len(vote), _MOST_ROWS)
-    coef = _regress(features, loss, loss.benefit, ridge)
-    # Most rules rest on a few features, so a second pass penalises the others more.
-    squares = np.square(coef[1:]) / (np.mean(np.square(coef[1:])) or 1.0)
-    coef = _regress(features, loss, loss.benefit, ridge / (squares + 0.01))
-    return coef / (np.sqrt(share @ np.square(coef @ features)) or 1.0)
+    """Return even coordinates of scores, of mean square 1, that nearly recommend as the vote."""
+    cast = np.atleast_2d(vote)[:, np.atleast_2d(vote).any(axis=0)]
+    if (cast == cast[:, :1]).all():
+        coef = evenly(cast[:, :1]) * np.eye(1, len(features))
+    else:
+        loss, ridge = Logistic(share * vote), 0.025 / min(len(share), _MOST_ROWS)
+        coef = evenly(_regress(features, loss, loss.benefit, ridge))
+        # Most rules rest on a few features, so a second pass penalises the others more.
+        squares = np.square(coef[:, 1:]).sum(axis=0)
+        squares /= squares.mean() or 1.0
+        coef = evenly(_regress(features, loss, loss.benefit, ridge / (squares + 0.01)))
+    return coef / (np.sqrt(np.mean(np.square(coef @ features) @ share)) or 1.0)
 
 
 def _curves(
@@ -137,14 +178,15 @@ def _curves(
     bounded = np.clip(lines, -_CURVE_RANGE, _CURVE_RANGE)
     bounded -= (bounded @ share)[:, None]
     squares = _beyond(np.square(bounded), [bounded], share)
-    unit_hints = [hint - share * hint.sum() for hint in hints]
+    unit_hints = [hint - share * hint.sum(axis=1, keepdims=True) for hint in hints]
     unit_hints = [hint / (np.linalg.norm(hint) or 1.0) for hint in unit_hints]
-    activity = sum(np.square(bounded @ hint) + np.square(squares @ hint) for hint in unit_hints)
-    order = np.argsort(-np.asarray(activity), kind="stable")
+    guesses = np.vstack(unit_hints).T
+    activity = (np.square(bounded @ guesses) + np.square(squares @ guesses)).sum(axis=1)
+    order = np.argsort(-activity, kind="stable")
     likely = sorted(order[:_LIKELY].tolist())
     terms: dict[tuple[int, ...], int] = {(j, j): OTHER_CURVE for j in order[:_SQUARES].tolist()}
     for hint in unit_hints:
-        overlap = np.abs(np.triu((bounded * hint) @ bounded.T, 1))
+        overlap = np.triu(np.sum([np.square((bounded * row) @ bounded.T) for row in hint], 0), 1)
         best = np.argsort(-overlap, axis=None, kind="stable")[:_PAIRS]
         terms |= {divmod(int(k), len(lines)): OTHER_CURVE for k in best if overlap.flat[k] > 0}
     powers = [(j,) * power for j in likely for power in (2, 3)]

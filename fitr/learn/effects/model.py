@@ -10,10 +10,11 @@ import numpy as np
 from scipy.special import expit
 
 from fitr.arrays import Floats
+from fitr.core.contrasts import against_control, evenly
 from fitr.core.ridge import averaged_ridge, ridge_evidence
 from fitr.learn.effects.features import Features, build_features
 from fitr.learn.effects.posterior import Evidence, posterior
-from fitr.rewards.response import Response
+from fitr.rewards.response import Response, balanced_contrast, contrast_of
 from fitr.sample import Sample
 
 # However alike two outcomes' noises are, the prior's grid of multiples is too coarse to use more.
@@ -35,7 +36,7 @@ class Lender:
 class Effects:
     """The posterior of the effect on the primary outcome."""
 
-    values: Floats  # each patient's expected effect, in the outcome's units
+    values: Floats  # each patient's expected contrasts, in the outcome's units
     relevance: Floats  # (2, d): squared effects in squared errors, of each line and of its curves
     trust: tuple[float, ...]  # for each lender, the expected correlation of its effects with these
     error: float  # the standard error of the average effect, in the outcome's units
@@ -44,45 +45,54 @@ class Effects:
 class EffectModel:
     """The regression of the primary response, on the sample's rows."""
 
-    def __init__(self, sample: Sample, lines: Floats, contrast: Floats, primary: Response) -> None:
-        self.sample, self.lines, self.contrast, self.primary = sample, lines, contrast, primary
+    def __init__(self, sample: Sample, lines: Floats, primary: Response) -> None:
+        self.sample, self.lines, self.primary = sample, lines, primary
         self.share = sample.weights / sample.weights.sum()
+        self.contrast = contrast_of(sample)
+        self._squares = np.square(self.contrast).mean(axis=0)
 
     def fit(self, lenders: Sequence[Lender], curved: bool, rough: bool) -> Effects:
         """Return the effects, which are curved in the covariates only if they may be."""
-        primary = self.primary
+        primary, coordinates = self.primary, len(self.contrast)
         others = [one.response for one in lenders if one.response is not None]
         votes = [one.vote for one in lenders if one.vote is not None]
         hints = None
         if curved:
-            hints = [self._leverage(one) * one.signal for one in (primary, *others)]
-            hints += [self.share * vote for vote in votes]
-        features = build_features(self.lines, self.share, primary, self._scale, votes, hints)
+            hints = [
+                self.contrast * (self._weights(one) * one.signal) for one in (primary, *others)
+            ]
+            hints += [self.share * evenly(vote) for vote in votes]
+        features = build_features(
+            self.lines, self.share, primary, self._scale, votes, hints, coordinates
+        )
 
         removed = np.array([self._shared_noise(one) for one in others])
         apart = [one.less(primary, part) for one, part in zip(others, removed, strict=True)]
         least = [_LEAST_OWN_NOISE * self._dispersion(one) for one in others]
         evidence = [self._evidence(features, primary, 0.0)]
         evidence += [self._evidence(features, *pair) for pair in zip(apart, least, strict=True)]
-        found = posterior(evidence, features.kinds, removed, self._overlap(apart), rough)
+        overlap = self._overlap(apart)
+        found = posterior(evidence, features.kinds, features.members, removed, overlap, rough)
 
-        information = np.array([one.information[0] for one in evidence])
+        information = np.array([one.information[:coordinates].mean() for one in evidence])
         doubt = found.dimensions / information
         values = features.values(found.means[0])
-        size = np.sqrt(self.share @ np.square(values) + doubt[0])
+        size = np.sqrt(self._product(values, values) + doubt[0])
         of_outcomes = []
         for k, part in enumerate(removed, start=1):
             other = features.values(found.means[k]) + part * values
-            other_size = np.sqrt(self.share @ np.square(other) + doubt[k] + part**2 * doubt[0])
-            of_outcomes.append(self.share @ (values * other) / (size * other_size or 1.0))
-        directions = features.others[len(features.others) - len(votes) :]
-        of_rules = list(directions @ (self.share * values) / (size or 1.0))
+            other_size = np.sqrt(self._product(other, other) + doubt[k] + part**2 * doubt[0])
+            of_outcomes.append(self._product(values, other) / (size * other_size or 1.0))
+        of_rules = [
+            self._product(values, one) / (size * np.sqrt(coordinates) or 1.0)
+            for one in features.given
+        ]
         trust = [
             (of_outcomes.pop(0) if one.response else 0.0, of_rules.pop(0) if has_vote else 0.0)
             for one, has_vote in ((one, one.vote is not None) for one in lenders)
         ]
         return Effects(
-            primary.unit * values,
+            primary.unit * against_control(values),
             information[0] * features.by_covariate(found.means[0], found.variances[0]),
             tuple(float(max(pair, key=abs)) for pair in trust),
             float(primary.unit / np.sqrt(information[0])),
@@ -91,15 +101,26 @@ class EffectModel:
     def remainder(self, effects: Effects, features: Floats) -> Floats:
         """Return what a kernel's `features` find in the signal that `effects` leave."""
         primary = self.primary
-        left = primary.signal - self.contrast * effects.values / primary.unit
-        weights = self._leverage(primary) / self._dispersion(primary)
+        left = primary.signal - (self.contrast * evenly(effects.values)).sum(axis=0) / primary.unit
+        leverage, weights = self._by_coordinate
         gram = np.zeros((len(features), len(features)))
         for start in range(0, len(left), 5_000):
             rows = slice(start, start + 5_000)
-            block = features[:, rows] * np.sqrt(weights[rows] * self.contrast[rows])
+            block = features[:, rows] * np.sqrt(weights[rows])
             gram += block @ block.T
-        coef = averaged_ridge(gram, features @ (weights * left), _REMAINDER_VARIANCES)
-        return primary.unit * (coef @ features)
+        coef = averaged_ridge(gram, (leverage * left) @ features.T, _REMAINDER_VARIANCES)
+        return primary.unit * against_control(coef @ features)
+
+    @property
+    def _by_coordinate(self) -> tuple[Floats, Floats]:
+        """The weights of the signal and of the Gram matrix, in a regression for each coordinate."""
+        balanced = balanced_contrast(self.sample)
+        weights = self._weights(self.primary)
+        weights = weights / self._dispersion(self.primary, np.square(balanced).mean(axis=0))
+        return weights * balanced, weights * (balanced * self.contrast).mean(axis=0)
+
+    def _product(self, first: Floats, second: Floats) -> float:
+        return float(np.sum((first * second) @ self.share))
 
     @cached_property
     def _scale(self) -> Floats:
@@ -113,26 +134,27 @@ class EffectModel:
         odds = primary.link_odds
         if len(self.lines) < len(sensitivity):
             rows = slice(None, None, -(-len(sensitivity) // _MOST_ROWS))
-            weights = (self._leverage(primary) / self._dispersion(primary))[rows]
+            leverage, weights = (one[..., rows] for one in self._by_coordinate)
             averages = 10 * np.array([self.lines[0, rows], sensitivity[rows]])  # all but free
             for sign, scale in ((1, sensitivity[rows]), (-1, 1.0)):
                 features = np.vstack([averages, self.lines[1:, rows] * scale])
-                weighted = features * weights
-                gram = (weighted * self.contrast[rows]) @ features.T
-                odds += sign * ridge_evidence(
-                    gram, weighted @ primary.signal[rows], _LINE_VARIANCES
-                )
+                gram = (features * weights) @ features.T
+                score = (leverage * primary.signal[rows]) @ features.T
+                odds += sign * ridge_evidence(gram, score, _LINE_VARIANCES)
         scale = sensitivity ** expit(odds)
         return scale / (self.share @ scale)
 
-    def _leverage(self, response: Response) -> Floats:
-        return self.share * response.precision * self.contrast
+    def _weights(self, response: Response) -> Floats:
+        return self.share * response.precision
 
-    def _dispersion(self, response: Response) -> float:
-        """Return the variance of a score, over what the weights alone would make it."""
-        leverage = self._leverage(response)
-        variance = np.sum(np.square(leverage * response.noise)) / (leverage @ self.contrast)
-        return max(float(variance), 1e-12 / len(leverage))
+    def _dispersion(self, response: Response, squares: Floats | None = None) -> float:
+        """Return the variance of a score, over what the weights alone would make it.
+
+        `squares` are those of the score's contrast, if that is not c.
+        """
+        weights, squares = self._weights(response), self._squares if squares is None else squares
+        variance = np.square(weights * response.noise) @ squares / (weights @ self._squares)
+        return max(float(variance), 1e-12 / len(weights))
 
     def _shared_noise(self, other: Response) -> float:
         """Return the regression of a secondary response's noise on the primary's."""
@@ -149,15 +171,15 @@ class EffectModel:
         return np.maximum(np.abs(noise @ noise.T), np.eye(len(noise)))
 
     def _evidence(self, features: Features, response: Response, least: float) -> Evidence:
-        leverage, groups = self._leverage(response), self.sample.groups
-        root = np.sqrt(leverage * self.contrast)
-        count, wide = len(features.kinds), len(features.kinds) > len(root)
+        weights, groups = self._weights(response), self.sample.groups
+        root, count = np.sqrt(weights), features.members.sum()
+        wide = count > len(root)
         score, gram, roots, total = np.zeros(count), np.zeros((count * (not wide),) * 2), [], 0.0
         by_cluster = np.zeros((count, 0 if groups is None else groups.max() + 1))
-        for rows, block in features.blocks():
-            score += block @ (leverage[rows] * response.signal[rows])
+        for rows, block in features.blocks(self.contrast):
+            score += block @ (weights[rows] * response.signal[rows])
             if groups is not None:
-                terms = block * (leverage[rows] * response.noise[rows])
+                terms = block * (weights[rows] * response.noise[rows])
                 by_cluster += [np.bincount(groups[rows], t, by_cluster.shape[1]) for t in terms]
             block *= root[rows]
             total += np.vdot(block, block)

@@ -3,6 +3,9 @@
 Each round stands a normal prior in for each coefficient's mixture, which makes the regression a
 ridge. It then matches those normals to the moments that the mixture gives. Every coefficient is
 updated at once, so their order does not matter.
+
+With three or more arms a feature has several coefficients. They share their component of the
+mixture and the variance of their stand-in, so the choice of coordinates does not matter either.
 """
 
 from __future__ import annotations
@@ -66,34 +69,57 @@ class Posterior(NamedTuple):
     dimensions: Floats
 
 
+class _Groups(NamedTuple):
+    """Each coefficient's kind, and where each feature's coefficients start."""
+
+    kinds: Ints
+    starts: Ints
+
+    def pooled(self, values: Floats) -> Floats:
+        """Give each coefficient the mean over its feature."""
+        if len(self.starts) > len(self.kinds):
+            return values
+        members = np.diff(self.starts)
+        return np.repeat(np.add.reduceat(values, self.starts[:-1], -1) / members, members, -1)
+
+
 def posterior(
-    evidence: Sequence[Evidence], kinds: Ints, removed: Floats, overlap: Floats, rough: bool
+    evidence: Sequence[Evidence],
+    kinds: Ints,
+    members: Ints,
+    removed: Floats,
+    overlap: Floats,
+    rough: bool,
 ) -> Posterior:
     """Combine the primary response, which comes first, with the secondary ones.
 
+    Feature j is of `kinds[j]`, and has `members[j]` coefficients.
     Secondary response k has had `removed[k]` times the primary one taken out, which makes their
     noises independent. `overlap` holds the absolute correlations that remain among them.
     """
-    information = np.array([one.information for one in evidence])
+    groups = _Groups(np.repeat(kinds, members), np.append(0, np.cumsum(members)))
+    information = groups.pooled(np.array([one.information for one in evidence]))
     error, lines = information[0, 0] ** -0.5, max(int(np.sum(kinds == LINE)), 1)
     smallest = float(np.clip(2 ** np.floor(np.log2(error / 2)), _FINEST_SIZE, SMALLEST_SIZE))
     beliefs = prior(lines, smallest, bool(np.any(kinds == GIVEN)), len(evidence) > 1)
-    precision = np.tile(np.where(kinds == LINE, lines, 1) / _START_VARIANCE, (len(evidence), 1))
-    shift, messages = np.zeros_like(precision), np.zeros((len(removed), 2, len(kinds)))
+    precision = np.where(groups.kinds == LINE, lines, 1) / _START_VARIANCE
+    precision = np.tile(precision, (len(evidence), 1))
+    shift, messages = np.zeros_like(precision), np.zeros((len(removed), 2, members.sum()))
     least_variance = 1e-4 / np.maximum(information, np.maximum(information[:, :1], 1.0))
 
-    def marginals() -> Floats:
+    def marginals() -> tuple[Floats, Floats]:
         parts = zip(evidence, precision, shift, strict=True)
-        return np.array([one.marginals(*site) for one, *site in parts]).transpose(1, 0, 2)
+        found = np.array([one.marginals(*site) for one, *site in parts])
+        return found[:, 0], groups.pooled(found[:, 1])
 
     for damping in [1.0, *[_DAMPING] * ((_ROUGH_ROUNDS if rough else _ROUNDS) - 1)]:
         mean, variance = marginals()
         # What the data say of each coefficient, without its own prior.
         weight = np.maximum(1 / variance - precision, 1e-6)
         pull = mean * (weight + precision) - shift
-        matched = _match(weight, pull, kinds, beliefs, removed, overlap, messages)
+        matched = _match(weight, pull, groups, beliefs, removed, overlap, messages)
         mean += damping * (matched[0] - mean)
-        variance = variance + damping * (np.maximum(matched[1], least_variance) - variance)
+        variance += damping * (np.maximum(groups.pooled(matched[1]), least_variance) - variance)
         # A mixture can be wider than its likelihood, which no normal prior can match.
         precision = np.maximum(1 / variance - weight, 0.1 * weight * min(1, 10 * error) ** 2)
         shift = mean * (precision + weight) - pull
@@ -104,7 +130,7 @@ def posterior(
 def _match(
     weight: Floats,
     pull: Floats,
-    kinds: Ints,
+    groups: _Groups,
     beliefs: Prior,
     removed: Floats,
     overlap: Floats,
@@ -115,6 +141,7 @@ def _match(
     Each secondary response in turn meets the primary one exactly. The others are then represented
     by their messages: normal likelihoods of the primary coefficients.
     """
+    kinds, starts = groups
     matched, moments = np.zeros((2, *weight.shape)), np.empty((len(kinds), 4))
     seen = np.ones((len(kinds), 4))
     heard = messages
@@ -128,22 +155,22 @@ def _match(
             loads = loads - removed[k]
         seen[:, 0], seen[:, 1] = first_pull / first_weight, 1 / first_weight
         belief = beliefs.belief.copy()
-        mixture_moments(seen, kinds, beliefs.primary, beliefs.own, loads, belief, moments)
+        mixture_moments(seen, kinds, starts, beliefs.primary, beliefs.own, loads, belief, moments)
         matched[:, 0] += moments[:, :2].T / max(len(removed), 1)
         if len(removed):
             matched[:, k + 1] = moments[:, 2:].T
         if len(removed) > 1:
-            messages[k] = _message(seen, moments, kinds, beliefs, loads, belief)
+            messages[k] = _message(seen, moments, groups, beliefs, loads, belief)
     return matched
 
 
 def _message(
-    seen: Floats, moments: Floats, kinds: Ints, beliefs: Prior, loads: Floats, belief: Floats
+    seen: Floats, moments: Floats, groups: _Groups, beliefs: Prior, loads: Floats, belief: Floats
 ) -> Floats:
     """Return the weight and pull of a secondary estimate, as the load times the primary's."""
     chances = belief.sum(axis=0).reshape(-1, len(loads))
     load = chances.sum(axis=0) @ loads
     doubt = chances.sum(axis=0) @ np.square(loads - load)
-    own = (beliefs.own.weights @ beliefs.own.variances @ chances.sum(axis=1))[kinds]
-    noise = seen[:, 3] + own + doubt * (np.square(moments[:, 0]) + moments[:, 1])
+    own = (beliefs.own.weights @ beliefs.own.variances @ chances.sum(axis=1))[groups.kinds]
+    noise = seen[:, 3] + own + doubt * groups.pooled(np.square(moments[:, 0]) + moments[:, 1])
     return np.array([load * load / noise, load * seen[:, 2] / noise])

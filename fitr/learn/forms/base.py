@@ -42,7 +42,7 @@ class Space(Protocol):
         """Return the score with these coordinates."""
 
     def evaluate(self, coefs: Floats, x: Floats) -> Floats:
-        """Return the scores of `x`, one row for each row of `coefs`."""
+        """Return the scores of `x`, with the leading axes of `coefs`."""
 
 
 class Form(Protocol):

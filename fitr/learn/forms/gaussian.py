@@ -9,8 +9,10 @@ from typing import ClassVar
 import numpy as np
 
 from fitr.arrays import Floats
+from fitr.core.contrasts import less
 from fitr.core.factor import factor_gram
 from fitr.core.gram import gaussian_gram, gaussian_scores, median_distance
+from fitr.learn.decision import Level, as_level
 from fitr.learn.forms.base import Covariates, lams, least_relevance
 from fitr.learn.learned import Tuning
 from fitr.learn.settings import DEFAULT_RANK, Settings
@@ -28,8 +30,8 @@ class GaussianScore:
 
     label: ClassVar[str] = "Gaussian"
 
-    intercept: float
-    alpha: Floats
+    intercept: Level
+    alpha: Floats  # with three or more arms, a row for each but the control
     landmarks: Floats
     center: Floats
     multiplier: Floats
@@ -37,9 +39,10 @@ class GaussianScore:
 
     def __call__(self, x: Floats) -> Floats:
         scaled = (x - self.center) * self.multiplier
-        return self.intercept + gaussian_scores(scaled, self.landmarks, self.alpha, self.bandwidth)
+        scores = gaussian_scores(scaled, self.landmarks, self.alpha, self.bandwidth)
+        return less(scores, -self.intercept)
 
-    def lowered(self, by: float) -> GaussianScore:
+    def lowered(self, by: Level) -> GaussianScore:
         return replace(self, intercept=self.intercept - by)
 
 
@@ -68,14 +71,15 @@ class GaussianSpace:
         self.low_rank = len(self._landmarks) if self._factor.truncated else None
 
     def score(self, coef: Floats) -> GaussianScore:
-        alpha = self._factor.alpha(coef[1:])
+        intercept, alpha = as_level(coef[..., 0]), self._factor.alpha(coef[..., 1:])
         return GaussianScore(
-            float(coef[0]), alpha, self._landmarks, self.center, self.multiplier, self.bandwidth
+            intercept, alpha, self._landmarks, self.center, self.multiplier, self.bandwidth
         )
 
     def evaluate(self, coefs: Floats, x: Floats) -> Floats:
         gram = gaussian_gram(self._landmarks, (x - self.center) * self.multiplier, self.bandwidth)
-        return coefs[:, :1] + np.array([self._factor.alpha(coef[1:]) for coef in coefs]) @ gram
+        alphas = np.array([self._factor.alpha(coef[..., 1:]) for coef in coefs])
+        return coefs[..., :1] + alphas @ gram
 
 
 def candidates(settings: Settings) -> list[Tuning]:

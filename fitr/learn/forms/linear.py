@@ -9,6 +9,7 @@ import numpy as np
 
 from fitr.arrays import Floats
 from fitr.core.scaling import standardized_lines
+from fitr.learn.decision import Level, as_level
 from fitr.learn.forms.base import Covariates, lams, least_relevance
 from fitr.learn.learned import Tuning
 from fitr.learn.settings import Settings
@@ -24,19 +25,19 @@ class LinearScore:
 
     label: ClassVar[str] = "linear"
 
-    intercept: float
-    coef: Floats
+    intercept: Level
+    coef: Floats  # with three or more arms, a row for each but the control
 
     def __call__(self, x: Floats) -> Floats:
         # Column by column, so that a patient's score has the same bits in any batch.
-        scores = np.full(len(x), self.intercept)
+        scores = np.repeat(np.asarray(self.intercept, float)[..., None], len(x), axis=-1)
         for start in range(0, len(x), _BLOCK_ROWS):
             rows = slice(start, start + _BLOCK_ROWS)
-            for column, coef in zip(x[rows].T, self.coef, strict=True):
-                scores[rows] += coef * column
+            for column, coef in zip(x[rows].T, self.coef.T, strict=True):
+                scores[..., rows] += np.multiply.outer(coef, column)
         return scores
 
-    def lowered(self, by: float) -> LinearScore:
+    def lowered(self, by: Level) -> LinearScore:
         return replace(self, intercept=self.intercept - by)
 
 
@@ -54,11 +55,11 @@ class LinearSpace:
         self.low_rank: int | None = None
 
     def score(self, coef: Floats) -> LinearScore:
-        slopes = coef[1:] * self.multiplier
-        return LinearScore(float(coef[0] - slopes @ self.center), slopes)
+        slopes = coef[..., 1:] * self.multiplier
+        return LinearScore(as_level(coef[..., 0] - slopes @ self.center), slopes)
 
     def evaluate(self, coefs: Floats, x: Floats) -> Floats:
-        return coefs[:, :1] + (coefs[:, 1:] * self.multiplier) @ (x - self.center).T
+        return coefs[..., :1] + (coefs[..., 1:] * self.multiplier) @ (x - self.center).T
 
 
 def candidates(settings: Settings) -> list[Tuning]:
