@@ -55,6 +55,7 @@ class Outcome:
     follow_up: FollowUp | None = None
     reweight: bool = False  # whether missing values are made up for, or their patients left out
     before_completion: Floats | None = None  # `recorded`, once `values` are pseudo-values
+    surplus_noise: Floats | None = None  # the part of those that proportional hazards call noise
 
     @classmethod
     def of_times(cls, name: str, follow_up: FollowUp, reweight: bool = False) -> Outcome:

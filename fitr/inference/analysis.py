@@ -18,12 +18,13 @@ from fitr.inference.evaluation import Evaluation, agreement
 from fitr.inference.fit import Fit
 from fitr.inference.held_out import CrossValidation
 from fitr.inference.importance import importance
+from fitr.inference.strain import strain_warnings
 from fitr.inference.thin import Shortage, shortage, thin_columns, within_evidence
 from fitr.learn.decision import Decision
 from fitr.learn.forms.linear import LinearScore
 from fitr.rewards.propensity import estimate_propensities
 from fitr.rule import Rule
-from fitr.sample import CONTROL, Sample, arm_shares
+from fitr.sample import CONTROL, Outcome, Sample, arm_shares
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,12 @@ class Analysis:
             f"The solver did not converge for {self.primary!r}, so the rule may be inaccurate. "
             "Use solver='auto', raise lam, or rescale the covariates."
         )
-        return [*self.study.warnings, *learned.warnings, *[unconverged] * (not learned.converged)]
+        return [
+            *self.study.warnings,
+            *strain_warnings(self.held_out),
+            *learned.warnings,
+            *[unconverged] * (not learned.converged),
+        ]
 
     @cached_property
     def decision(self) -> Decision:
@@ -122,7 +128,9 @@ class Analysis:
 
     @property
     def _on_own_outcome(self) -> Sample:
-        return self.study.sample.with_outcome(self.study.sample.outcomes[self.primary])
+        """The rule's outcome as it was recorded, since pseudo-values would hide how thin it is."""
+        sample = self.study.sample
+        return sample.with_outcome(Outcome(self.primary, sample.outcomes[self.primary].recorded))
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -185,9 +193,11 @@ class Analysis:
             return self.held_out
         study = self._new_patients(data, propensity=propensity)
         study = with_propensities(study, self.fit.settings.seed)
-        for message in (*study.warnings, *_new_data_warnings(study, self.study)):
+        evaluation = Evaluation(study, self.fit, self.primary, self.study.sample)
+        about_data = (*study.warnings, *_new_data_warnings(study, self.study))
+        for message in (*about_data, *strain_warnings(evaluation)):
             warn(message)
-        return Evaluation(study, self.fit, self.primary, self.study.sample)
+        return evaluation
 
     def agreement(self, data: Any = None) -> list[float]:
         """Return the final rule's agreement with each secondary rule."""
@@ -246,7 +256,7 @@ def _new_data_warnings(new: Study, training: Study) -> Iterator[str]:
     if new.n_dropped:
         yield f"{new.n_dropped} new patients were left out for missing values: {new.dropped}."
     if len(new.sample) == len(training.sample) and all(
-        np.array_equal(np.sort(ours), np.sort(theirs))
+        np.array_equal(np.sort(ours), np.sort(theirs), equal_nan=True)
         for ours, theirs in (
             (new.sample.outcome.values, training.sample.outcome.values),
             (new.sample.x[:, 0], training.sample.x[:, 0]),

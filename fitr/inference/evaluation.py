@@ -20,6 +20,7 @@ from fitr.inference.lotteries import corners
 from fitr.inference.policy import Policy, Shares
 from fitr.inference.skew import Skew
 from fitr.inference.values import ValueEstimator
+from fitr.rewards.completion import Completion, complete
 from fitr.rewards.propensity import logit_design
 from fitr.rewards.table import Rewards
 from fitr.sample import CONTROL, NO_ARM, Sample
@@ -49,6 +50,11 @@ class Evaluation:
         self._signs = {outcome.name: outcome.sign for outcome in study.outcomes}
         self._predictions: dict[str, Predictions] = {}
         self._skews: dict[tuple[str, str], Skew] = {}
+
+    @cached_property
+    def completion(self) -> Completion:
+        """These patients with pseudo-values where they need them. No rule has seen those."""
+        return complete(self.study.sample, self.fit.settings.seed)
 
     @cached_property
     def policies(self) -> dict[str, Policy]:
@@ -110,7 +116,7 @@ class Evaluation:
 
     def rewards(self, outcome: str, estimator: str) -> Rewards:
         """Return an outcome's rewards, on which higher is better and no cost has been charged."""
-        sample = self.study.sample
+        sample = self.completion.sample
         if outcome != sample.outcome.name:
             sample = sample.with_outcome(sample.outcomes[outcome])
         if estimator == "ipw":
@@ -148,7 +154,7 @@ class Evaluation:
 
     def _skew(self, outcome: str, estimator: str) -> Skew:
         if (outcome, estimator) not in self._skews:
-            earlier = self._training.outcomes[outcome].values
+            earlier = self._training.outcomes[outcome].recorded
             self._skews[outcome, estimator] = Skew(self.rewards(outcome, estimator), earlier)
         return self._skews[outcome, estimator]
 

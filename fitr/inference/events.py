@@ -1,7 +1,7 @@
 """Events: the patients whose outcome is not the commonest one. A test rests on them alone.
 
 They are the rarer class of a binary outcome, the non-zero values of one that is mostly zero, and
-everyone if no two values are alike.
+everyone if no two values are alike. Of times cut off at a horizon, they are those that end earlier.
 """
 
 import numpy as np

@@ -33,9 +33,11 @@ class Skew:
         self._sample = sample = rewards.sample
         self._inverse_weights = sample.weights * rewards.inverse_weights
         self._residual = rewards.residual
-        self.events = events(sample.outcome.values)
-        known, earlier = sample.outcome.known, earlier[~np.isnan(earlier)]
-        seen = np.concatenate([sample.outcome.values[known], earlier])
+        # Pseudo-values all differ, so only what was recorded can show that events are few.
+        self._recorded = sample.outcome.recorded
+        self.events = events(self._recorded)
+        known, seen = sample.outcome.known, np.concatenate([self._recorded, earlier])
+        seen = seen[~np.isnan(seen)]
         self._range = float(seen.min()), float(seen.max())
         self._missed_size = 1.0 if np.isin(seen, self._range).all() else _MISSED_SIZE
         self._steps = [_step(*self._by_unit(known, sample.weights[known]))]
@@ -57,14 +59,16 @@ class Skew:
         rows = np.flatnonzero((followed > other) & (self._inverse_weights > 0))
         if len(rows) < 2 and self.events[rows].all():
             return
-        shares = (self._inverse_weights * (followed - other))[rows]
-        residual, shares = self._by_unit(rows, shares / (self._inverse_weights @ followed))
-        total, values = float(shares.sum()), self._sample.outcome.values[rows]
-        if np.ptp(values) == 0:
+        weights = self._inverse_weights * (followed - other) / (self._inverse_weights @ followed)
+        residual, shares = self._by_unit(rows, weights[rows])
+        total, rows = float(shares.sum()), rows[~np.isnan(self._recorded[rows])]
+        values = self._recorded[rows]
+        if len(rows) and np.ptp(values) == 0:
+            _, sizes = self._by_unit(rows, weights[rows])
             # If no other value was seen anywhere, nothing tells how far off one could be.
             reach = total if self._range[0] < self._range[1] else math.nan
             below, above = (reach * abs(float(values[0]) - end) for end in self._range)
-            yield Unseen(total**2 / float(shares @ shares), below, above)
+            yield Unseen(float(sizes.sum() ** 2 / (sizes @ sizes)), below, above)
             return
         # Either the followers or the study as a whole may have missed the largest events.
         steps = [_step(residual, shares), *self._steps]

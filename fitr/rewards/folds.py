@@ -39,10 +39,13 @@ def unlabelled_arms(sample: Sample) -> Ints:
 
 def thin(sample: Sample, most_rows: int, seed: int) -> Sample:
     """Return at most `most_rows` random rows."""
-    if len(sample) <= most_rows:
-        return sample
-    order = np.random.default_rng([seed, len(sample)]).permutation(len(sample))
-    return sample.take(np.sort(order[:most_rows]))
+    n = len(sample)
+    return sample if n <= most_rows else sample.take(random_rows(n, most_rows, seed))
+
+
+def random_rows(n: int, most_rows: int, seed: int) -> Ints:
+    """Return at most `most_rows` of `n` rows, in their order."""
+    return np.sort(np.random.default_rng([seed, n]).permutation(n)[:most_rows])
 
 
 def _deal(sample: Sample, seed: int, stream: int) -> Ints:

@@ -11,14 +11,13 @@ from fitr.arrays import Floats, Ints
 from fitr.errors import InputError
 from fitr.rewards.folds import thin, unlabelled_arms
 from fitr.rewards.models.columns import covariates, new_columns
-from fitr.rewards.models.families import Family, Robust, family_of, robust_version
+from fitr.rewards.models.families import Family, Robust, family_of, may_be_robust, robust_version
 from fitr.rewards.models.terms import Basis, Terms, select
 from fitr.sample import Sample
 
-_MOST_ROWS = 30_000  # more would not visibly lower the residual variance
+MOST_ROWS = 30_000  # more would not visibly lower the residual variance
 _MOST_TERMS = 400
 _MOST_PILOT_LINES = 100
-_LEAST_INSIDE = 0.25  # the share of residuals within Huber's bound, which tiny samples can miss
 _BLOCK_ROWS = 4_000
 _NEGLIGIBLE_SHRINKAGE = 0.04
 _CONTRAST = 2.0  # gives the indicator of an arm that half receive a spread of 1
@@ -38,26 +37,23 @@ class Automatic:
                 "A secondary outcome is missing for every patient of a training fold. "
                 "Leave it out, or give its rule through secondary_rules."
             )
-        sample = thin(sample, _MOST_ROWS, seed=0)
-        extra = new_columns(sample)
-        x, family = covariates(sample, extra), family_of(sample.outcome)
-        regression = _Regression(sample, x, family.standardized(sample.outcome.values))
-        modifiers = sample.x.shape[1] if self.rule_modifiers else x.shape[1]
+        sample = thin(sample, MOST_ROWS, seed=0)
+        family = family_of(sample.outcome)
+        outcome = family.standardized(sample.outcome.values)
+        regression = Regression(sample, outcome, self.rule_modifiers)
 
-        fit = regression.fit(family, regression.pilot(family), modifiers)
+        fit = regression.fit(family, regression.pilot(family))
         named = sample.outcome.family
-        if not family.has_link and named in (None, Robust.name):
+        if not family.has_link and may_be_robust(sample.outcome):
             residual = regression.outcome - fit.predictor
             if robust := robust_version(family, residual, regression.share, named is not None):
-                family, fit = robust, regression.fit(robust, fit.predictor, modifiers)
+                family, fit = robust, regression.fit(robust, fit.predictor)
         coef = fit.coef
         if not self.rough:
             coef = family.fit(fit.columns, regression.outcome, regression.share, fit.ridge, coef)
         if isinstance(family, Robust):  # its centre is nearer the median
             coef[0] += regression.share @ (regression.outcome - coef @ fit.columns)
-        return TermMeans(
-            extra, regression.basis, fit.terms, coef, family, regression.coding, fit.terms_used
-        )
+        return regression.means(family, fit._replace(coef=coef))
 
 
 def _coding(sample: Sample) -> Floats:
@@ -82,10 +78,13 @@ class _Fit(NamedTuple):
         return self.coef @ self.columns
 
 
-class _Regression:
+class Regression:
     """The rows on which terms are weighed and fitted."""
 
-    def __init__(self, sample: Sample, x: Floats, outcome: Floats) -> None:
+    def __init__(self, sample: Sample, outcome: Floats, rule_modifiers: bool = False) -> None:
+        self.extra = new_columns(sample)
+        x = covariates(sample, self.extra)
+        self.modifiers = (sample.x if rule_modifiers else x).shape[1]
         self.outcome, self.share = outcome, sample.weights / sample.weights.sum()
         self.size = float(1 / (self.share @ self.share))
         self.coding = _coding(sample)
@@ -105,15 +104,13 @@ class _Regression:
         ridge = ridge * self._dispersion(family) / self.size
         return family.rough_fit(columns, self.outcome, self.share, ridge, flat) @ columns
 
-    def fit(self, family: Family, predictor: Floats, modifiers: int) -> _Fit:
+    def fit(self, family: Family, predictor: Floats) -> _Fit:
         """Weigh the terms by least squares about `predictor`, and fit those that matter."""
-        response, weights = family.linearized(predictor, self.outcome)
-        if isinstance(family, Robust):  # a step by Newton's method, whose errors are about right
-            inside = max(self.share @ (weights == 1), _LEAST_INSIDE)
-            response = predictor + weights * (response - predictor) / inside
-            weights = np.full(len(weights), inside)
+        response, weights = family.for_search(predictor, self.outcome, self.share)
         weights = weights * self.share
-        selection = select(self.blocks, self.contrasts, response, weights, self.size, modifiers)
+        selection = select(
+            self.blocks, self.contrasts, response, weights, self.size, self.modifiers
+        )
 
         kept = selection.shrinkage > _NEGLIGIBLE_SHRINKAGE
         kept[np.argsort(-selection.shrinkage, kind="stable")[_MOST_TERMS:]] = False
@@ -130,6 +127,12 @@ class _Regression:
         coef = family.rough_fit(columns, self.outcome, self.share, ridge, predictor)
         redundant = len(self.contrasts) > 1  # one of the arms' own means
         return _Fit(terms, columns, ridge, coef, float(shrinkage.sum()) - redundant)
+
+    def means(self, family: Family, fit: _Fit) -> TermMeans:
+        """Return what it takes to predict from `fit`."""
+        return TermMeans(
+            self.extra, self.basis, fit.terms, fit.coef, family, self.coding, fit.terms_used
+        )
 
     def _dispersion(self, family: Family) -> float:
         """Return roughly the outcome's variance over the one that its family implies."""

@@ -23,7 +23,9 @@ HUBER = 1.345
 _LEAST_SCALE = 0.25  # of the standard deviation: the median deviation is 0 if most values tie
 _WORTHWHILE = 0.85  # a robust fit must bring the variance of an estimate below this share
 _LONGEST_STEP = 3.0  # on the scale of the link
-_MOST_STEPS, _SETTLED = 50, 1e-4
+_MOST_STEPS = 50
+_LEAST_INSIDE = 0.25  # the share of residuals within Huber's bound, which tiny samples can miss
+_LEAST_RECORDED = 0.8  # the share of real values that a robust fit needs among pseudo-values
 _TINY_RATE = 1e-6
 
 
@@ -35,6 +37,7 @@ class Family:
     has_link: ClassVar[bool] = False
     knows_variance: ClassVar[bool] = False
     link_odds: ClassVar[float] = 0.0  # prior log odds that modifiers act on the link's scale
+    settled: ClassVar[float] = 1e-4  # the step in the predictor at which a rough fit stops
 
     origin: float = 0.0
     scale: float = 1.0
@@ -52,6 +55,12 @@ class Family:
     def linearized(self, predictor: Floats, outcome: Floats) -> tuple[Floats, Floats]:
         """Return the response and the weights of a least-squares step from `predictor`."""
         return outcome, np.ones(len(outcome))
+
+    def for_search(
+        self, predictor: Floats, outcome: Floats, share: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return such a step whose residuals also tell the errors of its coefficients."""
+        return self.linearized(predictor, outcome)
 
     def prognosis(self, predicted: Floats, arm_shares: Floats) -> tuple[Floats, Floats | None]:
         """Return the linear predictor of (K, n) means, and under a link the mean's slope in it."""
@@ -79,8 +88,8 @@ class Family:
             response, weights = self.linearized(coef @ columns, outcome)
             step = weighted_ridge(columns, response, weights, share, ridge) - coef
             length = np.abs(step @ columns).max()
-            coef = coef + step * min(1.0, _LONGEST_STEP / max(length, _SETTLED))
-            if length < _SETTLED:
+            coef = coef + step * min(1.0, _LONGEST_STEP / max(length, self.settled))
+            if length < self.settled:
                 break
         return coef
 
@@ -95,6 +104,13 @@ class Robust(Family):
 
     def linearized(self, predictor: Floats, outcome: Floats) -> tuple[Floats, Floats]:
         return outcome, self.bound / np.maximum(np.abs(outcome - predictor), self.bound)
+
+    def for_search(
+        self, predictor: Floats, outcome: Floats, share: Floats
+    ) -> tuple[Floats, Floats]:
+        weights = self.linearized(predictor, outcome)[1]
+        inside = max(share @ (weights == 1), _LEAST_INSIDE)  # Newton's step
+        return predictor + weights * (outcome - predictor) / inside, np.full(len(weights), inside)
 
     def fit(
         self, columns: Floats, outcome: Floats, share: Floats, ridge: Floats, start: Floats
@@ -124,6 +140,8 @@ class _Linked(Family):
     def fit(
         self, columns: Floats, outcome: Floats, share: Floats, ridge: Floats, start: Floats
     ) -> Floats:
+        if self.slope(outcome).min() < 0:  # pseudo-values, for which statsmodels has no deviance
+            return start
         # Near a predictor of 0, a heavy patient whose outcome is the mean there acts as a ridge.
         near, middle = 1e-2, self.mean(np.zeros(len(ridge)))
         design = np.vstack([columns.T, near * np.eye(len(ridge))])
@@ -180,7 +198,28 @@ def family_of(outcome: Outcome) -> Family:
 
     Heavy tails show only in residuals, so "robust" is least squares until `robust_version`.
     """
-    values, name = outcome.values, outcome.family
+    values = outcome.values
+    if not outcome.is_completed:
+        return _family_of(values, outcome.family)
+    # Pseudo-values have the mean of the outcome, but neither its range nor its shape.
+    if len(recorded := outcome.recorded[~np.isnan(outcome.recorded)]):
+        family = _family_of(recorded, outcome.family)
+        mean = family.standardized(values).mean(keepdims=True)
+        if isinstance(family, _Linked) and family.slope(mean) > 0:
+            return family
+    return Family(float(values.mean()), float(values.std()) or 1.0)
+
+
+def may_be_robust(outcome: Outcome) -> bool:
+    """Whether Huber's loss may be tried. It would mistake imputed values for precise ones."""
+    if outcome.family is not None or not outcome.is_completed:
+        return outcome.family in (None, Robust.name)
+    return outcome.follow_up is None and bool(
+        np.mean(~np.isnan(outcome.recorded)) >= _LEAST_RECORDED
+    )
+
+
+def _family_of(values: Floats, name: str | None) -> Family:
     low, high = float(values.min()), float(values.max())
     if low == high:
         return Family(low)
@@ -199,7 +238,7 @@ def with_family(sample: Sample, name: object) -> Sample:
     if not isinstance(name, str) or name not in FAMILIES:
         return sample
     outcome = replace(sample.outcome, family=name)
-    values = outcome.values
+    values = outcome.values[outcome.known]
     one_sign = values.min() >= 0 or values.max() <= 0
     shares = one_sign and np.abs(values).max() <= 1
     if outcome.family == Logistic.name and len(np.unique(values)) > 2 and not shares:

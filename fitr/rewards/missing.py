@@ -1,0 +1,37 @@
+"""Pseudo-values for an outcome that is missing at random, given the arm and the covariates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fitr.arrays import Floats
+from fitr.errors import InputError
+from fitr.rewards.cross_fit import cross_fit
+from fitr.rewards.folds import Fold
+from fitr.rewards.models.automatic import Automatic
+from fitr.rewards.reweighting import Strain, weight_cap
+from fitr.sample import Outcome, Sample
+
+
+def response_weights(sample: Sample, folds: list[Fold]) -> tuple[Floats, Strain]:
+    """Return one over each patient's chance of having the outcome, and 0 for those who do not."""
+    seen, cap = ~np.isnan(sample.outcome.values), weight_cap(len(sample))
+    responding = sample.with_outcome(Outcome(sample.outcome.name, 1.0 * seen))
+    chance = sample.received(cross_fit(Automatic(rough=True), responding, folds))
+    low = chance < 1 / cap
+    strain = Strain(cap, int(np.sum(low & seen)), float(np.average(low, weights=sample.weights)))
+    return seen / np.maximum(chance, 1 / cap), strain
+
+
+def without_gaps(sample: Sample, folds: list[Fold]) -> tuple[Outcome, Strain]:
+    """Give each patient their prediction, plus their weighted residual if they have one."""
+    outcome = sample.outcome
+    if np.bincount(sample.arm[outcome.known], minlength=sample.n_arms).min() == 0:
+        raise InputError(
+            f"The outcome {outcome.name!r} is missing for every patient of one arm, in the data or "
+            "in a training fold, so nobody can stand in for them. Leave out that outcome or arm."
+        )
+    weights, strain = response_weights(sample, folds)
+    means = sample.received(cross_fit(Automatic(rough=True), sample, folds))
+    values = means + weights * np.nan_to_num(outcome.values - means)
+    return replace(outcome, values=values, before_completion=outcome.recorded), strain
