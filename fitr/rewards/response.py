@@ -28,7 +28,7 @@ _SPREAD_VARIANCES = np.geomspace(1e-5, 0.1, 9)
 _MOST_SPREAD_ROWS = 30_000
 # An effect of 0.4 on the scale of the link is as plausible as one of 0.2 standard deviations.
 _LINK_UNITS = 2.0
-# Between these squared z statistics, what Huber's rule cut off goes from noise to treatment effect.
+# Between these squared z statistics, what was cut off goes from noise to treatment effect.
 _DOUBT, _REFUTED = 6.0, 12.0
 
 
@@ -90,9 +90,14 @@ def respond(rewards: Rewards, means: ArmMeans, lines: Floats) -> Response:
         spread = np.sqrt(sensitivity + _VARIANCE_FLOOR)
     if not means.family.knows_variance:
         spread = spread * _spread(noise / spread, lines, share)
+    quieter = None
     if isinstance(means.family, Robust):
+        quieter = huber_residuals(noise / spread, share)
+    elif (surplus := sample.outcome.surplus_noise) is not None:
+        quieter = (noise - surplus + share @ surplus) / spread
+    if quieter is not None:
         leverage = share * contrast_of(sample) / spread
-        noise = spread * _tamed(noise / spread, lines, leverage, share)
+        noise = spread * _tamed(noise / spread, quieter, lines, leverage)
     noise /= unit
     signal, odds = noise + modelled / unit, means.family.link_odds
     return Response(signal, noise, spread**-2, unit, prognosis, sensitivity, odds)
@@ -112,16 +117,16 @@ def _spread(noise: Floats, lines: Floats, share: Floats) -> Floats:
     return np.exp(np.clip(slopes @ lines[1:], -_WIDEST_LOG_SPREAD, _WIDEST_LOG_SPREAD))
 
 
-def _tamed(noise: Floats, lines: Floats, leverage: Floats, share: Floats) -> Floats:
-    """Bound the outliers, unless the arms differ in what that would cut off.
+def _tamed(noise: Floats, quieter: Floats, lines: Floats, leverage: Floats) -> Floats:
+    """Take the `quieter` residuals for the noise, unless the arms differ in what they cut off.
 
-    The estimand is the mean, so a treatment that acts through the tail must not be cut away.
+    The estimand is the mean, so a treatment that acts through the tail, or whose hazard ratio
+    changes with time, must not be cut away.
     """
-    bounded = huber_residuals(noise, share)
-    cut_off = leverage * (noise - bounded)
+    cut_off = leverage * (noise - quieter)
     squares = np.einsum("ji,ji,i->j", lines, lines, np.square(cut_off).mean(axis=0))
     evidence = np.square(cut_off @ lines.T).sum(axis=0) / np.maximum(squares, 1e-300)
     evidence = chdtri(1, chdtrc(len(cut_off), evidence))  # as one squared z statistic
     evidence[1:] -= 2 * np.log(len(lines))  # the largest of many would be large by chance
     restored = np.clip((evidence.max() - _DOUBT) / (_REFUTED - _DOUBT), 0, 1)
-    return bounded + restored * (noise - bounded)
+    return quieter + restored * (noise - quieter)
