@@ -8,7 +8,7 @@ from typing import Any
 
 from fitr.errors import InputError
 from fitr.keywords import check_keywords, checked_keywords
-from fitr.model import FITR, Grid, Names
+from fitr.model import FITR, Budget, Grid, Names
 from fitr.results import FITRResults
 
 _DATA_ARGUMENTS = tuple(inspect.signature(FITR.from_formula).parameters)
@@ -43,7 +43,7 @@ def fit(
     outcome_model: Any = None,
     solver: str = "auto",
     cost: Any = 0.0,
-    budget: float | None = None,
+    budget: Budget = None,
     min_agreement: float | None = None,
     cv: int = 4,
     seed: int = 0,
@@ -59,12 +59,13 @@ def fit(
     data : DataFrame
         One row for each patient. It is not modified.
     treatment : str
-        A column with two levels, of any type.
+        A column with 2 to 20 levels, of any type: the arms.
     treated : optional
-        The level that a positive score means. Default: the later category, else the larger value.
-        `propensity`, `cost` and `budget` refer to this arm.
+        With two arms, the level that a positive score means. A single `propensity`, `cost` or
+        `budget` refers to this arm.
     control : optional
-        The other level, which is the other way to say `treated`.
+        The level that the others are compared with. Default: the first category, else the
+        smallest value. With two arms it is the other way to say `treated`.
     secondary : str or list of str, optional
         Columns of secondary outcomes. Each gets a SepL rule learned here, unless
         `secondary_rules` has its name.
@@ -73,10 +74,11 @@ def fit(
         giving treatment labels. These need no outcome data.
     minimize : str or list of str, optional
         The outcomes for which lower is better.
-    propensity : float, str, array or classifier, optional
-        P(treated | X): a number, a column, an array, a formula such as ``"~ age + sex"``, or a
-        scikit-learn classifier, which sees the rule's covariates. Models are cross-fitted.
-        Default: the observed share, which assumes randomization.
+    propensity : float, str, array, dict or classifier, optional
+        P(treated | X) as a number, a column or an array; one of those for each arm, as in
+        ``{"A": 0.5, "B": 0.25, "C": 0.25}``, where one arm may be left out; a formula such as
+        ``"~ age + sex"``; or a scikit-learn classifier, which sees the rule's covariates. Models
+        are cross-fitted. Default: the observed shares, which assumes randomization.
     weights : str or array, optional
         Sampling weights. Their scale does not matter, and they add no patients.
     freq_weights : str or array, optional
@@ -111,11 +113,13 @@ def fit(
         values, or a scikit-learn regressor. Default: the recipe's.
     solver : {"auto", "bfgs", "powell", "dca"}, default "auto"
         The compiled solvers, or one of the paper's.
-    cost : float, str or array, default 0
+    cost : float, str, array or dict, default 0
         Treat only where the benefit exceeds this, in units of the primary outcome. A column or
         array gives each patient's own; make it a covariate too, so that the rule can see it.
-    budget : float, optional
-        Treat at most this share of patients.
+        It is charged to every arm but the control, unless a dict gives it by arm.
+    budget : float or dict, optional
+        At most this share of patients get any arm but the control. A dict limits each arm that
+        it names, and must leave one out.
     min_agreement : float, optional
         Take the best-valued mu whose held-out agreement with each secondary rule reaches this.
     cv : int, default 4

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from fitr.data import Study, study_from_arrays, study_from_formula
-from fitr.data.request import is_by_patient
+from fitr.data.by_arm import budget_shares
 from fitr.errors import InputError, warn
 from fitr.inference.analysis import Analysis, with_propensities
 from fitr.inference.fit import Fit
@@ -21,6 +21,7 @@ from fitr.results import FITRResults
 
 Names = str | Sequence[str] | None
 Grid = float | Sequence[float] | None
+Budget = float | Mapping[Any, float] | None
 
 
 class FITR:
@@ -33,7 +34,7 @@ class FITR:
     exog : array_like of shape (n, d), or DataFrame
         The covariates of the rule, without an intercept.
     treatment : array_like of shape (n,)
-        Two labels of any type.
+        From 2 to 20 labels of any type.
     secondary : array_like, DataFrame or dict, optional
         The secondary outcomes.
     treated, control, secondary_rules, minimize, propensity, weights, freq_weights, groups, missing
@@ -107,7 +108,7 @@ class FITR:
         outcome_model: Any = None,
         solver: str = "auto",
         cost: Any = 0.0,
-        budget: float | None = None,
+        budget: Budget = None,
         min_agreement: float | None = None,
         cv: int = 4,
         seed: int = 0,
@@ -135,7 +136,12 @@ class FITR:
         return model
 
     def _prepare(
-        self, omega: Any = "pearson", outcome_model: Any = None, cost: Any = 0.0, **options: Any
+        self,
+        omega: Any = "pearson",
+        outcome_model: Any = None,
+        cost: Any = 0.0,
+        budget: Budget = None,
+        **options: Any,
     ) -> tuple[FITR, Settings]:
         """Return a model whose sample is ready to learn from, and the settings."""
         if not isinstance(omega, str | Mapping | pd.Series):
@@ -143,19 +149,21 @@ class FITR:
                 "omega must be 'pearson', 'spearman' or a dict with a number or column for each "
                 f"secondary name, such as {{'job_seek': 0.5}}, not a {type(omega).__name__}."
             )
+        one_cost = not isinstance(cost, str) and not pd.api.types.is_list_like(cost)
         settings = make_settings(
             has_secondary=bool(self._study.sample.secondary),
             omega=omega if isinstance(omega, str) else "pearson",
             outcome_model=None if _is_data(outcome_model) else outcome_model,
-            cost=None if is_by_patient(cost) else cost,
+            cost=cost if one_cost else None,
+            budget=budget_shares(budget, self._study.coding),
             **options,
         )
         study = self._study.prepare(
             cv=settings.cv,
             omega=omega,
             outcome_model=outcome_model,
-            cost=cost if is_by_patient(cost) else settings.cost,
-            budget=settings.budget,
+            cost=settings.cost if one_cost else cost,
+            budget=budget,
         ).with_levels(settings.defaults.every_level)
         return self._from_study(with_propensities(study, settings.seed)), settings
 

@@ -29,18 +29,21 @@ class Rule:
 
     def __repr__(self) -> str:
         form = self._decision.score.label
-        control, treated = map(plain, self.labels)
+        control, *others = map(plain, self.labels)
+        choice = f"{others[0]!r} if the score"
+        if len(others) > 1:
+            choice = f"whichever of {listing(others)} scores highest, if that"
         return (
             f"<{form} Rule over {listing(self._encoder.inputs)}: {self._coding.name} = "
-            f"{treated!r} if the score is positive, else {control!r}>"
+            f"{choice} is positive, else {control!r}>"
         )
 
     @property
     def labels(self) -> tuple[Any, ...]:
-        """The treatment's two labels: the control, then the one that a positive score means."""
+        """The treatment's labels: the control, then the arm of each score."""
         return self._coding.labels
 
-    def decision_function(self, data: Any) -> pd.Series:
+    def decision_function(self, data: Any) -> pd.Series | pd.DataFrame:
         """Return each patient's score, which is positive where the rule treats.
 
         Parameters
@@ -51,8 +54,10 @@ class Rule:
 
         Returns
         -------
-        Series
-            On the data's index. NaN where a covariate is missing.
+        Series or DataFrame
+            On the data's index. With three or more arms, a frame with a column for each arm
+            against the control: the rule picks the highest if it is positive. NaN where a
+            covariate is missing, unless the rule was fitted with ``missing="impute"``.
 
         Raises
         ------
@@ -65,16 +70,20 @@ class Rule:
             If a value such as 999 or -9 stands far from the rest of its column in `data`.
         """
         table = checked_table(self._encoder, data)
-        scores = np.full(len(table), np.nan)
+        others = self.labels[1:]
+        scores = np.full((len(others), len(table)), np.nan)
         for rows, block in self._encoder.blocks(table):
             with np.errstate(all="ignore"):
-                scores[rows] = self._decision(block)
-            if not np.isfinite(scores[rows]).all():
+                scores[:, rows] = self._decision(block)
+            if not np.isfinite(scores[:, rows]).all():
                 raise InputError(
                     "The rule's score overflows on this data. Check the size and units of "
                     f"{listing(self._encoder.inputs)}."
                 )
-        return pd.Series(scores, index=table.index, name="score")
+        if len(others) == 1:
+            return pd.Series(scores[0], index=table.index, name="score")
+        arms = pd.Index(others, name=self._coding.name, tupleize_cols=False)
+        return pd.DataFrame(scores.T, index=table.index, columns=arms)
 
     def predict(self, data: Any) -> pd.Series:
         """Return the treatment recommended to each patient.
@@ -87,10 +96,10 @@ class Rule:
         Returns
         -------
         Series
-            The treatment's own labels, on the data's index. Missing where a covariate is.
+            The treatment's own labels, on the data's index. Missing where the score is.
         """
         scores = self.decision_function(data)
-        return self._coding.decode(recommend(scores.to_numpy()), scores.index)
+        return self._coding.decode(recommend(scores.to_numpy().T), scores.index)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rule as JSON, replacing any file at `path` atomically.

@@ -1,23 +1,27 @@
 """Checks on a study as a whole: too few patients, and what the analyst should be told."""
 
+from numbers import Real
+
 import numpy as np
 
 from fitr.arrays import Bools
 from fitr.data.arm_checks import could_be_reversed, guess_warning, is_guessed, propensity_warnings
+from fitr.data.by_arm import ByArm, columns_in
 from fitr.data.missing_codes import Quantities, code_warnings
 from fitr.data.outcomes import Outcome
 from fitr.data.repeats import count_warnings, repeat_warnings
 from fitr.data.request import Request
-from fitr.data.rows import Kept
+from fitr.data.rows import Kept, missing_counts
 from fitr.data.strays import stray_warnings
 from fitr.data.table import Table
 from fitr.data.treatment import READ_AS_MISSING, Coding
 from fitr.errors import InputError
 from fitr.formula.label_checks import missing_marks
-from fitr.formula.labels import plain
+from fitr.formula.labels import listing, plain
 from fitr.sample import NO_ARM, Sample
 
 _LOST_ARM = 0.1  # a share of patients without a treatment that may be a whole arm
+_SMALL_ARM, _AMPLE_ARM = 10, 30
 
 
 def check_folds(sample: Sample, coding: Coding, cv: int, groups: str | None) -> None:
@@ -32,15 +36,34 @@ def check_folds(sample: Sample, coding: Coding, cv: int, groups: str | None) -> 
     unit = "patients" if sample.groups is None else f"clusters of {groups!r}"
     for having, rows in observed.items():
         for arm, label in reversed(list(enumerate(coding.labels))):
-            inside = rows & (sample.arm == arm)
-            count = inside.sum() if sample.groups is None else len(np.unique(sample.groups[inside]))
-            if count < cv:
+            if (count := _units(sample, rows & (sample.arm == arm))) < cv:
                 fix = f"Pass cv={count}, or add" if count >= 2 else "Add"
+                part = "outcome" if having else "arm" if sample.n_arms > 2 else ""
                 raise InputError(
                     f"Arm {plain(label)!r} of the treatment {coding.name!r} has too few {unit}"
                     f"{having} for {cv} folds: {count}. {fix} more data"
-                    f"{', or leave that outcome out' if having else ''}."
+                    f"{part and f', or leave that {part} out'}."
                 )
+
+
+def small_arm_warnings(sample: Sample, coding: Coding) -> list[str]:
+    """Point out one of several arms that is tiny, or small and far smaller than the others."""
+    if sample.n_arms == 2:
+        return []
+    counts = np.bincount(sample.arm, minlength=sample.n_arms)
+    least = np.clip(np.median(counts) / 5, _SMALL_ARM, _AMPLE_ARM)
+    small = [f"{plain(coding.labels[k])!r} ({counts[k]})" for k in np.flatnonzero(counts < least)]
+    if not small:
+        return []
+    return [
+        f"The treatment {coding.name!r} has too few patients to learn much from in the "
+        f"arm{'s' * (len(small) > 1)} {', '.join(small)}, and values that rest on them are "
+        "unreliable. Check the labels, and consider merging arms or leaving one out."
+    ]
+
+
+def _units(sample: Sample, rows: Bools) -> int:
+    return int(rows.sum()) if sample.groups is None else len(np.unique(sample.groups[rows]))
 
 
 def notes(request: Request, sample: Sample) -> list[str]:
@@ -58,11 +81,12 @@ def notes(request: Request, sample: Sample) -> list[str]:
                 f"The secondary rule {one.name!r} has no recommendation for "
                 f"{(one.given == NO_ARM).sum()} patients, who still count for the primary outcome."
             )
-    if request.cost is not None and request.cost not in request.covariates.columns:
-        found.append(
-            f"The cost {request.cost!r} is not a covariate, so the rule follows it only as far as "
-            "the covariates predict it."
-        )
+    found += [
+        f"The cost {name!r} is not a covariate, so the rule follows it only as far as the "
+        "covariates predict it."
+        for name in dict.fromkeys(columns_in(request.cost))
+        if name not in request.covariates.columns
+    ]
     return found
 
 
@@ -85,8 +109,8 @@ def secondary_warnings(sample: Sample, outcomes: tuple[Outcome, ...]) -> list[st
 def patient_warnings(request: Request, coding: Coding, sample: Sample, kept: Kept) -> list[str]:
     """Check what holds for training and new patients alike: one row each, and their arms."""
     table, found = kept.table, []
-    if isinstance(request.propensity, str | int | float):
-        for arm in range(1, sample.n_arms):
+    if request.gives_propensity:
+        for arm in range(sample.n_arms == 2, sample.n_arms):
             label = f"{coding.name} = {plain(coding.labels[arm])!r}"
             given = sample.propensity[:, arm]
             found += propensity_warnings(sample.arm == arm, given, sample.groups, label)
@@ -110,7 +134,14 @@ def patient_warnings(request: Request, coding: Coding, sample: Sample, kept: Kep
 
 
 def lost_arm_warnings(treatment: str, others: list[str], table: Table, kept: Kept) -> list[str]:
-    """Point out many patients who lack nothing but the name of their arm."""
+    """Point out an arm that lost every row, and many patients who lack only their arm's name."""
+    if kept.dropped:
+        left = set(map(plain, kept.given[treatment].labels().levels))
+        if gone := [one for one in table[treatment].labels().levels if plain(one) not in left]:
+            return [
+                f"No row with {treatment} = {listing(gone)} is left, so the rule never recommends "
+                f"that. Rows with missing values were left out ({missing_counts(kept.dropped)})."
+            ]
     if treatment not in kept.dropped or table[treatment].kind == "number":
         return []
     complete = ~table.incomplete(name for name in others if name != treatment)
@@ -131,10 +162,7 @@ def column_warnings(
     found = list(table.warnings)
     if request.encoded:
         return found
-    plain_numbers = (
-        *(*request.secondary, request.weights, request.cost, request.outcome_model),
-        *request.omega.values(),
-    )
+    plain_numbers = (*request.secondary, request.weights, *request.option_columns)
     columns = {name: () for name in plain_numbers if isinstance(name, str)} | dict(numbers)
     found += code_warnings(table, columns, training)
     for formula in request.formulas if training is None else ():
@@ -149,15 +177,16 @@ def column_warnings(
 
 
 def order_warnings(
-    request: Request, coding: Coding, sample: Sample, table: Table, budget: float | None
+    request: Request, coding: Coding, sample: Sample, table: Table, budget: object
 ) -> list[str]:
     """Point out arguments that depend on which arm is treated, where the alphabet decided."""
     if request.treated is not None or request.control is not None:
         return []
     resting = {
-        "cost": sample.cost is not None,
-        "budget": budget is not None and budget < 1,
+        "cost": sample.cost is not None and not isinstance(request.cost, ByArm),
+        "budget": isinstance(budget, Real) and float(budget) < 1,
         "propensity": isinstance(request.propensity, str | float)
+        and sample.n_arms == 2
         and could_be_reversed(sample.arm == 1, sample.propensity[:, 1], sample.groups),
     }
     arguments = [name for name, rests in resting.items() if rests]

@@ -32,6 +32,12 @@ def is_guessed(column: Column, labels: tuple[object, ...]) -> bool:
 
 def guess_warning(name: str, labels: tuple[object, ...], arguments: list[str]) -> str:
     control, treated = plain(labels[0]), plain(labels[-1])
+    if len(labels) > 2:
+        return (
+            f"The {' and '.join(arguments)} took {control!r} as the control of {name!r}, only "
+            "because it sorts first, and so applied to every other arm. Name the control in "
+            f"control=, or pass control={control!r} to confirm it."
+        )
     return (
         f"The {' and '.join(arguments)} took {treated!r} as the treated arm of {name!r}, only "
         f"because it sorts after {control!r}. Pass control={treated!r} if that is the wrong way "

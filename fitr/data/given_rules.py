@@ -25,7 +25,7 @@ class FittedRule:
     def arms(self, table: Table, coding: Coding, source: str) -> Ints:
         codes = np.append(coding.codes(self.rule.labels, source), NO_ARM)
         try:
-            scores = self.rule.decision_function(table).to_numpy()
+            scores = self.rule.decision_function(table).to_numpy().T
         except InputError as error:
             raise InputError(f"{source} cannot be applied to this data. {error}") from None
         return codes[recommend(scores)]

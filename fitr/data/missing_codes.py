@@ -20,8 +20,8 @@ _HIGH = {
     *(nines - less for nines in _NINES for less in (0, 1, 2, 3)),
     *(nines + tail for nines in _NINES for tail in (0.9, 0.99) if nines < 10**5),
 }
-_CODES = {*_HIGH, *(-code for code in _HIGH), -1, -7, -8}
-_AS_STORED = np.array(sorted({*_CODES, *(float(np.float32(one)) for one in _CODES if one % 1)}))
+CODES = {*_HIGH, *(-code for code in _HIGH), -1, -7, -8}
+_AS_STORED = np.array(sorted({*CODES, *(float(np.float32(one)) for one in CODES if one % 1)}))
 _LOOKUP = frozenset(_AS_STORED.tolist())
 _TAIL = 20  # the rows from which the tail's scale is judged
 _LEAST_ROWS = 10

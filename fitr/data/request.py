@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fitr.data.by_arm import Amounts, ByArm, by_arm, columns_in, is_by_arm
 from fitr.data.given_rules import GivenRule, given_rule
 from fitr.data.table import Table, as_table, is_frame
 from fitr.errors import InputError, brief, suggestion
@@ -35,7 +36,7 @@ class Request:
     secondary: tuple[str, ...]  # the outcomes that have data
     rules: dict[str, GivenRule]
     minimize: tuple[str, ...]
-    propensity: float | str | Formula | None
+    propensity: Amounts | Formula | None
     propensity_text: str
     classifier: Any
     weights: str | None
@@ -44,7 +45,7 @@ class Request:
     missing: str
     omega: dict[str, float | str] = field(default_factory=dict)
     outcome_model: str | Formula | None = None
-    cost: str | None = None  # one number for all is not data
+    cost: Amounts | None = None
     encoded: bool = False  # a host made the covariates' columns, and checked what they came from
     # For a host that codes factors itself: how to lay out each design, by the field of `Sample`.
     layouts: dict[str, Callable[[Encoder], Layout]] = field(default_factory=dict)
@@ -61,8 +62,22 @@ class Request:
     @property
     def design_roles(self) -> dict[str, str]:
         """The columns that describe the study and not the patient, with their arguments."""
-        roles = {name: getattr(self, name) for name in DESIGN_ARGUMENTS}
-        return {column: role for role, column in roles.items() if isinstance(column, str)}
+        return {one: role for role in DESIGN_ARGUMENTS for one in columns_in(getattr(self, role))}
+
+    @property
+    def gives_propensity(self) -> bool:
+        return isinstance(self.propensity, float | str | ByArm)
+
+    @property
+    def reads_options(self) -> bool:
+        """Whether the fitting arguments bear on which rows are used, or on how they are read."""
+        return bool(self.omega or self.outcome_model or columns_in(self.cost))
+
+    @property
+    def option_columns(self) -> list[str]:
+        """The columns of numbers that the fitting arguments name."""
+        options = (self.outcome_model, *self.omega.values(), self.cost)
+        return [name for one in options for name in columns_in(one)]
 
 
 def make_request(
@@ -121,11 +136,9 @@ def make_request(
 def with_options(
     request: Request, table: Table, omega: Any, outcome_model: Any, cost: Any
 ) -> Request:
-    """Add the fitting arguments that are data. Without any, return `request` itself."""
-    if request.omega or request.outcome_model or request.cost:  # those of an earlier fit
-        request = replace(request, omega={}, outcome_model=None, cost=None)
-    if is_by_patient(cost):
-        request = replace(request, cost=_column(cost, table, "cost"))
+    """Put in the fitting arguments that are data, in place of those of an earlier fit."""
+    cost = amounts(cost, table, "cost") if cost is not None else None
+    request = replace(request, omega={}, outcome_model=None, cost=cost)
     if isinstance(omega, pd.Series):
         omega = omega.to_dict()
     if isinstance(omega, Mapping):
@@ -141,9 +154,11 @@ def with_options(
     return replace(request, outcome_model=_column(outcome_model, table, "outcome_model"))
 
 
-def is_by_patient(cost: Any) -> bool:
-    """Tell a column or an array of costs from one number."""
-    return isinstance(cost, str) or pd.api.types.is_list_like(cost)
+def amounts(value: Any, table: Table, role: str) -> Amounts:
+    """Recognise a number, a column or an array, or one of them for each arm."""
+    if isinstance(value, Real):
+        return float(value)
+    return by_arm(value, table, role) if is_by_arm(value) else _column(value, table, role)
 
 
 def _column(value: Any, table: Table, role: str, *, keep_name: bool = False) -> str:
@@ -211,11 +226,9 @@ def _rules(value: Any, table: Table) -> dict[str, GivenRule]:
     return {str(name): given_rule(str(name), one, table) for name, one in (value or {}).items()}
 
 
-def _propensity(value: Any, table: Table, treatment: str) -> float | str | Formula | None:
+def _propensity(value: Any, table: Table, treatment: str) -> Amounts | Formula | None:
     if value is None:
         return None
-    if isinstance(value, Real):
-        return float(value)
     if isinstance(value, str) and "~" in value and value not in table:
         return _one_sided(value, table, treatment, "propensity")
     if hasattr(value, "fit") or callable(value):
@@ -223,7 +236,7 @@ def _propensity(value: Any, table: Table, treatment: str) -> float | str | Formu
             f"propensity is a {type(value).__name__} without predict_proba. Pass a classifier "
             "that gives probabilities, a formula such as '~ age + sex', a column or a number."
         )
-    return _column(value, table, "propensity")
+    return amounts(value, table, "propensity")
 
 
 def _one_sided(text: str, table: Table, response: str, role: str) -> Formula:

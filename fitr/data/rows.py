@@ -11,7 +11,6 @@ from fitr.errors import InputError
 from fitr.formula.design import physical_memory
 from fitr.formula.label_checks import check_spelling
 
-_LEAST_PROPENSITY = 1e-6
 _BYTES_PER_PATIENT, _BYTES_PER_CELL = 640, 48  # roughly, for a fit and its held-out values
 
 
@@ -113,22 +112,3 @@ def cluster_codes(column: Column) -> Ints:
         check_spelling(column.name, labels, case=False)
     first_rows = np.unique(labels.codes, return_index=True)[1]
     return labels.recode(np.argsort(np.argsort(first_rows)).tolist())
-
-
-def given_propensity(value: float | str, table: Table) -> Floats:
-    """Return a probability for each row, from a number or a column."""
-    if isinstance(value, str):
-        values = np.array(table[value].numbers("The propensity"))
-    else:
-        values = np.full(len(table), value)
-    bad = ~((values >= _LEAST_PROPENSITY) & (values <= 1 - _LEAST_PROPENSITY))
-    if not bad.any():
-        return values
-    found = f"{values[bad][0]:.15g}"
-    if isinstance(value, str):
-        found = f"out of range in {bad.sum()} of {len(bad)} rows of {value!r} (such as {found})"
-    raise InputError(
-        f"The propensity is {found}. It is the probability of being treated, and must lie "
-        f"between 0 and 1, at least {_LEAST_PROPENSITY:g} from both. Correct it, or leave out "
-        "the patients who could get only one of the treatments."
-    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,54 +10,27 @@ import pandas as pd
 
 from fitr.arrays import Floats
 from fitr.data import advice
+from fitr.data.by_arm import ByArm, columns_in, costs, describe
+from fitr.data.false_arms import dose_notes
 from fitr.data.given_rules import ColumnRule
-from fitr.data.missing_codes import Quantities, quantities
 from fitr.data.new_data import checked_table, table_for
 from fitr.data.outcomes import Outcome as Measured
-from fitr.data.outcomes import check_primary, primary_sign, read_outcome
-from fitr.data.request import Request, with_options
-from fitr.data.rows import Kept, cluster_codes, given_propensity, keep_complete, refuse_missing
+from fitr.data.outcomes import check_primary, primary_sign
+from fitr.data.reading import Reading, plain_columns, read_sample
+from fitr.data.request import Request, amounts, with_options
+from fitr.data.rows import Kept, keep_complete
 from fitr.data.separation import check_overlap
 from fitr.data.table import Table
 from fitr.data.treatment import Coding, fit_coding
 from fitr.errors import InputError
 from fitr.formula.cells import Restated, layout_of, restate
-from fitr.formula.degeneracy import check_magnitudes
 from fitr.formula.design import fit_design
 from fitr.formula.encoder import Encoder
-from fitr.formula.expressions import Expression, Input
 from fitr.formula.labels import listing
 from fitr.formula.parsing import Formula
 from fitr.formula.translate import Translator
 from fitr.rewards.models.families import with_family
-from fitr.sample import (
-    CONTROL,
-    NO_ARM,
-    Outcome,
-    Sample,
-    Secondary,
-    arm_shares,
-    for_every_arm,
-    for_every_patient,
-    with_control,
-)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """All that was learned from the training rows about how to read a table."""
-
-    coding: Coding
-    response: Expression
-    sign: float
-    encoders: dict[str, Encoder]  # by the field of `Sample` that each fills
-    restated: dict[str, Restated] = field(default_factory=dict)  # likewise, where cells were added
-
-    @property
-    def quantities(self) -> Quantities:
-        """The columns that the formulas read as numbers."""
-        variables = (one for encoder in self.encoders.values() for one in encoder.variables)
-        return quantities([self.response, *variables])
+from fitr.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -128,10 +101,12 @@ class Study:
         """The cost, in a few words."""
         if self.sample.cost is None:
             return None
-        costs, name = self.sample.cost[:, 1], self._request.cost
-        if name is None:
-            return f"{costs[0]:g}"
-        return f"{name} (by patient, mean {np.average(costs, weights=self.sample.weights):.3g})"
+        cost, charged = self._request.cost, self.sample.cost[:, 1]
+        if isinstance(cost, ByArm):
+            return f"({describe(cost, self.coding, 'cost')})"
+        if not isinstance(cost, str):
+            return f"{charged[0]:g}"
+        return f"{cost} (by patient, mean {np.average(charged, weights=self.sample.weights):.3g})"
 
     @property
     def groups_name(self) -> str | None:
@@ -159,7 +134,12 @@ class Study:
             return self._request.propensity_text
         if isinstance(propensity, str):
             return propensity
-        return ", ".join(f"{one:.3g}" for one in self.sample.propensity[0, 1:])
+        if isinstance(propensity, ByArm) and columns_in(propensity):
+            return describe(propensity, self.coding, "propensity")
+        if self.sample.n_arms == 2:
+            return f"{self.sample.propensity[0, 1]:.3g}"
+        shares = zip(self.coding.labels, self.sample.propensity[0], strict=True)
+        return ", ".join(f"{label}: {share:.3g}" for label, share in shares)
 
     @property
     def covariates(self) -> pd.DataFrame:
@@ -196,20 +176,21 @@ class Study:
         omega: Any = None,
         outcome_model: Any = None,
         cost: Any = 0.0,
-        budget: float | None = None,
+        budget: Any = None,
     ) -> Study:
-        """Take in the fitting arguments that are data, and check the arms against the folds."""
+        """Take in the fitting arguments that are data, and check the arms against the folds.
+
+        `budget` is as the user gave it, and only for the warnings.
+        """
         table = self._kept.table.unshared()
         request = with_options(self._request, table, omega, outcome_model, cost)
-        study = self if request is self._request else fit_study(request, table)
+        if any(one.reads_options for one in (request, self._request)):
+            study = fit_study(request, table)
+        else:
+            study = replace(self, _request=request)
         advice.check_folds(study.sample, study.coding, cv, study.groups_name)
         sample, rows = study.sample, study._kept.table
-        charged = np.arange(sample.n_arms) != CONTROL
-        if request.cost is not None:
-            charges = np.outer(_numbers(request.cost, rows, "The cost"), charged)
-        else:
-            charges = for_every_patient(cost * charged, len(sample))
-        sample = replace(sample, cost=charges if request.cost or cost else None)
+        sample = replace(sample, cost=costs(request.cost, study.coding, rows))
         sample = with_family(sample, outcome_model)
         added = tuple(advice.order_warnings(request, study.coding, sample, rows, budget))
         earlier = (one for one in study.warnings if one not in study._option_warnings)
@@ -226,8 +207,8 @@ class Study:
         """Read new patients as the training rows were read, to evaluate the rule on them.
 
         Values need the treatment and the primary outcome, but no given rule. Agreement needs the
-        reverse, and its sample has `NO_ARM` and a missing outcome. `propensity` is a number,
-        column or array that replaces the training one.
+        reverse, and its sample has `NO_ARM` and a missing outcome. `propensity` holds given ones
+        that replace the training ones. No row needs a cost: it is NaN where the data lacks it.
         """
         table = table_for(self.encoder, data).unshared()
         request = replace(self._request, omega={}, cost=None)
@@ -235,8 +216,8 @@ class Study:
         if isinstance(request.outcome_model, str):
             request = replace(request, outcome_model=None)
         if agreement or propensity is not None:
-            if not isinstance(propensity, str | int | float | None):
-                propensity = table.attach(propensity, "propensity", "propensity")
+            if propensity is not None:
+                propensity = amounts(propensity, table, "propensity")
             request = replace(request, propensity=propensity, classifier=None)
             unused = ("confounders", "outcome_design") if agreement else ("confounders",)
             encoders = {k: one for k, one in reading.encoders.items() if k not in unused}
@@ -248,14 +229,19 @@ class Study:
             )
             request = replace(request, weights=weights, freq_weights=counts, groups=None)
         needed = [name for one in reading.encoders.values() for name in one.inputs]
-        needed += _plain_columns(request, observed=not agreement)
+        needed += plain_columns(request, observed=not agreement)
         rules = [r.column for r in request.rules.values() if agreement and type(r) is ColumnRule]
         self._require_arrays([*needed, *rules], table)
         kept = keep_complete(table, needed, request.weights, request.freq_weights, request.missing)
         matrices = {name: one.matrix(kept.table) for name, one in reading.encoders.items()}
-        sample, outcomes = _read(request, reading, kept.table, matrices, not agreement, agreement)
+        sample, outcomes = read_sample(
+            request, reading, kept.table, matrices, not agreement, agreement
+        )
         warnings = advice.column_warnings(request, reading.quantities, kept, self._kept.given)
         if not agreement:
+            cost = self._request.cost
+            sample = replace(sample, cost=costs(cost, reading.coding, kept.table, needed=False))
+            request = replace(request, cost=cost)
             sample = with_family(sample, self.sample.outcome.family)
             warnings += advice.patient_warnings(request, reading.coding, sample, kept)
         return Study(sample, outcomes, tuple(kept.notes), tuple(warnings), request, reading, kept)
@@ -281,7 +267,7 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
         "outcome_design": (request.outcome_model, "the outcome model"),
     }
     formulas = {k: (one, owner) for k, (one, owner) in options.items() if isinstance(one, Formula)}
-    needed = _plain_columns(request, observed=True)
+    needed = plain_columns(request, observed=True)
     needed += [name for formula, _ in formulas.values() for name in formula.columns]
     kept = keep_complete(table, needed, request.weights, request.freq_weights, request.missing)
     rows = kept.table
@@ -300,100 +286,21 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
         encoders["x"] = replace(encoders["x"], array_columns=tuple(request.covariates.columns))
     reading = Reading(coding, response, primary_sign(request, response, rows), encoders)
     matrices = {name: design.matrix for name, design in designs.items()}
-    sample, outcomes = _read(request, reading, rows, matrices, True, True)
+    sample, outcomes = read_sample(request, reading, rows, matrices, True, True)
     check_primary(outcomes[0], sample.x, encoders["x"].names)
     for name in ("x", "confounders"):
         if name in encoders and encoders[name].features:
             names = encoders[name].names
             check_overlap(matrices[name], names, sample.arm, sample.groups, coding.name)
     notes = [*kept.notes, *(note for design in designs.values() for note in design.notes)]
-    notes += advice.notes(request, sample)
+    notes += [*advice.notes(request, sample), *dose_notes(rows[request.treatment], coding.labels)]
     warnings = [warning for design in designs.values() for warning in design.warnings]
     warnings += left_side.warnings
     warnings += advice.secondary_warnings(sample, outcomes)
     warnings += advice.lost_arm_warnings(request.treatment, needed, table, kept)
+    warnings += advice.small_arm_warnings(sample, coding)
     warnings += advice.column_warnings(request, reading.quantities, kept)
     warnings += advice.patient_warnings(request, coding, sample, kept)
     return Study(
         sample, outcomes, tuple(notes), tuple(dict.fromkeys(warnings)), request, reading, kept
     )
-
-
-def _plain_columns(request: Request, *, observed: bool) -> list[str]:
-    """List the columns, other than covariates, without which a row cannot be used."""
-    values = [request.weights, request.freq_weights]
-    if observed:
-        values = [*request.response.columns, request.treatment, *values, request.groups]
-        others = (request.propensity, request.outcome_model, *request.omega.values(), request.cost)
-        values += [one for one in others if isinstance(one, str)]
-    return [name for name in values if name is not None]
-
-
-def _read(
-    request: Request,
-    reading: Reading,
-    table: Table,
-    matrices: dict[str, Floats],
-    observed: bool,
-    with_rules: bool,
-) -> tuple[Sample, tuple[Measured, ...]]:
-    """Read complete rows. `observed` asks for the treatment and the outcomes."""
-    weights = _numbers(request.weights or 1.0, table)
-    n, n_arms = len(table), len(reading.coding.labels)
-    arm, propensity = np.full(n, NO_ARM), for_every_patient(np.full(n_arms, np.nan), n)
-    outcomes: tuple[Measured, ...] = ()
-    if observed:
-        arm = reading.coding.arms(table[request.treatment], f"Column {request.treatment!r}")
-        outcomes = _outcomes(request, reading, table)
-        if isinstance(request.propensity, str | int | float):
-            propensity = with_control(given_propensity(request.propensity, table)[:, None])
-        else:
-            propensity = for_every_patient(arm_shares(arm, weights, n_arms), n)
-    by_name = {one.name: Outcome(one.name, one.sign * one.values) for one in outcomes}
-    primary = by_name.pop(request.response.name, None) or Outcome(
-        request.response.name, np.full(n, np.nan)
-    )
-    if observed and isinstance(request.outcome_model, str):
-        means = reading.sign * _numbers(request.outcome_model, table)
-        primary = replace(primary, predictions=for_every_arm(means, n_arms))
-    secondary = []
-    for name in request.secondary_names:
-        given = None
-        if with_rules and name in request.rules:
-            given = request.rules[name].arms(table, reading.coding, f"Secondary rule {name!r}")
-        omega = _numbers(request.omega[name], table) if name in request.omega else None
-        secondary.append(Secondary(name, by_name.get(name), given, omega))
-    sample = Sample(
-        arm=arm,
-        outcome=primary,
-        propensity=propensity,
-        weights=weights,
-        groups=None if request.groups is None else cluster_codes(table[request.groups]),
-        secondary=tuple(secondary),
-        x=matrices["x"],
-        confounders=matrices.get("confounders"),
-        outcome_design=matrices.get("outcome_design"),
-    )
-    return sample, outcomes
-
-
-def _outcomes(request: Request, reading: Reading, table: Table) -> tuple[Measured, ...]:
-    outcomes = [
-        read_outcome(request.response.name, reading.response, table, reading.sign, primary=True)
-    ]
-    for name in request.secondary:
-        if name in table:
-            sign = -1.0 if name in request.minimize else 1.0
-            outcomes.append(read_outcome(name, Input(name), table, sign))
-    gaps = {one.name: int(np.isnan(one.values).sum()) for one in outcomes}
-    if request.missing == "raise" and any(gaps.values()):
-        refuse_missing({name: count for name, count in gaps.items() if count})
-    return tuple(one for one in outcomes if gaps[one.name] < len(table))
-
-
-def _numbers(value: float | str, table: Table, role: str = "Column") -> Floats:
-    if isinstance(value, str):
-        numbers = np.array(table[value].finite_numbers(role))
-        check_magnitudes([value], numbers.min(keepdims=True), numbers.max(keepdims=True))
-        return numbers
-    return np.full(len(table), value)

@@ -8,9 +8,10 @@ import pandas as pd
 
 from fitr.arrays import Ints
 from fitr.data.column import Column
+from fitr.data.false_arms import MOST_ARMS, check_arms
 from fitr.data.rows import missing_counts
 from fitr.errors import InputError, brief, suggestion
-from fitr.formula.label_checks import check_spelling, missing_marks
+from fitr.formula.label_checks import check_spelling
 from fitr.formula.labels import listing, locate, plain
 from fitr.sample import CONTROL, NO_ARM
 
@@ -43,6 +44,10 @@ class Coding:
         """What results call each arm: by its role where there are two, or else by its label."""
         return ("control", "treated") if len(self.labels) == 2 else tuple(map(str, self.labels))
 
+    def code(self, label: object, lead: str) -> int:
+        """Return the code of a label that an argument names. `lead` starts the message."""
+        return _place(f"{lead} {{}}, which", label, self.name, self.labels)
+
     def codes(self, labels: Any, source: str) -> Ints:
         """Return the code of each label. `source` is for the message."""
         known = self.labels
@@ -69,42 +74,37 @@ class Coding:
 
 
 def fit_coding(column: Column, treated: object, control: object, dropped: dict[str, int]) -> Coding:
-    """Find the two arms. By default the later label is treated. `dropped` counts missing values."""
+    """Find the arms. By default the first label is the control. `dropped` counts missing values."""
     name, labels = column.name, column.labels()
     levels = labels.levels
-    if len(levels) <= 20:
-        check_spelling(name, labels)
-    if len(levels) > 2 and (marks := missing_marks(labels)):
-        raise InputError(
-            f"The treatment {name!r} has the text {marks[0]!r} among its labels "
-            f"({listing(levels)}). If it means missing, replace it with None; if it is an arm, "
-            "rename it."
-        )
+    if len(levels) <= MOST_ARMS:
+        check_spelling(name, labels)  # which also keeps two labels from printing alike
     if len(levels) > 2:
-        largest = [levels[i] for i in sorted(np.argsort(-labels.counts, kind="stable")[:2])]
-        raise InputError(
-            f"The treatment {name!r} has {len(levels)} levels ({listing(levels)}), but a rule "
-            f"chooses between two. Subset the data to two arms, as in data[data[{name!r}].isin("
-            f"[{listing(largest)}])], or merge arms."
-        )
+        check_arms(column, labels)
     if len(levels) < 2:
         raise InputError(_one_arm(name, levels, dropped))
-    if control is None:
-        place = 1 if treated is None else _place("treated", treated, name, levels)
-    else:
-        place = 1 - _place("control", control, name, levels)
-        if treated is not None and _place("treated", treated, name, levels) != place:
+    place = 0 if control is None else _place("control={}", control, name, levels)
+    if treated is not None:
+        if len(levels) > 2:
+            raise InputError(
+                f"treated= names one of two arms, but the treatment {name!r} has {len(levels)} "
+                f"levels ({listing(levels)}). Name the arm that the others are compared with in "
+                f"control=, or keep two arms: data[data[{name!r}].isin([...])]."
+            )
+        other = _place("treated={}", treated, name, levels)
+        if control is not None and other == place:
             raise InputError(f"treated and control are both {plain(control)!r}. Pass one of them.")
-    return Coding(name, (levels[1 - place], levels[place]))
+        place = 1 - other
+    return Coding(name, (levels[place], *levels[:place], *levels[place + 1 :]))
 
 
-def _place(argument: str, label: object, name: str, levels: tuple[Any, ...]) -> int:
+def _place(subject: str, label: object, name: str, levels: tuple[Any, ...]) -> int:
     place = locate([label], levels)[0]
     if place < 0:
         shown = brief(label if pd.api.types.is_list_like(label) else plain(label))
         raise InputError(
-            f"{argument}={shown} is not a level of the treatment {name!r}. Choose one of "
-            f"{listing(levels)}.{suggestion(label, levels)}"
+            f"{subject.format(shown)} is not a level of the treatment {name!r}. Choose one of "
+            f"{listing(levels, MOST_ARMS)}.{suggestion(label, levels)}"
         )
     return place
 

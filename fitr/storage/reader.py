@@ -1,7 +1,12 @@
 """The text of a rule file as a rule. Every field is checked, and its cost is bounded."""
 
+from itertools import combinations
+from typing import Any
+
 import numpy as np
 
+from fitr.arrays import Floats
+from fitr.data.false_arms import MOST_ARMS
 from fitr.data.treatment import Coding
 from fitr.errors import InputError
 from fitr.formula.encoder import MAX_ORDER, Encoder, Feature
@@ -33,7 +38,7 @@ from fitr.storage.fields import Field
 from fitr.storage.files import parse_json
 
 FORMAT = "fitr-rule"
-VERSION = 1
+VERSION = 2  # the newest
 VARIABLE_KINDS: dict[str, type[Variable]] = {
     "number": Variable,
     "factor": Factor,
@@ -61,16 +66,20 @@ def rule_from_text(text: str) -> tuple[Encoder, Coding, Decision]:
         "format", "version", "about", "treatment", "array_columns", "variables", "terms", "score"
     )
     encoder = _encoder(document)
-    coding = _coding(document["treatment"])
-    return encoder, coding, Decision(_score(document["score"], len(encoder.features)))
+    coding = _coding(document["treatment"], version)
+    score = _score(document["score"], len(encoder.features), len(coding.labels) - 1)
+    return encoder, coding, Decision(score)
 
 
-def _coding(field: Field) -> Coding:
-    field.allow("name", "control", "treated")
-    control, treated = field["control"].label(), field["treated"].label()
-    if control == treated or locate([control], [treated]) == [0]:
-        field.refuse("two different labels")
-    return Coding(field["name"].text(), (control, treated))
+def _coding(field: Field, version: int) -> Coding:
+    several = version > 1 and field.has("arms")
+    field.allow("name", "control", "arms" if several else "treated")
+    others = field["arms"].entries(2, MOST_ARMS - 1) if several else [field["treated"]]
+    labels = tuple(one.label() for one in (field["control"], *others))
+    for first, second in combinations(labels, 2):
+        if first == second or str(first) == str(second) or locate([first], [second]) == [0]:
+            field.refuse("different labels" if several else "two different labels")
+    return Coding(field["name"].text(), labels)
 
 
 def _encoder(document: Field) -> Encoder:
@@ -155,18 +164,29 @@ def _expression(field: Field, depth: int) -> Expression:
     return field.number()
 
 
-def _score(field: Field, width: int) -> Score:
+def _score(field: Field, width: int, scores: int) -> Score:
+    """With several `scores`, the intercept and the coefficients have an entry for each."""
+
+    def coefficients(count: int) -> Floats:
+        if scores == 1:
+            return field["coefficients"].numbers(count)
+        rows = field["coefficients"].entries(scores, scores)
+        return np.array([row.numbers(count) for row in rows])
+
     common = ("kind", "intercept", "coefficients")
-    if field["kind"].choice(("linear", "gaussian")) == "linear":
+    kind = field["kind"].choice(("linear", "gaussian"))
+    level = field["intercept"]
+    intercept: Any = level.number() if scores == 1 else level.numbers(scores)
+    if kind == "linear":
         field.allow(*common)
-        return LinearScore(field["intercept"].number(), field["coefficients"].numbers(width))
+        return LinearScore(intercept, coefficients(width))
     field.allow(*common, "bandwidth", "center", "multiplier", "landmarks")
     landmarks = [row.numbers(width) for row in field["landmarks"].entries(0, _MAX_ENTRIES)]
     if not 1e-150 < field["bandwidth"].number() < 1e150:
         field["bandwidth"].refuse("between 1e-150 and 1e150")
     return GaussianScore(
-        intercept=field["intercept"].number(),
-        alpha=field["coefficients"].numbers(len(landmarks)),
+        intercept=intercept,
+        alpha=coefficients(len(landmarks)),
         landmarks=np.array(landmarks).reshape(len(landmarks), width),
         center=field["center"].numbers(width),
         multiplier=field["multiplier"].numbers(width),

@@ -4,6 +4,8 @@ import json
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder
 from fitr.formula.expressions import Expression, Input, Membership, Operation
@@ -12,21 +14,20 @@ from fitr.formula.variables import Variable
 from fitr.learn.decision import Decision, Score
 from fitr.learn.forms.gaussian import GaussianScore
 from fitr.learn.forms.linear import LinearScore
-from fitr.storage.reader import FORMAT, VARIABLE_KINDS, VERSION
+from fitr.storage.reader import FORMAT, VARIABLE_KINDS
 
 _KIND_NAMES = {kind: name for name, kind in VARIABLE_KINDS.items()}
 
 
 def rule_to_text(encoder: Encoder, coding: Coding, decision: Decision) -> str:
-    """Return JSON whose numbers read back to the same bits."""
+    """Return JSON whose numbers read back to the same bits, in the oldest version that can."""
+    control, *others = map(plain, coding.labels)
+    version = 1 if len(others) == 1 else 2
     document = {
         "format": FORMAT,
-        "version": VERSION,
-        "treatment": {
-            "name": coding.name,
-            "control": plain(coding.control),
-            "treated": plain(coding.treated),
-        },
+        "version": version,
+        "treatment": {"name": coding.name, "control": control}
+        | ({"treated": others[0]} if len(others) == 1 else {"arms": others}),
         "array_columns": encoder.array_columns,
         "variables": [_variable(variable) for variable in encoder.variables],
         "terms": [{"name": one.name, "product": one.product} for one in encoder.features],
@@ -55,13 +56,13 @@ def _score(score: Score) -> dict[str, Any]:
     if isinstance(score, LinearScore):
         return {
             "kind": "linear",
-            "intercept": float(score.intercept),
+            "intercept": np.asarray(score.intercept, dtype=float).tolist(),
             "coefficients": score.coef.tolist(),
         }
     assert isinstance(score, GaussianScore)
     return {
         "kind": "gaussian",
-        "intercept": float(score.intercept),
+        "intercept": np.asarray(score.intercept, dtype=float).tolist(),
         "bandwidth": float(score.bandwidth),
         "center": score.center.tolist(),
         "multiplier": score.multiplier.tolist(),

@@ -32,7 +32,6 @@ def refused(pattern):
     ("columns", "message"),
     [
         ({"arm": 1}, r"'arm' has only one arm, 1.*include patients from both"),
-        ({"arm": ROWS % 3}, r"'arm' has 3 levels \(0, 1, 2\).*data\[data\['arm'\].isin"),
         ({"arm": 1 * (ROWS < 3)}, r"Arm 1 of the treatment 'arm' has too few.*4 folds: 3.*cv=3"),
         ({"arm": ["a", "a ", "b"] * 40}, r"'arm' has the labels 'a' and 'a '.*strip"),
         ({"arm": ["", "b"] * 60}, r"'arm' has the blank label ''.*missing"),
