@@ -30,6 +30,8 @@ def fit(
     freq_weights: Any = None,
     groups: Any = None,
     missing: str = "drop",
+    horizon: float | None = None,
+    estimand: str = "rmst",
     method: str | None = None,
     kernel: str = "linear",
     bandwidth: float | None = None,
@@ -55,7 +57,9 @@ def fit(
     Parameters
     ----------
     formula : str
-        The primary outcome and the covariates of the rule: ``"outcome ~ age + sex"``.
+        The primary outcome and the covariates of the rule: ``"outcome ~ age + sex"``. A
+        right-censored time is ``"Surv(time, event) ~ age + sex"``, where an event is 1 of 0/1,
+        True, or 2 of 1/2. A longer time is better.
     data : DataFrame
         One row for each patient. It is not modified.
     treatment : str
@@ -67,8 +71,8 @@ def fit(
         The level that the others are compared with. Default: the first category, else the
         smallest value. With two arms it is the other way to say `treated`.
     secondary : str or list of str, optional
-        Columns of secondary outcomes. Each gets a SepL rule learned here, unless
-        `secondary_rules` has its name.
+        Columns of secondary outcomes, or ``"Surv(time, event)"``. Each gets a SepL rule learned
+        here, unless `secondary_rules` has its name.
     secondary_rules : dict, optional
         By name: a `Rule`, a results object, a function of the data frame, a column or an array,
         giving treatment labels. These need no outcome data.
@@ -86,8 +90,15 @@ def fit(
         the rows, and takes as much time and memory, but `predict()` has each row once.
     groups : str or array, optional
         Clusters, which folds and resampling keep whole. If a patient has several rows, the patient.
-    missing : {"drop", "raise"}, default "drop"
-        What to do with incomplete rows. A missing secondary outcome never drops a row.
+    missing : {"drop", "raise", "impute"}, default "drop"
+        What to do with incomplete rows. A missing secondary outcome never drops a row. "impute"
+        fills missing covariates, for new patients too, and reweights for missing outcomes, which
+        it takes as missing at random given the arm and the covariates.
+    horizon : float, optional
+        The time up to which survival counts, for every ``Surv`` outcome. Default: one that
+        follow-up supports, which the summary gives.
+    estimand : {"rmst", "survival"}, default "rmst"
+        The restricted mean survival time up to `horizon`, or the chance of surviving past it.
     method : {"ramp", "intl", "sepl"}, optional
         Default: "ramp" with secondary outcomes or rules, else "sepl", which does not fuse.
     kernel : {"linear", "gaussian", "auto"}, default "linear"

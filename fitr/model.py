@@ -30,16 +30,19 @@ class FITR:
     Parameters
     ----------
     endog : array_like of shape (n,)
-        The primary outcome.
+        The primary outcome. A censored time is ``{"time": times, "event": events}``, a frame
+        with those columns, or scikit-survival's structured array.
     exog : array_like of shape (n, d), or DataFrame
         The covariates of the rule, without an intercept.
     treatment : array_like of shape (n,)
         From 2 to 20 labels of any type.
     secondary : array_like, DataFrame or dict, optional
-        The secondary outcomes.
+        The secondary outcomes. A dict's entry may be a censored time, as `endog` may.
     treated, control, secondary_rules, minimize, propensity, weights, freq_weights, groups, missing
         As in `fitr.fit`, with arrays in place of column names. An array is matched to the rows by
         position. A Series is matched by its index, with a warning if that changes its order.
+    horizon, estimand
+        As in `fitr.fit`.
     """
 
     @checked_keywords
@@ -59,6 +62,8 @@ class FITR:
         freq_weights: Any = None,
         groups: Any = None,
         missing: str = "drop",
+        horizon: float | None = None,
+        estimand: str = "rmst",
     ) -> None:
         self._study = study_from_arrays(**_without(locals(), "self"))
 
@@ -87,6 +92,8 @@ class FITR:
         freq_weights: Any = None,
         groups: Any = None,
         missing: str = "drop",
+        horizon: float | None = None,
+        estimand: str = "rmst",
     ) -> FITR:
         """Build the model from a data frame. The arguments are described in `fitr.fit`."""
         return cls._from_study(study_from_formula(**_without(locals(), "cls")))

@@ -27,6 +27,7 @@ _SMALL_ARM, _AMPLE_ARM = 10, 30
 def check_folds(sample: Sample, coding: Coding, cv: int, groups: str | None) -> None:
     """Refuse an arm that cannot have a patient, or a cluster, in every fold."""
     observed: dict[str, Bools] = {"": np.ones(len(sample), dtype=bool)}
+    observed[f" with the outcome {sample.outcome.name!r}"] = ~np.isnan(sample.outcome.values)
     for one in sample.secondary:
         if one.given is None:
             seen = np.zeros(len(sample), bool)
@@ -38,7 +39,7 @@ def check_folds(sample: Sample, coding: Coding, cv: int, groups: str | None) -> 
         for arm, label in reversed(list(enumerate(coding.labels))):
             if (count := _units(sample, rows & (sample.arm == arm))) < cv:
                 fix = f"Pass cv={count}, or add" if count >= 2 else "Add"
-                part = "outcome" if having else "arm" if sample.n_arms > 2 else ""
+                part = "outcome" if "secondary" in having else "arm" if sample.n_arms > 2 else ""
                 raise InputError(
                     f"Arm {plain(label)!r} of the treatment {coding.name!r} has too few {unit}"
                     f"{having} for {cv} folds: {count}. {fix} more data"
@@ -162,7 +163,7 @@ def column_warnings(
     found = list(table.warnings)
     if request.encoded:
         return found
-    plain_numbers = (*request.secondary, request.weights, *request.option_columns)
+    plain_numbers = (request.weights, *request.option_columns)
     columns = {name: () for name in plain_numbers if isinstance(name, str)} | dict(numbers)
     found += code_warnings(table, columns, training)
     for formula in request.formulas if training is None else ():

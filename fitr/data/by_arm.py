@@ -154,16 +154,20 @@ def costs(
         return for_every_patient(np.array(entries), len(table)) if any(entries) else None
     lacking = [one for one in names if one not in table or table[one].kind != "number"]
     entries = [np.nan if one in lacking and not needed else one for one in entries]
-    return np.column_stack([numbers(one, table, "The cost") for one in entries])
+    return np.column_stack([numbers(one, table, "The cost", fill=needed) for one in entries])
 
 
-def numbers(entry: Entry, table: Table, role: str = "Column") -> Floats:
-    """Return a column's numbers, or one number for every row."""
+def numbers(entry: Entry, table: Table, role: str = "Column", *, fill: bool = True) -> Floats:
+    """Return a column's numbers, or one number for every row. Gaps get the column's mean."""
     if not isinstance(entry, str):
         return np.full(len(table), entry)
     values = np.array(table[entry].finite_numbers(role))
     size = np.nanmax(np.abs(values), initial=0.0, keepdims=True)
     check_magnitudes([entry], size, size)
+    if fill and (gaps := np.isnan(values)).any():
+        if gaps.all():
+            raise InputError(f"{role} {entry!r} is missing for every patient. Check it.")
+        values[gaps] = values[~gaps].mean()
     return values
 
 

@@ -1,5 +1,6 @@
 """The two ways in: a formula over a data frame, and arrays."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 from fitr.data.new_data import has_default_names
 from fitr.data.request import make_request
 from fitr.data.study import Study, fit_study
+from fitr.data.survival import attach_times
 from fitr.data.table import Table, as_table, is_frame, matrix_table
 from fitr.errors import InputError
 from fitr.formula.parsing import Formula, column_atom, parse
@@ -25,12 +27,15 @@ def study_from_arrays(endog: Any, exog: Any, treatment: Any, **arguments: Any) -
     table = _covariate_table(exog)
     if not table.names:
         raise InputError("exog has no columns. A rule needs at least one covariate.")
-    series = [one for one in (endog, treatment) if isinstance(one, pd.Series)]
+    given = (*endog.values(), treatment) if isinstance(endog, Mapping) else (endog, treatment)
+    series = [one for one in given if isinstance(one, pd.Series | pd.DataFrame)]
     if not table.indexed and series and len(series[0]) == len(table):
         # Bare covariates follow the first Series by position; other Series are aligned with it.
         table = replace(table, frame=table.frame.set_axis(series[0].index), indexed=True)
     terms = tuple((column_atom(table.require(name)),) for name in table.names)
-    response = column_atom(table.attach(endog, "y", "endog", keep_name=True))
+    response = attach_times(endog, table, None, "endog") or column_atom(
+        table.attach(endog, "y", "endog", keep_name=True)
+    )
     request = make_request(None, Formula(response, terms), table, treatment=treatment, **arguments)
     return fit_study(request, table)
 

@@ -12,7 +12,7 @@ from fitr.arrays import Floats
 from fitr.data.table import Table
 from fitr.formula.expressions import Expression, Input, columns_of, walk
 from fitr.formula.labels import listing
-from fitr.formula.variables import Factor, Variable
+from fitr.formula.variables import Factor, Missing, Variable
 
 _NINES = [10**digits - 1 for digits in range(2, 11)]
 _HIGH = {
@@ -35,7 +35,7 @@ def quantities(parts: Iterable[Variable | Expression]) -> dict[str, set[float]]:
     """Return the columns that are read as numbers. In `I(x == 999)` the code is dealt with."""
     found: dict[str, set[float]] = {}
     for part in parts:
-        if isinstance(part, Factor) and isinstance(part.expression, Input):
+        if isinstance(part, Factor | Missing) and isinstance(part.expression, Input):
             continue
         expression = part.expression if isinstance(part, Variable) else part
         named = {abs(one) for one in walk(expression) if isinstance(one, float)}

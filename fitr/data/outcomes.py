@@ -4,15 +4,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitr.arrays import Floats
+from fitr import sample
+from fitr.arrays import Floats, Ints
 from fitr.data.column import Column
 from fitr.data.request import Request
+from fitr.data.rows import refuse_missing
+from fitr.data.survival import Times, censoring_notes, fit_times, is_survival
 from fitr.data.table import Table
+from fitr.data.treatment import Coding
 from fitr.errors import InputError
 from fitr.formula.degeneracy import check_magnitudes, is_constant
-from fitr.formula.expressions import Expression, Input, Membership, evaluate, walk
+from fitr.formula.expressions import (
+    Expression,
+    Input,
+    Membership,
+    evaluate,
+    evaluate_where_known,
+    walk,
+)
 from fitr.formula.label_checks import check_spelling
-from fitr.formula.parsing import quote
+from fitr.formula.labels import plain
+from fitr.formula.parsing import Atom, quote
+from fitr.formula.translate import Translator
+from fitr.rewards.horizon import choose_horizon
 
 
 @dataclass(frozen=True)
@@ -20,25 +34,96 @@ class Outcome:
     """An outcome as the user gave it. `sign * values` is higher-is-better."""
 
     name: str
-    values: Floats  # NaN where a secondary outcome is missing
+    values: Floats  # NaN where missing. For a censored time, a stand-in: see `FollowUp.values`.
     sign: float
+    follow_up: sample.FollowUp | None = None
 
     @property
     def is_constant(self) -> bool:
         return bool(is_constant(np.nanmin(self.values), np.nanmax(self.values)))
 
+    def for_sample(self, reweight: bool) -> sample.Outcome:
+        """Return it with higher as better."""
+        values = self.sign * self.values
+        return sample.Outcome(self.name, values, follow_up=self.follow_up, reweight=reweight)
 
-def read_outcome(
-    name: str, expression: Expression, table: Table, sign: float, *, primary: bool = False
-) -> Outcome:
+
+@dataclass(frozen=True)
+class Measure:
+    """How to read an outcome from a table."""
+
+    atom: Atom
+    value: Expression | Times
+    sign: float
+
+    @property
+    def expressions(self) -> tuple[Expression, ...]:
+        return self.value.parts if isinstance(self.value, Times) else (self.value,)
+
+
+def fit_measures(request: Request, table: Table) -> tuple[list[Measure], list[str], list[str]]:
+    """Return how to read each outcome, the primary first, and notes and warnings about that."""
+    measures, notes, warnings = [], [], []
+    for atom in request.outcomes:
+        value: Expression | Times = Input(atom.name)
+        sign = -1.0 if atom.name in request.minimize else 1.0
+        if is_survival(atom):
+            value, its_notes, its_warnings = fit_times(atom, table)
+            notes += its_notes
+            warnings += its_warnings
+        elif atom is request.response:
+            # A host names the user's column, but hands over the outcome as a column of its own.
+            columns = [atom.name] if request.encoded else atom.columns
+            known = table.take(np.flatnonzero(~table.incomplete(columns)))
+            if not len(known):
+                _refuse_empty(atom.name)
+            left_side = Translator(atom.name, known)
+            value = left_side.expression(atom.node)
+            sign = _primary_sign(request, value, known)
+            notes += censoring_notes(atom.name, request.covariates.columns, table)
+            warnings += left_side.warnings
+        measures.append(Measure(atom, value, sign))
+    return measures, notes, warnings
+
+
+def read_outcomes(
+    request: Request, measures: tuple[Measure, ...], table: Table, coding: Coding, arm: Ints
+) -> tuple[Outcome, ...]:
+    """Read the primary outcome, and the secondary ones of which `table` has any values."""
+    primary = measures[0]
+    present = [m for m in measures if m is primary or all(c in table for c in m.atom.columns)]
+    times = {m.atom.name: m.value.read(table) for m in present if isinstance(m.value, Times)}
+    labels = [plain(one) for one in coding.labels]
+    horizon = choose_horizon(times, arm, labels, request.horizon) if times else np.nan
+    outcomes = []
+    for one in present:
+        name, sign = one.atom.name, one.sign
+        if isinstance(one.value, Times):
+            follow_up = sample.FollowUp(*times[name], horizon, request.estimand, sign)
+            outcomes.append(Outcome(name, sign * follow_up.values, sign, follow_up))
+        else:
+            outcomes.append(Outcome(name, _values(name, one.value, table, one is primary), sign))
+    gaps = {one.name: int(np.isnan(one.values).sum()) for one in outcomes}
+    if request.missing == "raise" and any(gaps.values()):
+        refuse_missing({name: count for name, count in gaps.items() if count})
+    if gaps[primary.atom.name] == len(table):
+        _refuse_empty(primary.atom.name)
+    return tuple(one for one in outcomes if gaps[one.name] < len(table))
+
+
+def _refuse_empty(name: str) -> None:
+    raise InputError(f"The outcome {name!r} is missing for every patient. Check its columns.")
+
+
+def _values(name: str, expression: Expression, table: Table, primary: bool) -> Floats:
     if isinstance(expression, Input):
         _refuse_two_labels(table[expression.column], primary)
         values = np.array(table[expression.column].finite_numbers("The outcome"))
     else:
-        values = evaluate(expression, table, name)
+        values = evaluate_where_known(expression, table, name)
     size = np.nanmax(np.abs(values), initial=0.0, keepdims=True)
     check_magnitudes([name], size, size)
-    return Outcome(name, values, sign)
+    return values
 
 
 def _refuse_two_labels(column: Column, primary: bool) -> None:
@@ -63,7 +148,7 @@ def _refuse_two_labels(column: Column, primary: bool) -> None:
     )
 
 
-def primary_sign(request: Request, response: Expression, table: Table) -> float:
+def _primary_sign(request: Request, response: Expression, table: Table) -> float:
     """Return -1 if lower is better. `minimize` may name y for log(y), which rises with it."""
     atom = request.response
     if atom.name in request.minimize:
@@ -86,12 +171,23 @@ def primary_sign(request: Request, response: Expression, table: Table) -> float:
 
 def check_primary(outcome: Outcome, x: Floats, names: list[str]) -> None:
     """Refuse an outcome that is constant, or that a covariate merely repeats."""
+    values, follow_up = outcome.values, outcome.follow_up
+    if follow_up is not None:
+        values = follow_up.time
+        if not (follow_up.event & (values <= follow_up.horizon)).any():
+            raise InputError(
+                f"{outcome.name} has no events up to the horizon of {follow_up.horizon:g}, so it "
+                "cannot tell the treatments apart. Check how events are coded, and that horizon "
+                "is in the units of the times."
+            )
     if outcome.is_constant:
         raise InputError(
-            f"The outcome {outcome.name!r} is constant ({outcome.values[0]:g}) in the rows used, "
-            "so it cannot tell the treatments apart. Check the column, or use another outcome."
+            f"The outcome {outcome.name!r} is constant ({np.nanmax(outcome.values):g}) in the rows "
+            "used, so it cannot tell the treatments apart. Check "
+            f"{'the horizon' if follow_up else 'the column'}, or use another outcome."
         )
-    values = outcome.values
+    if np.isnan(values).any():
+        values, x = values[~np.isnan(values)], x[~np.isnan(values)]
     if min((values > values.min()).sum(), (values < values.max()).sum()) < 8:
         return  # a rare event can coincide with a rare level
     low, high = values.argmin(), values.argmax()

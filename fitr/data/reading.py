@@ -7,15 +7,14 @@ import numpy as np
 from fitr.arrays import Floats
 from fitr.data.by_arm import ByArm, columns_in, given_propensities, numbers
 from fitr.data.missing_codes import Quantities, quantities
+from fitr.data.outcomes import Measure, read_outcomes
 from fitr.data.outcomes import Outcome as Measured
-from fitr.data.outcomes import read_outcome
 from fitr.data.request import Request
-from fitr.data.rows import cluster_codes, refuse_missing
+from fitr.data.rows import cluster_codes
 from fitr.data.table import Table
 from fitr.data.treatment import Coding
 from fitr.formula.cells import Restated
 from fitr.formula.encoder import Encoder
-from fitr.formula.expressions import Expression, Input
 from fitr.sample import (
     NO_ARM,
     Outcome,
@@ -32,8 +31,7 @@ class Reading:
     """All that was learned from the training rows about how to read a table."""
 
     coding: Coding
-    response: Expression
-    sign: float
+    measures: tuple[Measure, ...]  # the primary outcome's first
     encoders: dict[str, Encoder]  # by the field of `Sample` that each fills
     restated: dict[str, Restated] = field(default_factory=dict)  # likewise, where cells were added
 
@@ -41,16 +39,22 @@ class Reading:
     def quantities(self) -> Quantities:
         """The columns that the formulas read as numbers."""
         variables = (one for encoder in self.encoders.values() for one in encoder.variables)
-        return quantities([self.response, *variables])
+        return quantities(
+            [*(part for one in self.measures for part in one.expressions), *variables]
+        )
 
 
-def plain_columns(request: Request, *, observed: bool) -> list[str]:
-    """List the columns, other than covariates, without which a row cannot be used."""
-    values = [request.weights, request.freq_weights]
+def needed_columns(
+    request: Request, covariates: list[str], *, observed: bool
+) -> tuple[list[str], list[str]]:
+    """List the columns that a row needs, and those of them whose gaps can be made up for."""
+    design = [request.weights, request.freq_weights]
+    outcome, options = [], []
     if observed:
-        values = [*request.response.columns, request.treatment, *values, request.groups]
-        values += [*columns_in(request.propensity), *request.option_columns]
-    return [name for name in values if name is not None]
+        design = [request.treatment, *design, request.groups, *columns_in(request.propensity)]
+        outcome, options = list(request.response.columns), request.option_columns
+    needed = [name for name in (*outcome, *design, *options, *covariates) if name is not None]
+    return needed, [name for name in needed if name not in design]
 
 
 def read_sample(
@@ -61,24 +65,24 @@ def read_sample(
     observed: bool,
     with_rules: bool,
 ) -> tuple[Sample, tuple[Measured, ...]]:
-    """Read complete rows. `observed` asks for the treatment and the outcomes."""
+    """Read the rows that were kept. `observed` asks for the treatment and the outcomes."""
     weights = numbers(request.weights or 1.0, table)
     n, n_arms = len(table), len(reading.coding.labels)
     arm, propensity = np.full(n, NO_ARM), for_every_patient(np.full(n_arms, np.nan), n)
     outcomes: tuple[Measured, ...] = ()
     if observed:
         arm = reading.coding.arms(table[request.treatment], f"Column {request.treatment!r}")
-        outcomes = _outcomes(request, reading, table)
+        outcomes = read_outcomes(request, reading.measures, table, reading.coding, arm)
         if isinstance(request.propensity, float | str | ByArm):
             propensity = given_propensities(request.propensity, reading.coding, table)
         else:
             propensity = for_every_patient(arm_shares(arm, weights, n_arms), n)
-    by_name = {one.name: Outcome(one.name, one.sign * one.values) for one in outcomes}
+    by_name = {one.name: one.for_sample(request.imputes) for one in outcomes}
     primary = by_name.pop(request.response.name, None) or Outcome(
         request.response.name, np.full(n, np.nan)
     )
     if observed and isinstance(request.outcome_model, str):
-        means = reading.sign * numbers(request.outcome_model, table)
+        means = reading.measures[0].sign * numbers(request.outcome_model, table)
         primary = replace(primary, predictions=for_every_arm(means, n_arms))
     secondary = []
     for name in request.secondary_names:
@@ -99,17 +103,3 @@ def read_sample(
         outcome_design=matrices.get("outcome_design"),
     )
     return sample, outcomes
-
-
-def _outcomes(request: Request, reading: Reading, table: Table) -> tuple[Measured, ...]:
-    outcomes = [
-        read_outcome(request.response.name, reading.response, table, reading.sign, primary=True)
-    ]
-    for name in request.secondary:
-        if name in table:
-            sign = -1.0 if name in request.minimize else 1.0
-            outcomes.append(read_outcome(name, Input(name), table, sign))
-    gaps = {one.name: int(np.isnan(one.values).sum()) for one in outcomes}
-    if request.missing == "raise" and any(gaps.values()):
-        refuse_missing({name: count for name, count in gaps.items() if count})
-    return tuple(one for one in outcomes if gaps[one.name] < len(table))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -12,15 +13,24 @@ import pandas as pd
 
 from fitr.data.by_arm import Amounts, ByArm, by_arm, columns_in, is_by_arm
 from fitr.data.given_rules import GivenRule, given_rule
+from fitr.data.survival import (
+    arguments,
+    attach_times,
+    check_target,
+    is_survival,
+    names_in,
+    survival_atom,
+)
 from fitr.data.table import Table, as_table, is_frame
 from fitr.errors import InputError, brief, suggestion
 from fitr.formula.cells import Layout
 from fitr.formula.encoder import Encoder
 from fitr.formula.labels import listing
-from fitr.formula.parsing import Atom, Formula, parse, quote
+from fitr.formula.parsing import Atom, Formula, column_atom, parse, quote
 from fitr.rewards.models import NAMES as MODEL_NAMES
 
 DESIGN_ARGUMENTS = ("weights", "freq_weights", "groups", "propensity")
+_MISSING = ("drop", "raise", "impute")
 
 
 @dataclass(frozen=True)
@@ -33,7 +43,7 @@ class Request:
     treatment: str
     treated: object
     control: object
-    secondary: tuple[str, ...]  # the outcomes that have data
+    secondary: dict[str, Atom]  # the outcomes that have data, by name
     rules: dict[str, GivenRule]
     minimize: tuple[str, ...]
     propensity: Amounts | Formula | None
@@ -43,6 +53,8 @@ class Request:
     freq_weights: str | None
     groups: str | None
     missing: str
+    horizon: float | None
+    estimand: str
     omega: dict[str, float | str] = field(default_factory=dict)
     outcome_model: str | Formula | None = None
     cost: Amounts | None = None
@@ -53,6 +65,14 @@ class Request:
     @property
     def secondary_names(self) -> list[str]:
         return list(dict.fromkeys([*self.secondary, *self.rules]))
+
+    @property
+    def imputes(self) -> bool:
+        return self.missing == "impute"
+
+    @property
+    def outcomes(self) -> list[Atom]:
+        return [self.response, *self.secondary.values()]
 
     @property
     def formulas(self) -> list[Formula]:
@@ -96,6 +116,8 @@ def make_request(
     freq_weights: Any = None,
     groups: Any = None,
     missing: str = "drop",
+    horizon: float | None = None,
+    estimand: str = "rmst",
 ) -> Request:
     """Check the form of each argument, and attach those that are arrays to `table`."""
     if formula.response is None or not formula.terms:
@@ -103,9 +125,11 @@ def make_request(
             f"The formula {text!r} needs an outcome and at least one covariate, as in "
             "'outcome ~ age + sex'."
         )
-    if not isinstance(missing, str) or missing not in ("drop", "raise"):
-        hint = suggestion(missing, ["drop", "raise"])
-        raise InputError(f"missing must be 'drop' or 'raise', not {brief(missing)}.{hint}")
+    if not isinstance(missing, str) or missing not in _MISSING:
+        raise InputError(
+            f"missing must be 'drop', 'raise' or 'impute', not {brief(missing)}."
+            + suggestion(missing, _MISSING)
+        )
     classifier = propensity if hasattr(propensity, "predict_proba") else None
     treatment = _column(treatment, table, "treatment", keep_name=text is None)
     request = Request(
@@ -115,7 +139,7 @@ def make_request(
         treatment=treatment,
         treated=treated,
         control=control,
-        secondary=_secondary(secondary, table, by_name=text is not None),
+        secondary={one.name: one for one in _secondary(secondary, table, by_name=text is not None)},
         rules=_rules(secondary_rules, table),
         minimize=tuple(map(str, _as_list(minimize))),
         propensity=None if classifier is not None else _propensity(propensity, table, treatment),
@@ -125,7 +149,10 @@ def make_request(
         freq_weights=_optional_column(freq_weights, table, "freq_weights"),
         groups=_optional_column(groups, table, "groups"),
         missing=missing,
+        horizon=horizon,
+        estimand=estimand,
     )
+    check_target(horizon, estimand, any(map(is_survival, request.outcomes)))
     _check_outcome_names(request)
     _check_covariates(request, formula, "the covariates")
     if isinstance(request.propensity, Formula):
@@ -177,14 +204,17 @@ def _as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def _secondary(value: Any, table: Table, *, by_name: bool) -> tuple[str, ...]:
+def _secondary(value: Any, table: Table, *, by_name: bool) -> list[Atom]:
     if isinstance(value, set | frozenset):
         value = sorted(value, key=str)
     numbered = by_name and _holds_only(value, int) and len(value) != len(table)
     if value is None or isinstance(value, str) or _holds_only(value, str) or numbered:
         if _as_list(value) and not by_name:
             raise InputError("With arrays, secondary holds the outcomes: pass {name: values}.")
-        return tuple(dict.fromkeys(_column(one, table, "secondary") for one in _as_list(value)))
+        return [
+            survival_atom(str(one), table) or column_atom(_column(one, table, "secondary"))
+            for one in _as_list(value)
+        ]
     if not isinstance(value, Mapping) and is_frame(value):
         other = as_table(value)
         value = {
@@ -194,14 +224,14 @@ def _secondary(value: Any, table: Table, *, by_name: bool) -> tuple[str, ...]:
             for name in other.names
         }
     if isinstance(value, Mapping):
-        return tuple(_named_outcome(str(name), one, table) for name, one in value.items())
+        return [_named_outcome(str(name), one, table) for name, one in value.items()]
     if isinstance(value, np.ndarray) and value.ndim == 2:
         value = list(value.T)
     several = isinstance(value, list | tuple) and not _holds_only(value, Real | None)
-    return tuple(
-        table.attach(one, f"y{place + 2}", "secondary", keep_name=True)
+    return [
+        column_atom(table.attach(one, f"y{place + 2}", "secondary", keep_name=True))
         for place, one in enumerate(value if several else [value])
-    )
+    ]
 
 
 def _holds_only(value: Any, kind: Any) -> bool:
@@ -209,12 +239,14 @@ def _holds_only(value: Any, kind: Any) -> bool:
     return listed and all(isinstance(one, kind) for one in value)
 
 
-def _named_outcome(name: str, values: Any, table: Table) -> str:
+def _named_outcome(name: str, values: Any, table: Table) -> Atom:
     role = f"secondary[{name!r}]"
+    if censored := attach_times(values, table, name, role):
+        return censored
     aligned = pd.Series(table.align(values, role), table.index, name=name)
     if table.attach(aligned, name, role) != name:
         raise InputError(f"{role} has the name of a different column. Give it another name.")
-    return name
+    return column_atom(name)
 
 
 def _rules(value: Any, table: Table) -> dict[str, GivenRule]:
@@ -266,12 +298,12 @@ def _omega(name: str, value: Any, request: Request, table: Table) -> float | str
 
 def _check_outcome_names(request: Request) -> None:
     primary = request.response
-    if request.treatment in (*primary.columns, *request.secondary):
+    if any(request.treatment in one.columns for one in request.outcomes):
         raise InputError(
             f"{request.treatment!r} is both the treatment and an outcome. The formula's left "
             "side is the outcome: 'outcome ~ covariates'."
         )
-    if primary.name in request.secondary:
+    if any(_is_same(primary, one) for one in request.secondary.values()):
         raise InputError(f"{primary.name!r} is the primary outcome. Remove it from secondary.")
     if primary.name in request.rules:
         raise InputError(
@@ -279,6 +311,13 @@ def _check_outcome_names(request: Request) -> None:
         )
     known = [primary.name, *request.secondary_names]
     for name in request.minimize:
+        for one in filter(is_survival, request.outcomes):
+            if name in one.columns and name not in known:
+                raise InputError(
+                    f"minimize names {name!r}, which is a part of {one.name}. A longer time "
+                    "without the event already counts as better, so leave it out. If the event "
+                    f"is a good one, such as recovery, write minimize={one.name!r}."
+                )
         if name not in known and (name,) != primary.columns:
             raise InputError(
                 f"minimize names {name!r}, which is not an outcome. The outcomes are "
@@ -286,12 +325,25 @@ def _check_outcome_names(request: Request) -> None:
             )
 
 
+def _is_same(first: Atom, second: Atom) -> bool:
+    return first.name == second.name or ast.dump(first.node) == ast.dump(second.node)
+
+
+def _revealing(outcome: Atom, used: set[str]) -> set[str]:
+    """Return the columns among `used` that give away an outcome."""
+    whole, events = set(outcome.columns), set()
+    if is_survival(outcome):
+        whole, events = (names_in(part) & whole for part in arguments(outcome))
+    return (whole if whole <= used else set()) | (events & used)
+
+
 def _check_covariates(request: Request, formula: Formula, owner: str) -> None:
     """Refuse what is not known before treatment. A change score may be adjusted for baseline."""
     used = set(formula.columns)
-    roles = dict.fromkeys(request.secondary, "secondary outcome")
-    if used >= set(request.response.columns):
-        roles |= dict.fromkeys(request.response.columns, "outcome")
+    roles: dict[str, str] = {}
+    for one in (*request.secondary.values(), request.response):
+        role = "outcome" if one is request.response else "secondary outcome"
+        roles |= {name: role for name in one.columns if name in _revealing(one, used)}
     roles[request.treatment] = "treatment"
     found = [name for name in roles if name in used]
     if not found:

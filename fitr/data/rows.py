@@ -11,6 +11,7 @@ from fitr.errors import InputError
 from fitr.formula.design import physical_memory
 from fitr.formula.label_checks import check_spelling
 
+_MANY_DROPPED = 0.1
 _BYTES_PER_PATIENT, _BYTES_PER_CELL = 640, 48  # roughly, for a fit and its held-out values
 
 
@@ -24,9 +25,17 @@ class Kept:
 
 
 def keep_complete(
-    table: Table, needed: list[str], weights: str | None, frequency: str | None, missing: str
+    table: Table,
+    needed: list[str],
+    fillable: list[str],
+    weights: str | None,
+    frequency: str | None,
+    missing: str,
 ) -> Kept:
-    """Drop the rows that miss a needed value or have a weight of zero, and repeat the others."""
+    """Drop the rows that miss a needed value or have a weight of zero, and repeat the others.
+
+    Under `missing="impute"`, a gap in one of the `fillable` columns costs no row.
+    """
     if len(table) == 0:
         raise InputError("The data has no rows. Check how it was read and filtered.")
     counts = None if frequency is None else patient_counts(table[frequency], len(needed))
@@ -36,6 +45,8 @@ def keep_complete(
 
     gaps = {name: table[name].missing() for name in dict.fromkeys(needed)}
     dropped = {name: count for name, gap in gaps.items() if (count := patients(gap))}
+    if missing == "impute":
+        dropped = {name: count for name, count in dropped.items() if name not in fillable}
     if dropped and missing == "raise":
         refuse_missing(dropped)
     unused = np.zeros(len(table), dtype=bool) if counts is None else counts == 0
@@ -44,9 +55,11 @@ def keep_complete(
     if unused.all():
         raise InputError(
             f"No rows are left: each of the {len(table)} has a missing value "
-            f"({missing_counts(dropped)}). Leave out the emptiest columns, or fill them in."
+            f"({missing_counts(dropped)}). Leave out the emptiest columns"
+            + (", or pass missing='impute'." if set(dropped) <= set(fillable) else ".")
         )
-    notes = []
+    lost = unused & table.incomplete(name for name in dropped if name not in fillable)
+    notes = impute_notes(patients(np.ones_like(unused)), patients(unused), patients(unused & ~lost))
     if weights is not None:
         weightless = (_weights(table[weights]) == 0) & ~unused
         unused |= weightless
@@ -58,6 +71,17 @@ def keep_complete(
     if counts is not None:
         repeated = given.take(np.repeat(np.arange(len(given)), counts[~unused]))
     return Kept(repeated, given, patients(unused), dropped, notes)
+
+
+def impute_notes(total: int, dropped: int, avoidable: int) -> list[str]:
+    """Mention `missing="impute"` if many patients were dropped, and it would keep some."""
+    if dropped <= _MANY_DROPPED * total or not avoidable:
+        return []
+    return [
+        f"{dropped / total:.0%} of the patients were left out for missing values, which can bias "
+        f"the results. missing='impute' would keep {'all' if avoidable == dropped else avoidable} "
+        "of them."
+    ]
 
 
 def patient_counts(column: Column, width: int) -> Ints:
@@ -86,7 +110,7 @@ def patient_counts(column: Column, width: int) -> Ints:
 def refuse_missing(counts: dict[str, int]) -> None:
     raise InputError(
         f"The data has missing values ({missing_counts(counts)}), and missing='raise'. Fill them "
-        "in, or pass missing='drop'."
+        "in, or pass missing='drop' or 'impute'."
     )
 
 

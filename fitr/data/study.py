@@ -15,8 +15,8 @@ from fitr.data.false_arms import dose_notes
 from fitr.data.given_rules import ColumnRule
 from fitr.data.new_data import checked_table, table_for
 from fitr.data.outcomes import Outcome as Measured
-from fitr.data.outcomes import check_primary, primary_sign
-from fitr.data.reading import Reading, plain_columns, read_sample
+from fitr.data.outcomes import check_primary, fit_measures
+from fitr.data.reading import Reading, needed_columns, read_sample
 from fitr.data.request import Request, amounts, with_options
 from fitr.data.rows import Kept, keep_complete
 from fitr.data.separation import check_overlap
@@ -28,7 +28,6 @@ from fitr.formula.design import fit_design
 from fitr.formula.encoder import Encoder
 from fitr.formula.labels import listing
 from fitr.formula.parsing import Formula
-from fitr.formula.translate import Translator
 from fitr.rewards.models.families import with_family
 from fitr.sample import Sample
 
@@ -85,6 +84,44 @@ class Study:
     @property
     def dropped(self) -> dict[str, int]:
         return self._kept.dropped
+
+    @property
+    def missing(self) -> str:
+        """One of "drop", "raise" and "impute"."""
+        return self._request.missing
+
+    @property
+    def filled(self) -> dict[str, int]:
+        """How many patients had each column filled in."""
+        names = [name for one in self._reading.encoders.values() for name in one.inputs]
+        names += self._request.option_columns
+        table = self._kept.table
+        gaps = {
+            one: int(table[one].missing().sum())
+            for one in names
+            if self._request.imputes and one in table
+        }
+        return {name: count for name, count in gaps.items() if count}
+
+    @property
+    def reweighted(self) -> dict[str, int]:
+        """How many patients miss each outcome, where the others make up for them."""
+        gaps = {one.name: int(np.isnan(one.values).sum()) for one in self.outcomes}
+        return {name: count for name, count in gaps.items() if count and self._request.imputes}
+
+    @property
+    def horizon(self) -> float | None:
+        """The time up to which survival counts, if any outcome is a censored time."""
+        return next((one.follow_up.horizon for one in self.outcomes if one.follow_up), None)
+
+    @property
+    def horizon_chosen(self) -> bool:
+        """Whether the horizon is the default for this follow-up, and not the user's."""
+        return self.horizon is not None and self._request.horizon is None
+
+    @property
+    def estimand(self) -> str:
+        return self._request.estimand
 
     @property
     def weights_name(self) -> str | None:
@@ -211,7 +248,7 @@ class Study:
         that replace the training ones. No row needs a cost: it is NaN where the data lacks it.
         """
         table = table_for(self.encoder, data).unshared()
-        request = replace(self._request, omega={}, cost=None)
+        request = replace(self._request, omega={}, cost=None, horizon=self.horizon)
         reading = self._reading
         if isinstance(request.outcome_model, str):
             request = replace(request, outcome_model=None)
@@ -228,11 +265,13 @@ class Study:
                 for name in (request.weights, request.freq_weights)
             )
             request = replace(request, weights=weights, freq_weights=counts, groups=None)
-        needed = [name for one in reading.encoders.values() for name in one.inputs]
-        needed += plain_columns(request, observed=not agreement)
+        covariates = [name for one in reading.encoders.values() for name in one.inputs]
+        needed, fillable = needed_columns(request, covariates, observed=not agreement)
         rules = [r.column for r in request.rules.values() if agreement and type(r) is ColumnRule]
         self._require_arrays([*needed, *rules], table)
-        kept = keep_complete(table, needed, request.weights, request.freq_weights, request.missing)
+        kept = keep_complete(
+            table, needed, fillable, request.weights, request.freq_weights, request.missing
+        )
         matrices = {name: one.matrix(kept.table) for name, one in reading.encoders.items()}
         sample, outcomes = read_sample(
             request, reading, kept.table, matrices, not agreement, agreement
@@ -267,15 +306,19 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
         "outcome_design": (request.outcome_model, "the outcome model"),
     }
     formulas = {k: (one, owner) for k, (one, owner) in options.items() if isinstance(one, Formula)}
-    needed = plain_columns(request, observed=True)
-    needed += [name for formula, _ in formulas.values() for name in formula.columns]
-    kept = keep_complete(table, needed, request.weights, request.freq_weights, request.missing)
+    covariates = [name for formula, _ in formulas.values() for name in formula.columns]
+    needed, fillable = needed_columns(request, covariates, observed=True)
+    kept = keep_complete(
+        table, needed, fillable, request.weights, request.freq_weights, request.missing
+    )
     rows = kept.table
     dropped = (dropped or {}) | kept.dropped
     coding = fit_coding(rows[request.treatment], request.treated, request.control, dropped)
-    left_side = Translator(request.response.name, rows)
-    response = left_side.expression(request.response.node)
-    designs = {k: fit_design(one.terms, rows, owner) for k, (one, owner) in formulas.items()}
+    measures, outcome_notes, outcome_warnings = fit_measures(request, rows)
+    designs = {
+        k: fit_design(one.terms, rows, owner, request.imputes)
+        for k, (one, owner) in formulas.items()
+    }
     encoders = {name: design.encoder for name, design in designs.items()}
     if not encoders["x"].features:
         raise InputError(
@@ -284,7 +327,7 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
         )
     if request.text is None:
         encoders["x"] = replace(encoders["x"], array_columns=tuple(request.covariates.columns))
-    reading = Reading(coding, response, primary_sign(request, response, rows), encoders)
+    reading = Reading(coding, tuple(measures), encoders)
     matrices = {name: design.matrix for name, design in designs.items()}
     sample, outcomes = read_sample(request, reading, rows, matrices, True, True)
     check_primary(outcomes[0], sample.x, encoders["x"].names)
@@ -293,9 +336,10 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
             names = encoders[name].names
             check_overlap(matrices[name], names, sample.arm, sample.groups, coding.name)
     notes = [*kept.notes, *(note for design in designs.values() for note in design.notes)]
-    notes += [*advice.notes(request, sample), *dose_notes(rows[request.treatment], coding.labels)]
+    notes += [*outcome_notes, *advice.notes(request, sample)]
+    notes += dose_notes(rows[request.treatment], coding.labels)
     warnings = [warning for design in designs.values() for warning in design.warnings]
-    warnings += left_side.warnings
+    warnings += outcome_warnings
     warnings += advice.secondary_warnings(sample, outcomes)
     warnings += advice.lost_arm_warnings(request.treatment, needed, table, kept)
     warnings += advice.small_arm_warnings(sample, coding)

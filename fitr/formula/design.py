@@ -5,7 +5,9 @@ import itertools
 import math
 import os
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from fitr.arrays import Floats
 from fitr.errors import InputError, suggestion
@@ -18,7 +20,9 @@ from fitr.formula.labels import Label, Labels, listing, locate, plain
 from fitr.formula.parsing import Atom, Term, quote
 from fitr.formula.source import Source
 from fitr.formula.translate import Translator, function_name
-from fitr.formula.variables import Factor, Variable
+from fitr.formula.variables import Factor, Missing, Variable
+
+_FEWEST_GAPS = 10  # for an indicator to have something to learn from
 
 
 @dataclass(frozen=True)
@@ -40,10 +44,16 @@ class _Fitted:
     warnings: list[str] = field(default_factory=list)
 
 
-def fit_design(terms: tuple[Term, ...], table: Source, owner: str) -> Design:
-    """Encode complete rows, without constant and collinear columns. `owner` is for the notes."""
+def fit_design(terms: tuple[Term, ...], table: Source, owner: str, fill: bool = False) -> Design:
+    """Encode the rows, without constant and collinear columns. `owner` is for the notes.
+
+    The rows are complete, unless the encoder is to `fill` gaps.
+    """
     atoms = dict.fromkeys(atom for term in terms for atom in term)
-    fitted = {atom: _fit_atom(atom, table) for atom in atoms}
+    fitted = {atom: (_fit_with_fill if fill else _fit_atom)(atom, table) for atom in atoms}
+    if fill:
+        indicators = _indicators([name for atom in atoms for name in atom.columns], table)
+        terms, fitted = (*terms, *((atom,) for atom in indicators)), fitted | indicators
     encoder = Encoder(
         tuple(one.variable for one in fitted.values()),
         _features(terms, fitted, len(table)),
@@ -106,6 +116,39 @@ def _check_size(rows: int, columns: int) -> None:
             f"({8 * rows * columns / 1e9:.1f} GB), too many to fit in memory. Use fewer "
             "interactions, or merge the levels of large factors."
         )
+
+
+def _fit_with_fill(atom: Atom, table: Source) -> _Fitted:
+    """Fit on the rows that have the atom's columns. The others get its components' means.
+
+    A mean of components, unlike a value for the column, is defined under any transform, favours
+    no level of a factor, and gives the patient the average of a linear rule's term.
+    """
+    known = table.take(np.flatnonzero(~table.incomplete(atom.columns)))
+    if not len(known):
+        raise InputError(
+            f"{atom.name} is missing for every patient, so there is nothing to fill it from. "
+            "Leave it out."
+        )
+    fitted = _fit_atom(atom, known)
+    with np.errstate(all="ignore"):
+        components = fitted.variable.components(known)
+        means = tuple(_mean(components(k)) for k in range(fitted.variable.width))
+    return replace(fitted, variable=replace(fitted.variable, fill=means))
+
+
+def _mean(values: Floats) -> float:
+    """A constant must stay one, whatever the sum's rounding."""
+    return float(np.clip(values.mean(), values.min(), values.max()))
+
+
+def _indicators(columns: list[str], table: Source) -> dict[Atom, _Fitted]:
+    found = {}
+    for column in dict.fromkeys(columns):
+        if _FEWEST_GAPS <= table.incomplete([column]).sum() <= len(table) - _FEWEST_GAPS:
+            atom = Atom(f"missing({quote(column)})", ast.Name(column), (column,))
+            found[atom] = _Fitted(Missing(atom.name, Input(column)), {0: ""})
+    return found
 
 
 def _fit_atom(atom: Atom, table: Source) -> _Fitted:

@@ -47,6 +47,12 @@ class Encoder:
         used = (name for one in self.variables for name in columns_of(one.expression))
         return list(dict.fromkeys(used))
 
+    @cached_property
+    def essential(self) -> list[str]:
+        """The columns in which a missing value leaves a patient without a score."""
+        unfilled = (one for one in self.variables if one.fill is None)
+        return list(dict.fromkeys(name for one in unfilled for name in columns_of(one.expression)))
+
     @property
     def levels(self) -> dict[str, tuple[Label, ...]]:
         """The levels of each input that is read as labels."""
@@ -76,8 +82,10 @@ class Encoder:
         )
 
     def blocks(self, table: Source) -> Iterator[tuple[Ints, Floats]]:
-        """Yield the complete rows and their design matrix, a bounded block at a time."""
-        complete = np.flatnonzero(~table.incomplete(self.inputs))
+        """Yield the rows that can be scored and their design matrix, a bounded block at a time."""
+        for name in self.inputs:
+            table.require(name)
+        complete = np.flatnonzero(~table.incomplete(self.essential))
         width = len(self.features) + sum(variable.width for variable in self.variables)
         size = max(16, _BLOCK_CELLS // max(width, 1))
         for start in range(0, len(complete), size):
@@ -85,7 +93,7 @@ class Encoder:
             yield rows, self._encode(table.take(rows))
 
     def matrix(self, table: Source) -> Floats:
-        """Return the design matrix, with NaN on the rows that miss a covariate."""
+        """Return the design matrix, with NaN on the rows that miss an essential column."""
         matrix = np.full((len(table), len(self.features)), np.nan)
         for rows, block in self.blocks(table):
             matrix[rows] = block
@@ -94,7 +102,7 @@ class Encoder:
     def _encode(self, table: Source) -> Floats:
         transposed = np.ones((len(self.features), len(table)))
         with np.errstate(all="ignore"):
-            components = [variable.components(table) for variable in self.variables]
+            components = [variable.filled(table) for variable in self.variables]
             for row, feature in zip(transposed, self.features, strict=True):
                 for variable, component in feature.product:
                     row *= components[variable](component)

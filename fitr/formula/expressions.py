@@ -114,6 +114,19 @@ def evaluate(expression: Expression, table: Source, name: str) -> Floats:
     return values
 
 
+def known_rows(expression: Expression, table: Source) -> Ints:
+    """Return the rows that have every column of the expression."""
+    return np.flatnonzero(~table.incomplete(columns_of(expression)))
+
+
+def evaluate_where_known(expression: Expression, table: Source, name: str) -> Floats:
+    """Return `evaluate`, with NaN on the rows that have a missing input."""
+    rows, values = known_rows(expression, table), np.full(len(table), np.nan)
+    if len(rows):
+        values[rows] = evaluate(expression, table.take(rows), name)
+    return values
+
+
 def _evaluate(expression: Expression, table: Source) -> Any:
     if isinstance(expression, Input):
         # NumPy may round strided and contiguous input differently.

@@ -234,6 +234,11 @@ class Translator:
     def _refuse_function(self, name: str) -> NoReturn:
         if name in _OTHER_FUNCTIONS:
             self.refuse(f"{name}() cannot stand inside another call or be the outcome.")
+        if name.casefold() == "surv":
+            self.refuse(
+                "a censored time is written Surv(time, event), and is the whole left side of the "
+                "formula or an entry of secondary=."
+            )
         if name == "cluster":
             self.refuse("clusters are not covariates. Name their column in groups=.")
         known = [*_OTHER_FUNCTIONS, *_STATISTICS, *OPERATIONS]

@@ -1,12 +1,19 @@
 """The fitted building blocks of a design matrix. Each turns rows into numbered components."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fitr.arrays import Floats, Ints
-from fitr.formula.expressions import Expression, Input, evaluate, evaluate_labels, level_codes
+from fitr.formula.expressions import (
+    Expression,
+    Input,
+    evaluate,
+    evaluate_labels,
+    known_rows,
+    level_codes,
+)
 from fitr.formula.labels import Label
 from fitr.formula.source import Source
 
@@ -22,6 +29,8 @@ class Variable:
 
     name: str
     expression: Expression
+    # The components of a patient who misses one of its columns. None: such a patient has none.
+    fill: tuple[float, ...] | None = field(default=None, kw_only=True)
 
     @property
     def width(self) -> int:
@@ -33,6 +42,31 @@ class Variable:
     def expand(self, values: Floats) -> Floats:
         """Return the components of these values, one to a row."""
         return values[None, :]
+
+    def filled(self, table: Source) -> Components:
+        """Return `components`, and `fill` on the rows that miss a column."""
+        fill = self.fill
+        if fill is None or len(rows := known_rows(self.expression, table)) == len(table):
+            return self.components(table)
+        known = self.components(table.take(rows)) if len(rows) else None
+
+        def component(k: int) -> Floats:
+            values = np.full(len(table), fill[k])
+            if known is not None:
+                values[rows] = known(k)
+            return values
+
+        return component
+
+
+@dataclass(frozen=True)
+class Missing(Variable):
+    """One component: 1 where the column is missing, else 0."""
+
+    fill: tuple[float, ...] | None = field(default=(1.0,), kw_only=True)
+
+    def components(self, table: Source) -> Components:
+        return lambda _: np.zeros(len(table))
 
 
 @dataclass(frozen=True)

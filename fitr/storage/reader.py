@@ -1,5 +1,6 @@
 """The text of a rule file as a rule. Every field is checked, and its cost is bounded."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -26,6 +27,7 @@ from fitr.formula.variables import (
     BSpline,
     Factor,
     Lookup,
+    Missing,
     NaturalSpline,
     Polynomial,
     Variable,
@@ -46,6 +48,7 @@ VARIABLE_KINDS: dict[str, type[Variable]] = {
     "polynomial": Polynomial,
     "bspline": BSpline,
     "natural_spline": NaturalSpline,
+    "missing": Missing,
 }
 _MAX_ENTRIES = 100_000  # of variables, terms, levels and landmarks
 _MAX_WORK = 300_000  # components and operations, over all variables
@@ -65,7 +68,7 @@ def rule_from_text(text: str) -> tuple[Encoder, Coding, Decision]:
     document.allow(
         "format", "version", "about", "treatment", "array_columns", "variables", "terms", "score"
     )
-    encoder = _encoder(document)
+    encoder = _encoder(document, version)
     coding = _coding(document["treatment"], version)
     score = _score(document["score"], len(encoder.features), len(coding.labels) - 1)
     return encoder, coding, Decision(score)
@@ -82,10 +85,10 @@ def _coding(field: Field, version: int) -> Coding:
     return Coding(field["name"].text(), labels)
 
 
-def _encoder(document: Field) -> Encoder:
+def _encoder(document: Field, version: int) -> Encoder:
     variables, work = [], 0
     for entry in document["variables"].entries(1, _MAX_ENTRIES):
-        variables.append(_variable(entry))
+        variables.append(_variable(entry, version))
         work += variables[-1].width + sum(1 for _ in walk(variables[-1].expression))
         if work > _MAX_WORK:
             document["variables"].refuse(f"at most {_MAX_WORK:,} components and operations")
@@ -109,10 +112,23 @@ def _feature(field: Field, variables: list[Variable]) -> Feature:
     return Feature(field["name"].text(), tuple(product))
 
 
-def _variable(field: Field) -> Variable:
-    kind = VARIABLE_KINDS[field["kind"].choice(VARIABLE_KINDS)]
-    field.allow("kind", *kind.__dataclass_fields__)
+def _variable(field: Field, version: int) -> Variable:
+    kinds = [name for name, kind in VARIABLE_KINDS.items() if version > 1 or kind is not Missing]
+    kind = VARIABLE_KINDS[field["kind"].choice(kinds)]
+    fillable = version > 1 and kind is not Missing
+    field.allow("kind", *(key for key in kind.__dataclass_fields__ if fillable or key != "fill"))
+    variable = _unfilled(kind, field)
+    if field.has("fill"):
+        return replace(variable, fill=_numbers(field["fill"], variable.width))
+    return variable
+
+
+def _unfilled(kind: type[Variable], field: Field) -> Variable:
     name, expression = field["name"].text(), _expression(field["expression"], 0)
+    if kind is Missing:
+        if not isinstance(expression, Input):
+            field["expression"].refuse("a column")
+        return Missing(name, expression)
     if kind is Factor:
         return Factor(name, expression, field["levels"].labels(_MAX_ENTRIES))
     if kind is Lookup:

@@ -10,7 +10,7 @@ from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder
 from fitr.formula.expressions import Expression, Input, Membership, Operation
 from fitr.formula.labels import plain
-from fitr.formula.variables import Variable
+from fitr.formula.variables import Missing, Variable
 from fitr.learn.decision import Decision, Score
 from fitr.learn.forms.gaussian import GaussianScore
 from fitr.learn.forms.linear import LinearScore
@@ -22,7 +22,8 @@ _KIND_NAMES = {kind: name for name, kind in VARIABLE_KINDS.items()}
 def rule_to_text(encoder: Encoder, coding: Coding, decision: Decision) -> str:
     """Return JSON whose numbers read back to the same bits, in the oldest version that can."""
     control, *others = map(plain, coding.labels)
-    version = 1 if len(others) == 1 else 2
+    fills = any(one.fill is not None for one in encoder.variables)
+    version = 2 if fills or len(others) > 1 else 1
     document = {
         "format": FORMAT,
         "version": version,
@@ -39,6 +40,9 @@ def rule_to_text(encoder: Encoder, coding: Coding, decision: Decision) -> str:
 def _variable(variable: Variable) -> dict[str, Any]:
     state = {field.name: getattr(variable, field.name) for field in fields(variable)}
     state["expression"] = _expression(variable.expression)
+    fill = state.pop("fill")
+    if fill is not None and not isinstance(variable, Missing):
+        state["fill"] = fill
     return {"kind": _KIND_NAMES[type(variable)], **state}
 
 

@@ -160,7 +160,7 @@ def test_bad_formulas(data, formula, message):
         ({"secondary": {"s": ROWS * np.nan}}, r"too few patients with the secondary outcome 's'"),
         ({"secondary": "sleep", "minimize": "slep"}, r"not an outcome.*Did you mean 'sleep'"),
         ({"formula": "I(-y) ~ age", "minimize": "y"}, r"does not rise.*minimize='I\(-y\)'"),
-        ({"missing": "dorp"}, r"missing must be 'drop' or 'raise'.*Did you mean 'drop'"),
+        ({"missing": "dorp"}, r"missing must be 'drop', 'raise' or 'impute'.*Did you mean 'drop'"),
         ({"missing": "raise", "weights": [None] + [1] * 119}, r"\(1 in 'weights'\).*'drop'"),
         ({"missing": "raise", "secondary": {"s": spoiled("y", None)}}, r"\(1 in 's'\)"),
         ({"propensity": 0}, r"The propensity is 0\..*between 0 and 1"),

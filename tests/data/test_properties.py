@@ -138,7 +138,7 @@ JSON_VALUES += ["\ud800", [], [[]], [0], {}, {"column": "site"}, {"op": "log", "
 def assert_loads_or_is_refused(path):
     with contextlib.suppress(fitr.InputError):
         rule = fitr.load_rule(path)
-        assert np.isfinite(rule.decision_function(PATIENTS)).all()
+        assert np.isfinite(rule.decision_function(PATIENTS).to_numpy()).all()
         assert set(rule.predict(PATIENTS)) <= set(rule.labels)
 
 
