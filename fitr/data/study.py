@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,7 @@ class Study:
     _reading: Reading
     _kept: Kept
     _option_warnings: tuple[str, ...] = ()  # those of `warnings` that the next fit may not earn
+    _filled_by_host: dict[str, int] = field(default_factory=dict)
 
     @property
     def encoder(self) -> Encoder:
@@ -101,7 +102,7 @@ class Study:
             for one in names
             if self._request.imputes and one in table
         }
-        return {name: count for name, count in gaps.items() if count}
+        return self._filled_by_host | {name: count for name, count in gaps.items() if count}
 
     @property
     def reweighted(self) -> dict[str, int]:
@@ -233,12 +234,22 @@ class Study:
         earlier = (one for one in study.warnings if one not in study._option_warnings)
         return replace(study, sample=sample, warnings=(*earlier, *added), _option_warnings=added)
 
-    def after(self, n_dropped: int, dropped: dict[str, int], warnings: list[str]) -> Study:
-        """Count in the rows that a host left out, and what it warned of, before handing over."""
+    def after(
+        self,
+        n_dropped: int,
+        dropped: dict[str, int],
+        filled: dict[str, int],
+        notes: list[str],
+        warnings: list[str],
+    ) -> Study:
+        """Count in what a host left out, filled and had to say, before handing over."""
         kept = replace(
             self._kept, n_dropped=self.n_dropped + n_dropped, dropped=dropped | self.dropped
         )
-        return replace(self, _kept=kept, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
+        told = tuple(dict.fromkeys((*self.warnings, *warnings)))
+        return replace(
+            self, notes=(*notes, *self.notes), warnings=told, _kept=kept, _filled_by_host=filled
+        )
 
     def on(self, data: Any, *, agreement: bool = False, propensity: Any = None) -> Study:
         """Read new patients as the training rows were read, to evaluate the rule on them.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -45,7 +46,9 @@ class HostedFit:
         study, known = model._study, None
         learned = state.read(stored["rule"], stored["learned"], study)
         if covariance is not None:
-            matrix = np.reshape(covariance["matrix"], (1 + len(study.written.names), -1))
+            matrix = np.reshape(
+                covariance["matrix"], (math.isqrt(np.size(covariance["matrix"])), -1)
+            )
             known = Covariance(matrix, covariance["df"], int(covariance["replicates"]))
         return cls(Analysis(study, Fit(settings, (learned,)), known), model)
 
@@ -61,11 +64,11 @@ class HostedFit:
             "rule": rule_to_json(self.results.rule),
             "learned": state.write(analysis.fit.learned, study),
             "resolved": resolved,
-            "treated": plain(study.coding.treated),
+            "control": plain(study.coding.control),
             "arm_rows": study.index[first_rows] + 1,  # a patient of each arm, counted from 1
             "warnings": list(study.warnings),
             "terms": study.written.names,
-            "coefficients": self.results.params if analysis.linear else None,
+            "coefficients": np.ravel(analysis.coefficients) if analysis.linear else None,
             "treated_share": analysis.treated_share,
         }
 

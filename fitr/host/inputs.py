@@ -11,8 +11,9 @@ from typing import Any
 import pandas as pd
 
 from fitr.data.request import Request, _check_covariates, make_request
-from fitr.data.rows import refuse_missing
+from fitr.data.rows import impute_notes, refuse_missing
 from fitr.data.study import fit_study
+from fitr.data.survival import survival_atom
 from fitr.data.table import Table, as_table
 from fitr.formula.cells import Layout, Term
 from fitr.formula.encoder import Encoder, Feature
@@ -55,7 +56,10 @@ def build(inputs: Record, estimators: Record) -> tuple[FITR, Settings]:
     if column := inputs["roles"].get("cost"):
         options["cost"] = column
     model, settings = FITR._from_study(study)._prepare(**options)
-    study = model._study.after(inputs["n_dropped"], dropped, inputs["warnings"])
+    lost = int(inputs["n_dropped"])
+    notes = impute_notes(len(study.sample) + lost, lost, int(inputs.get("n_avoidable", 0)))
+    filled = {name: int(count) for name, count in (inputs.get("filled") or {}).items()}
+    study = model._study.after(lost, dropped, filled, notes, inputs["warnings"])
     return FITR._from_study(study), settings
 
 
@@ -68,7 +72,10 @@ def require_columns(names: list[str], columns: list[str], role: str) -> None:
 
 def _request(inputs: Record, table: Table, estimators: Record) -> Request:
     designs, response, roles = inputs["designs"], inputs["response"], dict(inputs["roles"])
-    outcome = Atom(response["name"], ast.Name(response["name"]), (response["minimized"],))
+    censored = survival_atom(response["name"], table)
+    outcome = censored or Atom(
+        response["name"], ast.Name(response["name"]), (response["minimized"],)
+    )
     if "propensity" in estimators:
         roles["propensity"] = estimators["propensity"]
     for option in ("baseline", "cost"):

@@ -1,5 +1,6 @@
 """Rules as the text that a host keeps, and restated over the data's own columns for a file."""
 
+import numpy as np
 import pandas as pd
 
 from fitr.data.missing_codes import quantities
@@ -7,7 +8,7 @@ from fitr.data.table import as_table
 from fitr.errors import InputError
 from fitr.formula.encoder import Encoder, Feature
 from fitr.formula.expressions import Input, columns_of
-from fitr.formula.variables import Factor, Lookup, Variable
+from fitr.formula.variables import Factor, Lookup, Missing, Variable
 from fitr.host.inputs import Record
 from fitr.rule import Rule
 from fitr.storage.reader import rule_from_text
@@ -38,7 +39,7 @@ def rule_record(rule: Rule) -> Record:
     }
 
 
-def scores(rule: Rule, data: pd.DataFrame) -> pd.Series:
+def scores(rule: Rule, data: pd.DataFrame) -> pd.Series | pd.DataFrame:
     """Score columns that the host has checked."""
     return rule.decision_function(as_table(data))
 
@@ -63,9 +64,13 @@ def over_data_columns(
 
 def _component(part: Record) -> tuple[Variable, int]:
     column = Input(part["column"])
+    if part.get("missing"):
+        return Missing(part["name"], column), 0
+    fill = tuple(map(float, part["fill"])) if part.get("fill") else None
     if "levels" not in part:
-        return Variable(part["column"], column), 0
+        return Variable(part["column"], column, fill=fill), 0
     levels, values = tuple(part["levels"]), tuple(map(float, part["values"]))
     if sorted(values) == [0.0] * (len(values) - 1) + [1.0]:
-        return Factor(part["column"], column, levels), values.index(1.0)
-    return Lookup(part["name"], column, levels, values), 0
+        return Factor(part["column"], column, levels, fill=fill), values.index(1.0)
+    mean = fill and (float(np.dot(fill, values)),)
+    return Lookup(part["name"], column, levels, values, fill=mean), 0

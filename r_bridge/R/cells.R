@@ -26,7 +26,8 @@ add_cells <- function(table, design, frame, assign) {
   added <- add_matrix(table, matrix)
   list(table = added$table, cells = c(design$cells, list(
     names = I(colnames(matrix)), columns = I(added$columns),
-    terms = terms[attr(matrix, "assign")], written_terms = terms[assign]
+    terms = terms[attr(matrix, "assign")],
+    written_terms = c(terms[assign], lapply(ncol(frame) + seq_along(design$indicators), I))
   )))
 }
 

@@ -18,6 +18,9 @@ new_design <- function(formula, data) {
     )
   }
   environment(terms) <- capture(c(free$functions, setdiff(free$variables, inputs)), env)
+  if (attr(terms, "response") == 1 && is_survival(formula[[2]])) {
+    assign("Surv", survival_columns, environment(terms))
+  }
   list(terms = terms, text = text, inputs = inputs, unnamed = setdiff(inputs, all.vars(formula)))
 }
 
@@ -139,6 +142,7 @@ design_matrix <- function(design, frame) {
   attr(frame, "terms") <- terms
   matrix <- as_input_error(stats::model.matrix(terms, frame))
   rownames(matrix) <- NULL
+  matrix <- fill_matrix(matrix, design, frame)
   structure(matrix[, -1, drop = FALSE], assign = attr(matrix, "assign")[-1])
 }
 
@@ -170,7 +174,7 @@ as_known_factor <- function(x, contrasts, name) {
 design_columns <- function(design, data) {
   design$terms <- stats::delete.response(design$terms)
   frame <- design_frame(design, data)
-  matrix <- design_matrix(design, frame)
+  matrix <- with_indicator_columns(design_matrix(design, frame), design, data)
   if (ncol(matrix) != length(design$columns)) {
     input_error("The terms of '", design$text, "' give other columns than they did in fitting.")
   }

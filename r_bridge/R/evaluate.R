@@ -1,7 +1,8 @@
 #' What a rule is worth, and what fusion costs
 #'
 #' `fitr_value()` estimates the mean of each outcome if everyone followed each policy: `fitted`,
-#' `sepl` (the rule without fusion), `all_treated` and `all_control`. `fitr_gain()` estimates the
+#' `sepl` (the rule without fusion), `all_treated` and `all_control`, or with three or more arms
+#' `all_<label>`, and under a budget `lottery`. `fitr_gain()` estimates the
 #' fitted rule's value minus each other policy's, so on an outcome that is minimized a negative
 #' gain favours the rule. Without `data`, both repeat all learning inside cross-validation.
 #'
@@ -14,8 +15,8 @@
 #' @param estimator `"ipw"` for normalized inverse probability weighting, or `"aipw"` for its
 #'   cross-fitted, augmented form.
 #' @param level The level of the confidence intervals.
-#' @param propensity The new patients' propensities: a number, a column's name or a vector.
-#'   Default: as in the fit.
+#' @param propensity The new patients' propensities: a number, a column's name or a vector, or
+#'   those by arm. Default: as in the fit.
 #' @return A data frame with these columns:
 #'   * `fitr_value()`: `outcome`, `policy`, `estimate`, `std_err`, `ci_lower`, `ci_upper`;
 #'   * `fitr_gain()`: the same and `p_value`;
@@ -61,7 +62,10 @@ estimate <- function(fit, what, data, estimator, level, propensity) {
     if (!is.null(propensity)) input_error("`propensity` describes new patients: pass `data` too.")
     return(report(fit, what, estimator, level))
   }
-  table <- read_new_patients(checked(fit), as_data(data, "data"), propensity = propensity)
+  data <- as_data(data, "data")
+  entries <- by_arm(propensity, checked(fit)$predictor$labels, nrow(data))
+  if (!is.null(entries)) propensity <- entries
+  table <- read_new_patients(fit, data, propensity = propensity)
   options <- list(estimator = estimator, alpha = as_alpha(level), propensity = propensity)
   call_python("evaluate", key = live_id(fit), what = what, data = table, options = options)
 }

@@ -1,6 +1,6 @@
 #' Learn a treatment rule
 #'
-#' Learns which of two treatments to give each patient for the sake of a primary outcome, and
+#' Learns which treatment to give each patient for the sake of a primary outcome, and
 #' pulls that rule toward the rules of any secondary outcomes. The arguments are those of Python's
 #' `fitr.fit`, plus `subset` and `na.action`, and the same data and `seed` give the same numbers.
 #'
@@ -30,21 +30,29 @@
 #' before saving a fit that you have reported. The fit holds the patients' data: to share only the
 #' rule, use [fitr_save_rule()].
 #'
-#' @param formula The primary outcome and the covariates of the rule, as for [lm()].
+#' @param formula The primary outcome and the covariates of the rule, as for [lm()]. A
+#'   right-censored time is `Surv(time, event)`, on columns of `data`; the survival package is not
+#'   needed. Its arguments may hold arithmetic and comparisons, such as `status == 2`.
 #' @param data A data frame or tibble with one row for each patient.
-#' @param treatment The name of a column with two levels, or its values.
-#' @param treated The level that a positive score means. Default: the later level of a factor, or
-#'   the larger value. `propensity`, `cost` and `budget` refer to this arm.
-#' @param control The other level, which is the other way to say `treated`.
-#' @param secondary The names of secondary outcomes' columns, or a named list of their values. Each
-#'   gets a rule learned here, unless `secondary_rules` has its name.
+#' @param treatment The name of a column with 2 to 20 levels, or its values.
+#' @param treated With two arms, the level that a positive score means. A single `propensity`,
+#'   `cost` or `budget` refers to this arm.
+#' @param control The level that the others are compared with. Default: the first level of a factor,
+#'   or the smallest value. With two arms it is the other way to say `treated`.
+#' @param secondary The names of secondary outcomes' columns or texts such as `"Surv(time, event)"`,
+#'   or a named list of their values. Each gets a rule learned here, unless `secondary_rules` has
+#'   its name.
+#' @param horizon The time up to which survival counts. Default: one that follow-up supports.
+#' @param estimand `"rmst"` for the restricted mean survival time up to `horizon`, or `"survival"`
+#'   for the chance of surviving past it.
 #' @param secondary_rules A named list of rules that need no outcome data. Each is another fit, a
 #'   rule file's path, a rule from [fitr_load_rule()], a function of the data frame, a column's
 #'   name or a vector. The last three give treatment labels.
 #' @param minimize The names of the outcomes for which lower is better.
-#' @param propensity The probability of the `treated` arm: a number, a column's name, a vector, a
-#'   formula such as `~ age + sex`, or a scikit-learn classifier made with reticulate. Default: the
-#'   observed share, which assumes randomization.
+#' @param propensity The probability of the `treated` arm: a number, a column's name or a vector.
+#'   Or one of those for each arm, as in `c(A = 0.5, B = 0.25, C = 0.25)`, a named list or a matrix;
+#'   a formula such as `~ age + sex`; or a scikit-learn classifier made with reticulate. Default:
+#'   the observed shares, which assumes randomization.
 #' @param weights,groups Sampling weights, and clusters that folds and resampling keep whole: a
 #'   column, quoted or not, or a vector. If a patient has several rows, `groups` is the patient.
 #' @param freq_weights The whole number of patients that each row stands for, given as `weights` is.
@@ -54,7 +62,8 @@
 #' @param subset The rows to use, evaluated in `data`.
 #' @param na.action What to do with rows that lack the primary outcome, the treatment, a covariate,
 #'   a propensity, a weight, a cost or a cluster. A missing secondary outcome never costs a row.
-#' @param missing `"raise"` refuses any missing value, whatever `na.action` is.
+#' @param missing `"raise"` refuses any missing value, whatever `na.action` is. `"impute"` fills
+#'   missing covariates, for new patients too, and reweights for missing outcomes.
 #' @param method `"ramp"`, `"intl"` or `"sepl"`, which does not fuse. Default: `"ramp"` if there
 #'   are secondary outcomes or rules.
 #' @param kernel `"linear"`, `"gaussian"`, or `"auto"` to choose by cross-validation.
@@ -71,8 +80,10 @@
 #' @param solver `"auto"`, or one of the paper's: `"bfgs"`, `"powell"`, `"dca"`.
 #' @param cost Treat only where the benefit exceeds this, in units of the primary outcome: a
 #'   number, or for each patient's own a column's name or a vector. Make such a column a covariate
-#'   too, so that the rule can see it.
-#' @param budget Treat at most this share of patients.
+#'   too, so that the rule can see it. It is charged to every arm but the control, unless it is
+#'   given by arm, as in `c(B = 1, C = 3)`.
+#' @param budget At most this share of patients get any arm but the control; or a share for each
+#'   arm that is limited, as in `c(C = 0.2)`.
 #' @param min_agreement Take the best-valued `mu` whose held-out agreement with each secondary rule
 #'   reaches this share.
 #' @param cv The number of folds.
@@ -107,7 +118,7 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
                  recipe = "auto", lam = NULL, mu = NULL, kappa = NULL, penalty = NULL,
                  omega = "pearson", outcome_model = NULL, solver = "auto", cost = 0, budget = NULL,
                  min_agreement = NULL, cv = 4, seed = NULL, n_jobs = NULL, progress = NULL,
-                 ..., control = NULL, freq_weights = NULL) {
+                 ..., control = NULL, freq_weights = NULL, horizon = NULL, estimand = "rmst") {
   refuse_dots(...) # what follows the dots cannot make a shortened name, such as `co`, ambiguous
   call <- match.call()
   absent <- setdiff(c("formula", "data", "treatment"), names(call))
@@ -125,7 +136,7 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
     outcome_model = text_as_formula(outcome_model, data, parent.frame()),
     weights = column_in_data(substitute(weights), weights, data, parent.frame()),
     freq_weights = column_in_data(substitute(freq_weights), freq_weights, data, parent.frame()),
-    cost = if (is.character(cost) || length(cost) > 1) cost,
+    cost = cost, budget = budget, horizon = horizon, estimand = estimand,
     groups = column_in_data(substitute(groups), groups, data, parent.frame())
   )
   if (is.null(seed)) seed <- sample.int(.Machine$integer.max, 1)
@@ -133,8 +144,9 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
     "method", "kernel", "bandwidth", "rank", "recipe", "lam", "mu", "kappa", "penalty", "solver",
     "cost", "budget", "min_agreement", "cv", "seed", "n_jobs", "progress"
   ))
-  if (!is.null(arguments$cost)) options$cost <- NULL
-  check_plain(c(options, arguments[c("minimize", "missing")]))
+  is_one_number <- is.null(names(cost)) && !is.list(cost) && !is.character(cost) && length(cost) < 2
+  if (is_one_number) arguments$cost <- NULL else options$cost <- NULL
+  check_plain(c(options, arguments[c("minimize", "missing", "horizon", "estimand")]))
   if (identical(missing, "raise")) na.action <- stats::na.omit # Python reports what that drops
   prepared <- prepare(formula, data, arguments, options, subset, na.action)
   hand_over(prepared$estimators)

@@ -3,6 +3,8 @@
 #' `summary()` shows what was fitted, the coefficients (for a Gaussian rule, each covariate's
 #' importance), the held-out value of each policy and what may be concluded. The coefficients are
 #' those of the score, in the covariates' own units: a positive score means the `treated` arm.
+#' With three or more arms, `coef()` is a matrix of terms by arms, each against the control, and
+#' `vcov()` and `confint()` name a coefficient `arm:term`.
 #' Standard errors need resampling, which runs when they are first asked for.
 #'
 #' @param object,x A fit from [fitr()].
@@ -49,11 +51,13 @@ print.summary.fitr <- function(x, ...) {
 #' @export
 print.fitr <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   print_call(checked(x)$call)
-  labels <- as.character(plain_column(x$predictor$labels))
+  labels <- arm_labels(x$predictor)
   method <- c(sepl = "SepL", ramp = "FITR-Ramp", intl = "FITR-IntL")[[x$tuning$method]]
+  choice <- labels[2]
+  if (length(labels) > 2) choice <- paste0("the highest scoring of ", toString(labels[-1]), ",")
   writeLines(strwrap(paste0(
     if (is_linear(x)) "Linear " else "Gaussian ", method, " rule from ", x$nobs, " patients: ",
-    x$state$inputs$roles$treatment, " = ", labels[2], " where the score is positive (",
+    x$state$inputs$roles$treatment, " = ", choice, " where the score is positive (",
     round(100 * x$treated_share, 1), "% of them), else ", labels[1], ".",
     if (!x$converged) " The solver did not converge."
   )))
@@ -79,16 +83,29 @@ coef.fitr <- function(object, complete = TRUE, ...) {
       "or fit with kernel = \"linear\"."
     )
   }
-  object$coefficients[complete | object$estimated]
+  values <- object$coefficients
+  kept <- complete | object$estimated
+  if (is.matrix(values)) values[kept, , drop = FALSE] else values[kept]
+}
+
+# One row for each coefficient, arm after arm. With several arms it is named "arm:term".
+coefficient_keys <- function(fit) {
+  values <- stats::coef(fit)
+  if (!is.matrix(values)) {
+    return(data.frame(name = names(values), term = names(values), estimated = fit$estimated))
+  }
+  term <- rownames(values)[row(values)]
+  arm <- colnames(values)[col(values)]
+  data.frame(name = paste0(arm, ":", term), term, arm, estimated = fit$estimated)
 }
 
 #' @rdname summary.fitr
 #' @export
 vcov.fitr <- function(object, complete = TRUE, ...) {
-  names <- names(stats::coef(object))
-  matrix <- matrix(NA_real_, length(names), length(names), dimnames = list(names, names))
-  matrix[object$estimated, object$estimated] <- report(object, "covariance")$matrix
-  matrix[complete | object$estimated, complete | object$estimated]
+  keys <- coefficient_keys(object)
+  matrix <- matrix(NA_real_, nrow(keys), nrow(keys), dimnames = list(keys$name, keys$name))
+  matrix[keys$estimated, keys$estimated] <- report(object, "covariance")$matrix
+  matrix[complete | keys$estimated, complete | keys$estimated]
 }
 
 #' @rdname summary.fitr
@@ -98,12 +115,13 @@ confint.fitr <- function(object, parm, level = 0.95, ...) {
   table <- coefficient_table(object, level)
   tails <- format(50 * c(1 - level, 1 + level), trim = TRUE, scientific = FALSE, digits = 3)
   limits <- cbind(table$ci_lower, table$ci_upper)
-  dimnames(limits) <- list(table$term, paste(tails, "%"))
+  names <- coefficient_keys(object)$name
+  dimnames(limits) <- list(names, paste(tails, "%"))
   if (missing(parm)) {
     return(limits)
   }
-  if (is.character(parm) && !all(parm %in% table$term)) {
-    input_error("There is no coefficient ", quoted(setdiff(parm, table$term)), ". See coef(fit).")
+  if (is.character(parm) && !all(parm %in% names)) {
+    input_error("There is no coefficient ", quoted(setdiff(parm, names)), ". See confint(fit).")
   }
   limits[parm, , drop = FALSE]
 }
@@ -137,18 +155,21 @@ is_linear <- function(fit) !is.null(checked(fit)$coefficients)
 
 # Python's table under lm()'s names, with a row of NA for each term that was left out.
 coefficient_table <- function(fit, level) {
-  names <- names(stats::coef(fit))
+  keys <- coefficient_keys(fit)
   table <- warning_once({
     report(fit, "covariance") # kept, so that intervals at other levels will agree with these
     report(fit, "tidy", level = level)
   })
-  table <- table[ifelse(fit$estimated, cumsum(fit$estimated), NA_integer_), ]
-  table$term <- names
+  table <- table[ifelse(keys$estimated, cumsum(keys$estimated), NA_integer_), ]
+  table$term <- keys$term
+  table$arm <- keys$arm
   `rownames<-`(table, NULL)
 }
 
 coefficient_matrix <- function(fit, level) {
-  table <- coefficient_table(fit, level)[fit$estimated, ]
+  keys <- coefficient_keys(fit)
+  table <- coefficient_table(fit, level)[keys$estimated, ]
+  names <- keys$name[keys$estimated]
   matrix <- as.matrix(table[c("estimate", "std_err", "z", "p_value")])
-  `dimnames<-`(matrix, list(table$term, c("Estimate", "Std. Error", "z value", "Pr(>|z|)")))
+  `dimnames<-`(matrix, list(names, c("Estimate", "Std. Error", "z value", "Pr(>|z|)")))
 }

@@ -9,7 +9,8 @@ check_columns <- function(designs, frames, data, table, resolved, counts) {
   }
   by_design <- Map(check_design, designs, frames, list(data), list(roles))
   omega <- if (is.list(resolved$omega)) Filter(is.character, resolved$omega)
-  numbers <- as.character(unlist(c(roles[c("secondary", "weights", "cost", "baseline")], omega)))
+  numbers <- column_names(c(roles[c("secondary", "weights", "cost", "baseline")], omega))
+  numbers <- intersect(numbers, names(table))
   columns <- c(as.list(data)[setdiff(names(data), numbers)], table[numbers])
   columns <- structure(columns, class = "data.frame", row.names = attr(data, "row.names"))
   unique(as.character(unlist(c(by_design, check_codes(columns, quantities(designs, numbers))))))

@@ -31,9 +31,12 @@ plot_rule <- function(fit, level, given) {
     dot_plot(table$term, table$importance, 0, table$importance, given, xlab = "Importance")
     return(table)
   }
-  table <- coefficient_table(fit, level)[fit$estimated, ][-1, ]
-  treated <- as.character(plain_column(fit$predictor$labels))[2]
-  dot_plot(table$term, table$estimate, table$ci_lower, table$ci_upper, given,
+  keys <- coefficient_keys(fit)
+  shown <- keys$estimated & keys$term != "(Intercept)"
+  table <- coefficient_table(fit, level)[shown, ]
+  labels <- arm_labels(fit$predictor)
+  treated <- if (length(labels) == 2) labels[2] else paste("that arm over", labels[1])
+  dot_plot(keys$name[shown], table$estimate, table$ci_lower, table$ci_upper, given,
     reference = 0, xlab = paste0(
       "Coefficient and ", 100 * level, "% interval; positive favours ",
       fit$state$inputs$roles$treatment, " = ", treated

@@ -6,9 +6,10 @@
 #' @param type `"treatment"` for the treatment's own levels, or `"score"` for the decision function,
 #'   which is positive where the rule gives the `treated` arm.
 #' @param ... Not used.
-#' @return A vector with one element for each row, which is `NA` where a covariate is missing. A
-#'   factor level that the rule has not seen is an error, and a code for missing such as 999 gets
-#'   a warning.
+#' @return A vector with one element for each row. With three or more arms the scores are a matrix,
+#'   with a column for each arm against the control. They are `NA` where a covariate is missing,
+#'   unless the fit had `missing = "impute"`. A factor level that the rule has not seen is an error,
+#'   and a code for missing such as 999 gets a warning.
 #' @examplesIf fitr_available()
 #' set.seed(1)
 #' trial <- data.frame(age = rnorm(200), bmi = rnorm(200), arm = 0:1)
@@ -21,7 +22,7 @@
 predict.fitr <- function(object, newdata = NULL, type = c("treatment", "score"), ...) {
   refuse_dots(...)
   scores <- if (is.null(newdata)) {
-    unname(stats::napredict(checked(object)$na.action, object$scores))
+    without_row_names(stats::napredict(checked(object)$na.action, object$scores))
   } else {
     checked_scores(checked(object)$predictor, as_data(newdata, "newdata"), object$model)
   }
@@ -36,6 +37,8 @@ predict.fitr_rule <- function(object, newdata, type = c("treatment", "score"), .
   if (wants_score(type)) scores else take_labels(object, scores)
 }
 
+without_row_names <- function(x) if (is.matrix(x)) `rownames<-`(x, NULL) else unname(x)
+
 wants_score <- function(type) as_input_error(match.arg(type, c("treatment", "score"))) == "score"
 
 checked_scores <- function(rule, data, training = NULL) {
@@ -49,14 +52,14 @@ checked_scores <- function(rule, data, training = NULL) {
 # `rule` is a `fitr_rule`, which reads the data's own columns, or a fit's predictor, with a design.
 rule_scores <- function(rule, data) {
   if (nrow(data) == 0) {
-    return(double())
+    others <- arm_labels(rule)[-1]
+    none <- matrix(0, 0, length(others), dimnames = list(NULL, others))
+    return(if (length(others) == 1) double() else none)
   }
   columns <- if (is.null(rule$design)) {
     lapply(stats::setNames(nm = rule$inputs), data_column, data = data, role = "used by the rule")
   } else {
     design_columns(rule$design, data)
   }
-  call_python("scores", rule = rule$json, data = as_frame(columns, nrow(data)))
+  as_scores(call_python("scores", rule = rule$json, data = as_frame(columns, nrow(data))), rule)
 }
-
-take_labels <- function(rule, scores) take(rule$labels, 1L + (scores > 0))

@@ -2,28 +2,34 @@
 # any session, and `reading`, which turns new patients into the same columns.
 
 prepare <- function(formula, data, arguments, options, subset, na.action) {
-  formulas <- c(list(rule = formula), Filter(is_formula, arguments[MODEL_ARGUMENTS]))
+  formulas <- c(list(rule = without_namespace(formula)), Filter(is_formula, arguments[MODEL_ARGUMENTS]))
   estimators <- Filter(is_estimator, arguments[MODEL_ARGUMENTS])
   if (is.character(arguments$outcome_model)) options$outcome_model <- arguments$outcome_model
   not_data <- c(names(formulas), names(estimators), intersect("outcome_model", names(options)))
   resolved <- resolve_roles(arguments[setdiff(names(arguments), not_data)], data)
   check_left_sides(formulas, resolved$roles$treatment)
+  if (!is.null(resolved$budget)) options$budget <- resolved$budget
   designs <- lapply(formulas, new_design, data)
   designs[-1] <- lapply(designs[-1], without_response)
   columns <- as_frame(resolved$columns, nrow(data))
   counts <- patient_counts(columns, resolved$roles$freq_weights, length(designs$rule$inputs))
   frames <- Map(design_frame, designs, list(data), lapply(formulas, environment), list(counts))
+  refuse_survival_object(frames$rule[[1]], paste0("The outcome '", names(frames$rule)[1], "'"))
 
   required <- required_columns(resolved)
-  used <- use_rows(c(frames, list(columns)), required, data, subset, na.action, counts)
+  impute <- identical(arguments$missing, "impute")
+  used <- use_rows(c(frames, list(columns)), required, data, subset, na.action, counts, impute)
   frames[] <- used$frames[seq_along(frames)]
   table <- as.list(used$frames[[length(used$frames)]])
   kept <- data[used$rows, , drop = FALSE]
   warnings <- check_columns(designs, frames, kept, table, resolved, counts[used$rows])
   designs <- Map(learn_factors, designs, frames)
+  if (impute) designs <- Map(learn_fill, designs, frames, list(kept), list(counts[used$rows]))
+  filled <- do.call(c, unname(lapply(designs, `[[`, "gaps")))
 
-  roles <- c(resolved$roles, arguments[c("minimize", "missing")])
+  roles <- c(resolved$roles, arguments[c("minimize", "missing", "horizon", "estimand")])
   treatment <- resolved$columns[[roles$treatment]]
+  warnings <- c(warnings, lost_arm_warning(treatment, roles$treatment, used$offered, used$rows))
   arms <- c("treated", "control")
   roles[arms] <- Map(arm_level, arguments[arms], arms, list(treatment))
   table[[roles$treatment]] <- whole_as_integer(table[[roles$treatment]])
@@ -39,10 +45,12 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
   if (length(rule_columns) > 0) roles$secondary_rules <- rule_columns
   for (name in names(designs)) {
     matrix <- design_matrix(designs[[name]], frames[[name]])
+    assign <- attr(matrix, "assign")
+    matrix <- with_indicator_columns(matrix, designs[[name]], kept)
     added <- add_matrix(table, matrix)
     table <- added$table
     designs[[name]][c("names", "columns")] <- list(as.character(colnames(matrix)), added$columns)
-    added <- add_cells(table, designs[[name]], frames[[name]], attr(matrix, "assign"))
+    added <- add_cells(table, designs[[name]], frames[[name]], assign)
     table <- added$table
     designs[[name]]$cells <- added$cells
   }
@@ -54,7 +62,8 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
       table = as_frame(table, nrow(kept)), response = response, roles = roles, options = options,
       designs = lapply(designs, describe_design), estimators = I(as.character(names(estimators))),
       rule_labels = lapply(Filter(is.list, rules), function(rule) plain_column(rule$labels)),
-      n_dropped = used$n_dropped, dropped = used$dropped, warnings = I(warnings)
+      n_dropped = used$n_dropped, n_avoidable = used$n_avoidable, dropped = used$dropped,
+      filled = filled[!duplicated(names(filled))], warnings = I(warnings)
     ),
     reading = list(
       designs = designs, columns = names(resolved$columns),
@@ -93,16 +102,23 @@ without_response <- function(design) {
 
 describe_response <- function(design, frame, minimize) {
   name <- names(frame)[1]
+  inputs <- inputs_of(design, variables_of(design$terms)[1])
+  if (is_survival(variables_of(design$terms)[[1]])) {
+    return(list(name = name, inputs = I(inputs), minimized = name, censored = TRUE))
+  }
   if (NCOL(frame[[1]]) != 1) {
     input_error("The formula's left side must be one outcome. Name the others in `secondary`.")
   }
-  inputs <- inputs_of(design, variables_of(design$terms)[1])
   # `minimize` may name y for log(y). Python then needs y, to check that both rise together.
   by_source <- length(inputs) == 1 && inputs %in% minimize && !name %in% minimize
   list(name = name, inputs = I(inputs), minimized = if (by_source) inputs else name)
 }
 
 with_response <- function(table, response, frame, data) {
+  if (isTRUE(response$censored)) {
+    table[response$inputs] <- lapply(response$inputs, data_column, data = data, role = "in Surv()")
+    return(table)
+  }
   if (response$minimized != response$name) {
     table[[response$minimized]] <- data_column(data, response$minimized, "named in minimize")
   }
@@ -135,7 +151,7 @@ describe_design <- function(design) {
 read_new_patients <- function(fit, data, agreement = FALSE, propensity = NULL) {
   inputs <- fit$state$inputs
   reading <- fit$reading
-  names <- intersect(c(reading$columns, if (is_string(propensity)) propensity), names(data))
+  names <- intersect(c(reading$columns, column_names(propensity)), names(data))
   table <- lapply(stats::setNames(nm = names), data_column, data = data, role = "")
   designs <- reading$designs
   if (agreement) {

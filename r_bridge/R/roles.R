@@ -23,16 +23,30 @@ resolve_roles <- function(arguments, data) {
   optional <- function(name) if (!is.null(arguments[[name]])) column(arguments[[name]], name)
   each <- function(values, f) Map(f, values, names(values))
 
+  treatment <- column(arguments$treatment, "treatment")
+  for_arms <- function(value) by_arm(value, columns[[treatment]], nrow(data))
+  amounts <- function(role) {
+    entries <- for_arms(arguments[[role]])
+    if (is.null(entries)) {
+      return(number_or_column(arguments[[role]], role))
+    }
+    each(entries, function(value, label) {
+      number_or_column(value, paste0(role, "_", label), paste0(role, "$", label))
+    })
+  }
+
   roles <- list(
-    treatment = column(arguments$treatment, "treatment"),
+    treatment = treatment,
     secondary = I(as.character(each(secondary_list(arguments$secondary), function(value, name) {
-      column(value, name, "secondary")
+      inputs <- survival_inputs(value, data)
+      for (input in inputs) column(input, input, "secondary")
+      if (is.null(inputs)) column(value, name, "secondary") else value
     }))),
-    propensity = number_or_column(arguments$propensity, "propensity"),
+    propensity = amounts("propensity"),
     weights = optional("weights"),
     freq_weights = optional("freq_weights"),
     groups = optional("groups"),
-    cost = optional("cost"),
+    cost = amounts("cost"),
     baseline = optional("outcome_model")
   )
   omega <- arguments$omega
@@ -45,7 +59,8 @@ resolve_roles <- function(arguments, data) {
     role <- paste0("secondary_rules$", name)
     if (is.atomic(rule)) column(rule, paste0(name, "_rule"), role) else rule
   })
-  list(roles = roles, omega = omega, rules = rules, columns = columns)
+  budget <- for_arms(arguments$budget)
+  list(roles = roles, omega = omega, rules = rules, columns = columns, budget = budget)
 }
 
 refuse_several <- function(names, role) {
@@ -63,9 +78,11 @@ refuse_several <- function(names, role) {
 }
 
 # The columns without which a row cannot be used. Secondary outcomes and rules are not among them.
+# Those of the second kind can be filled.
 required_columns <- function(resolved) {
-  roles <- resolved$roles[names(resolved$roles) != "secondary"]
-  unique(unlist(Filter(is.character, c(roles, if (is.list(resolved$omega)) resolved$omega))))
+  fillable <- c(resolved$roles[c("cost", "baseline")], if (is.list(resolved$omega)) resolved$omega)
+  design <- resolved$roles[c("treatment", "propensity", "weights", "freq_weights", "groups")]
+  list(design = unique(column_names(design)), fillable = unique(column_names(fillable)))
 }
 
 secondary_list <- function(secondary) {

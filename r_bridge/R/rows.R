@@ -1,11 +1,12 @@
 # Which rows are used: `subset` first, then `na.action` over all that a row cannot do without.
 
 # `frames` ends with the frame of plain columns, of which only the `required` ones can cost a row.
-use_rows <- function(frames, required, data, subset, na.action, counts) {
+use_rows <- function(frames, required, data, subset, na.action, counts, impute) {
   if (is.null(counts)) counts <- rep(1L, nrow(data))
   rows <- subset_rows(subset, data)
   rows <- rows[counts[rows] > 0]
-  needs <- c(lapply(frames[-length(frames)], names), list(required))
+  needs <- lapply(frames[-length(frames)], function(x) if (impute) character() else names(x))
+  needs <- c(needs, list(union(required$design, if (!impute) required$fillable)))
   variables <- do.call(c, unname(Map(function(frame, names) as.list(frame)[names], frames, needs)))
   whole <- as_frame(variables[!duplicated(names(variables))], nrow(data))
   chosen <- structure(whole, row.names = attr(data, "row.names"))[rows, , drop = FALSE]
@@ -24,9 +25,10 @@ use_rows <- function(frames, required, data, subset, na.action, counts) {
     input_error(
       "No rows are left: each of the ", nrow(chosen), " has a missing value (",
       paste0(dropped, " in '", names(dropped), "'", collapse = ", "),
-      "). Leave out the emptiest columns, or fill them in."
+      "). Leave out the emptiest columns, or pass missing = \"impute\"."
     )
   }
+  offered <- rows
   rows <- rows[places]
   list(
     frames = Map(frames, needs, f = function(frame, names) {
@@ -34,7 +36,8 @@ use_rows <- function(frames, required, data, subset, na.action, counts) {
       frame[names] <- as.list(complete)[names] # na.action may have filled values in
       frame
     }),
-    rows = rows, n_dropped = sum(patients), dropped = dropped,
+    rows = rows, offered = offered, n_dropped = sum(patients), dropped = dropped,
+    n_avoidable = sum(patients[stats::complete.cases(lost[required$design])]),
     na.action = attr(complete, "na.action")
   )
 }

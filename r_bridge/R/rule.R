@@ -54,6 +54,10 @@ as_path <- function(path) {
 all_products <- function(fit) {
   design <- fit$predictor$design
   products <- column_products(fit, seq_len(ncol(attr(design$terms, "factors"))))
+  for (column in design$indicators) {
+    part <- list(column = column, name = paste0("missing(", column, ")"), missing = TRUE)
+    products <- c(products, list(list(part)))
+  }
   if (!is.null(design$cells)) {
     fit$predictor$design <- with_indicators(design)
     products <- c(products, column_products(fit, design$cells$wanted))
@@ -87,8 +91,9 @@ variable_parts <- function(fit, i, indicators) {
     )
   }
   contrasts <- design$contrasts[[name]]
+  common <- list(column = column, fill = if (!is.null(design$fill)) I(unname(design$fill[[name]])))
   if (is.null(contrasts)) {
-    return(list(list(column = column)))
+    return(list(common))
   }
   levels <- if (is.logical(values)) c(FALSE, TRUE) else rownames(contrasts)
   if (anyNA(levels)) {
@@ -100,7 +105,7 @@ variable_parts <- function(fit, i, indicators) {
   if (indicators) contrasts <- diag(length(levels))
   suffixes <- if (is.null(colnames(contrasts))) seq_len(ncol(contrasts)) else colnames(contrasts)
   Map(matrix_columns(contrasts), suffixes, f = function(values, suffix) {
-    list(column = column, name = paste0(name, suffix), levels = I(levels), values = I(values))
+    c(common, list(name = paste0(name, suffix), levels = I(levels), values = I(values)))
   })
 }
 

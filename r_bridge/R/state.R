@@ -1,27 +1,31 @@
 # A fit is plain data, laid out as docs/r.md describes. Python keeps the results of the latest few
 # fits, and rebuilds any other from `state`. What has been computed is kept in `reported`.
 
-FIT_FORMAT <- 1L
+FIT_FORMAT <- 2L
 
 new_fit <- function(reply, prepared, call) {
   inputs <- prepared$inputs
   inputs$options[names(reply$resolved)] <- reply$resolved
-  inputs$roles$treated <- whole_as_integer(reply$treated)
-  inputs$warnings <- I(reply$warnings) # with `treated` settled, not all would arise again
+  inputs$roles$control <- whole_as_integer(reply$control)
+  inputs$warnings <- I(reply$warnings) # with `control` settled, not all would arise again
   design <- prepared$reading$designs$rule
   estimated <- c(TRUE, design$names %in% reply$terms)
+  labels <- take(prepared$treatment, reply$arm_rows)
+  predictor <- list(json = reply$rule, design = design, labels = labels)
   coefficients <- NULL
   if (!is.null(reply$coefficients)) {
-    coefficients <- replace(rep(NA_real_, length(estimated)), estimated, reply$coefficients)
-    names(coefficients) <- c("(Intercept)", design$names)
+    names <- list(c("(Intercept)", design$names), arm_labels(predictor)[-1])
+    coefficients <- matrix(NA_real_, length(estimated), length(labels) - 1, dimnames = names)
+    coefficients[estimated, ] <- reply$coefficients
+    coefficients <- drop(coefficients)
   }
-  labels <- take(prepared$treatment, reply$arm_rows)
+  reply$scores <- as_scores(reply$scores, predictor)
   structure(class = "fitr", c(
     list(
       format = FIT_FORMAT, release = release(), call = call, seed = inputs$options$seed,
       coefficients = coefficients, estimated = estimated, nobs = as.integer(reply$nobs),
       terms = design$terms, model = prepared$model, na.action = prepared$na.action,
-      predictor = list(json = reply$rule, design = design, labels = labels),
+      predictor = predictor,
       reading = prepared$reading,
       state = c(reply[c("id", "rule", "learned")], list(inputs = inputs)),
       reported = new.env(parent = emptyenv())

@@ -6,7 +6,8 @@
 #' @param ... Not used.
 #' @return A data frame.
 #'   * `tidy()`: `term`, `estimate`, `std.error`, `statistic` and `p.value`, with `conf.low` and
-#'     `conf.high` on request. For a Gaussian rule, `term` and `importance`.
+#'     `conf.high` on request, and with three or more arms `arm`. For a Gaussian rule, `term` and
+#'     `importance`.
 #'   * `glance()`: one row, with the tuning, the share of patients treated and `nobs`.
 #'   * `augment()`: the data with the columns `.score` and `.treatment`, the recommendation.
 #' @examplesIf fitr_available()
@@ -24,7 +25,8 @@ tidy.fitr <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
   }
   columns <- c(
     term = "term", estimate = "estimate", std.error = "std_err", statistic = "z",
-    p.value = "p_value", if (conf.int) c(conf.low = "ci_lower", conf.high = "ci_upper")
+    p.value = "p_value", if (conf.int) c(conf.low = "ci_lower", conf.high = "ci_upper"),
+    if (is.matrix(x$coefficients)) c(arm = "arm")
   )
   stats::setNames(coefficient_table(x, conf.level)[columns], names(columns))
 }

@@ -39,21 +39,26 @@ fitr(
   progress = NULL,
   ...,
   control = NULL,
-  freq_weights = NULL
+  freq_weights = NULL,
+  horizon = NULL,
+  estimand = "rmst"
 )
 }
 \arguments{
-\item{formula}{The primary outcome and the covariates of the rule, as for \code{\link[=lm]{lm()}}.}
+\item{formula}{The primary outcome and the covariates of the rule, as for \code{\link[=lm]{lm()}}. A
+right-censored time is \code{Surv(time, event)}, on columns of \code{data}; the survival package is not
+needed. Its arguments may hold arithmetic and comparisons, such as \code{status == 2}.}
 
 \item{data}{A data frame or tibble with one row for each patient.}
 
-\item{treatment}{The name of a column with two levels, or its values.}
+\item{treatment}{The name of a column with 2 to 20 levels, or its values.}
 
-\item{treated}{The level that a positive score means. Default: the later level of a factor, or
-the larger value. \code{propensity}, \code{cost} and \code{budget} refer to this arm.}
+\item{treated}{With two arms, the level that a positive score means. A single \code{propensity},
+\code{cost} or \code{budget} refers to this arm.}
 
-\item{secondary}{The names of secondary outcomes' columns, or a named list of their values. Each
-gets a rule learned here, unless \code{secondary_rules} has its name.}
+\item{secondary}{The names of secondary outcomes' columns or texts such as \code{"Surv(time, event)"},
+or a named list of their values. Each gets a rule learned here, unless \code{secondary_rules} has
+its name.}
 
 \item{secondary_rules}{A named list of rules that need no outcome data. Each is another fit, a
 rule file's path, a rule from \code{\link[=fitr_load_rule]{fitr_load_rule()}}, a function of the data frame, a column's
@@ -61,9 +66,10 @@ name or a vector. The last three give treatment labels.}
 
 \item{minimize}{The names of the outcomes for which lower is better.}
 
-\item{propensity}{The probability of the \code{treated} arm: a number, a column's name, a vector, a
-formula such as \code{~ age + sex}, or a scikit-learn classifier made with reticulate. Default: the
-observed share, which assumes randomization.}
+\item{propensity}{The probability of the \code{treated} arm: a number, a column's name or a vector.
+Or one of those for each arm, as in \code{c(A = 0.5, B = 0.25, C = 0.25)}, a named list or a matrix;
+a formula such as \code{~ age + sex}; or a scikit-learn classifier made with reticulate. Default:
+the observed shares, which assumes randomization.}
 
 \item{weights, groups}{Sampling weights, and clusters that folds and resampling keep whole: a
 column, quoted or not, or a vector. If a patient has several rows, \code{groups} is the patient.}
@@ -73,7 +79,8 @@ column, quoted or not, or a vector. If a patient has several rows, \code{groups}
 \item{na.action}{What to do with rows that lack the primary outcome, the treatment, a covariate,
 a propensity, a weight, a cost or a cluster. A missing secondary outcome never costs a row.}
 
-\item{missing}{\code{"raise"} refuses any missing value, whatever \code{na.action} is.}
+\item{missing}{\code{"raise"} refuses any missing value, whatever \code{na.action} is. \code{"impute"} fills
+missing covariates, for new patients too, and reweights for missing outcomes.}
 
 \item{method}{\code{"ramp"}, \code{"intl"} or \code{"sepl"}, which does not fuse. Default: \code{"ramp"} if there
 are secondary outcomes or rules.}
@@ -100,9 +107,11 @@ which detects each outcome's family; the primary outcome's family, \code{"linear
 
 \item{cost}{Treat only where the benefit exceeds this, in units of the primary outcome: a
 number, or for each patient's own a column's name or a vector. Make such a column a covariate
-too, so that the rule can see it.}
+too, so that the rule can see it. It is charged to every arm but the control, unless it is
+given by arm, as in \code{c(B = 1, C = 3)}.}
 
-\item{budget}{Treat at most this share of patients.}
+\item{budget}{At most this share of patients get any arm but the control; or a share for each
+arm that is limited, as in \code{c(C = 0.2)}.}
 
 \item{min_agreement}{Take the best-valued \code{mu} whose held-out agreement with each secondary rule
 reaches this share.}
@@ -118,11 +127,17 @@ reaches this share.}
 
 \item{...}{Not used. The arguments that follow it must be named in full.}
 
-\item{control}{The other level, which is the other way to say \code{treated}.}
+\item{control}{The level that the others are compared with. Default: the first level of a factor,
+or the smallest value. With two arms it is the other way to say \code{treated}.}
 
 \item{freq_weights}{The whole number of patients that each row stands for, given as \code{weights} is.
 Every result is that of repeating the rows, but \code{\link[=predict]{predict()}} has each row once. Rows with a
 count of zero are left out.}
+
+\item{horizon}{The time up to which survival counts. Default: one that follow-up supports.}
+
+\item{estimand}{\code{"rmst"} for the restricted mean survival time up to \code{horizon}, or \code{"survival"}
+for the chance of surviving past it.}
 }
 \value{
 An object of class \code{fitr}. Besides its methods, it has the elements \code{tuning} (the choices
@@ -131,7 +146,7 @@ made), \code{trust} (how alike each secondary outcome's effects were found to be
 \code{call}. The others are internal.
 }
 \description{
-Learns which of two treatments to give each patient for the sake of a primary outcome, and
+Learns which treatment to give each patient for the sake of a primary outcome, and
 pulls that rule toward the rules of any secondary outcomes. The arguments are those of Python's
 \code{fitr.fit}, plus \code{subset} and \code{na.action}, and the same data and \code{seed} give the same numbers.
 }

@@ -4,13 +4,14 @@
 \alias{fitr_dataset}
 \title{Real studies to try}
 \usage{
-fitr_dataset(name = c("jobs", "opt", "star", "nhefs"))
+fitr_dataset(name = c("jobs", "opt", "star", "nhefs", "colon"))
 }
 \arguments{
 \item{name}{\code{"jobs"}: JOBS II, a trial of a job-search workshop, from the R package mediation.
 \code{"opt"}: Obstetrics and Periodontal Therapy, from medicaldata. \code{"star"}: the Tennessee
 class-size experiment, from AER. \code{"nhefs"}: an observational study of quitting smoking, from
-causaldata.}
+causaldata. \code{"colon"}: chemotherapy for colon cancer, from survival, with one row for each
+patient.}
 }
 \value{
 A data frame.

@@ -37,8 +37,8 @@ cross-fitted, augmented form.}
 
 \item{level}{The level of the confidence intervals.}
 
-\item{propensity}{The new patients' propensities: a number, a column's name or a vector.
-Default: as in the fit.}
+\item{propensity}{The new patients' propensities: a number, a column's name or a vector, or
+those by arm. Default: as in the fit.}
 }
 \value{
 A data frame with these columns:
@@ -51,7 +51,8 @@ A data frame with these columns:
 }
 \description{
 \code{fitr_value()} estimates the mean of each outcome if everyone followed each policy: \code{fitted},
-\code{sepl} (the rule without fusion), \code{all_treated} and \code{all_control}. \code{fitr_gain()} estimates the
+\code{sepl} (the rule without fusion), \code{all_treated} and \code{all_control}, or with three or more arms
+\verb{all_<label>}, and under a budget \code{lottery}. \code{fitr_gain()} estimates the
 fitted rule's value minus each other policy's, so on an outcome that is minimized a negative
 gain favours the rule. Without \code{data}, both repeat all learning inside cross-validation.
 }

@@ -21,9 +21,10 @@ which is positive where the rule gives the \code{treated} arm.}
 \item{...}{Not used.}
 }
 \value{
-A vector with one element for each row, which is \code{NA} where a covariate is missing. A
-factor level that the rule has not seen is an error, and a code for missing such as 999 gets
-a warning.
+A vector with one element for each row. With three or more arms the scores are a matrix,
+with a column for each arm against the control. They are \code{NA} where a covariate is missing,
+unless the fit had \code{missing = "impute"}. A factor level that the rule has not seen is an error,
+and a code for missing such as 999 gets a warning.
 }
 \description{
 Recommend a treatment to each patient

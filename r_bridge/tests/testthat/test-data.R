@@ -123,7 +123,7 @@ test_that("Python's checks of columns hold in R", {
   expect_refusal(bad(Sys.Date() + 1:160), "dates")
   expect_refusal(bad(c(Inf, 1:159)), "'x' is infinite")
   expect_refusal(quick(site ~ age), "must be numeric")
-  expect_refusal(quick(treatment = "stage"), "3 levels")
+  expect_refusal(quick(treatment = "bmi", y ~ age), "looks like a dose")
 })
 
 test_that("new patients are checked, never guessed at", {

@@ -61,7 +61,7 @@ def _as_frame(result: pd.DataFrame | pd.Series) -> pd.DataFrame:
     return result.rename_axis("secondary").reset_index() if is_series else result
 
 
-def scores(rule: str, data: pd.DataFrame) -> pd.Series:
+def scores(rule: str, data: pd.DataFrame) -> pd.Series | pd.DataFrame:
     return host.scores(host.rule_from_json(rule), data)
 
 

@@ -1,0 +1,74 @@
+# missing = "impute", as in Python: where a variable is missing it takes its mean, or a factor its
+# levels' shares, and a column with many gaps gets an indicator.
+
+FEWEST_GAPS <- 10
+
+# `data` has the rows of `frame`, which stand for `counts` patients.
+learn_fill <- function(design, frame, data, counts) {
+  if (is.null(counts)) counts <- rep(1, nrow(frame))
+  covariates <- as.list(frame)[seq_along(frame) != attr(design$terms, "response")]
+  design$fill <- Map(covariates, names(covariates), f = function(x, name) {
+    values <- components(x, design$contrasts[[name]], name)
+    known <- stats::complete.cases(values)
+    if (!any(known)) {
+      input_error(
+        name, " is missing for every patient, so there is nothing to fill it from. Leave it out."
+      )
+    }
+    apply(values[known, , drop = FALSE], 2, function(column) mean(rep(column, counts[known])))
+  })
+  inputs <- inputs_of(design, variables_of(stats::delete.response(design$terms)))
+  gaps <- vapply(intersect(inputs, names(data)), function(name) sum(counts[gaps_in(data, name)]), 0)
+  design$gaps <- as.list(gaps[gaps > 0])
+  design$indicators <- names(gaps)[gaps >= FEWEST_GAPS & gaps <= sum(counts) - FEWEST_GAPS]
+  design
+}
+
+gaps_in <- function(data, name) {
+  !stats::complete.cases(plain_column(data_column(data, name, "named in the formula")))
+}
+
+# A variable as a matrix: its numbers, or a column for each level of a factor.
+components <- function(x, contrasts, name) {
+  if (is.null(contrasts)) {
+    return(as.matrix(unclass(as_numbers(x, name))))
+  }
+  diag(nrow(contrasts))[as.integer(as_known_factor(x, contrasts, name)), , drop = FALSE]
+}
+
+# Make the incomplete rows of model.matrix() again, from the filled variables.
+fill_matrix <- function(matrix, design, frame) {
+  rows <- !stats::complete.cases(matrix)
+  if (is.null(design$fill) || !any(rows)) {
+    return(matrix)
+  }
+  filled <- lapply(stats::setNames(nm = names(frame)), function(name) {
+    values <- components(frame[[name]], design$contrasts[[name]], name)[rows, , drop = FALSE]
+    gaps <- !stats::complete.cases(values)
+    values[gaps, ] <- rep(design$fill[[name]], each = sum(gaps))
+    values
+  })
+  factors <- attr(attr(frame, "terms"), "factors")
+  for (term in seq_len(ncol(factors))) {
+    parts <- lapply(which(factors[, term] > 0), function(i) {
+      contrasts <- design$contrasts[[names(frame)[i]]]
+      if (is.null(contrasts) || factors[i, term] == 2) filled[[i]] else filled[[i]] %*% contrasts
+    })
+    matrix[rows, attr(matrix, "assign") == term] <- Reduce(crossed, parts)
+  }
+  matrix
+}
+
+# Every product of a column of each. The first's vary fastest, as in model.matrix().
+crossed <- function(first, second) {
+  first[, rep(seq_len(ncol(first)), ncol(second)), drop = FALSE] *
+    second[, rep(seq_len(ncol(second)), each = ncol(first)), drop = FALSE]
+}
+
+with_indicator_columns <- function(matrix, design, data) {
+  for (name in design$indicators) {
+    matrix <- cbind(matrix, as.double(gaps_in(data, name)))
+    colnames(matrix)[ncol(matrix)] <- paste0("missing(", name, ")")
+  }
+  matrix
+}
