@@ -73,6 +73,49 @@ def test_version_1_gaussian_file_gives_scores_worked_by_hand():
     assert rule.predict(PATIENTS).tolist() == (1 * (expected > 0)).tolist()
 
 
+def test_version_2_linear_file_gives_scores_worked_by_hand():
+    patients = pd.DataFrame(
+        {
+            "age": [30, None, 70, 50, 40],
+            "site": ["east", "west", None, "east", "west"],
+            "dose": [1, 2, 4, 1, None],
+        }
+    )
+    expected = [[0.4, -1.1], [-0.1, 0.9], [-0.4, 0.6], [0, -0.5], [np.nan, np.nan]]
+    rule = fitr.load_rule(KEPT / "v2-linear.json")
+    scores = rule.decision_function(patients)
+    assert list(scores.columns) == ["low", "high"]
+    np.testing.assert_allclose(scores, expected, atol=1e-14)
+    assert rule.predict(patients).fillna("").tolist() == ["low", "high", "high", "placebo", ""]
+
+
+def test_version_2_gaussian_file_gives_scores_worked_by_hand():
+    x = PATIENTS[["age", "dose"]].to_numpy()
+    z = (x - [50, 3]) * [0.1, 0.5]
+    near = [np.exp(-((z - point) ** 2).sum(axis=1) / 4) for point in ([-1, 0.5], [1, -0.25])]
+    expected = np.column_stack([-0.125 + 2 * near[0] - near[1], -0.25 + 1.5 * near[1]])
+    rule = fitr.load_rule(KEPT / "v2-gaussian.json")
+    np.testing.assert_allclose(rule.decision_function(x), expected, rtol=1e-12)
+    assert rule.predict(x).tolist() == [1, 2, 0]
+
+
+@pytest.mark.parametrize("options", [{}, {"kernel": "gaussian"}, {"budget": {2: 0.1}}])
+@pytest.mark.filterwarnings("ignore:A Gaussian rule's file")
+def test_only_a_rule_that_needs_version_2_gets_it(data, clean, path, options):
+    clean.rule.save(path)
+    assert json.loads(path.read_text())["version"] == 1
+    data["arm"] = np.where(data.index % 3 == 0, 2, data["arm"])
+    result = fit(data, control=1, **options)
+    result.rule.save(path)
+    assert json.loads(path.read_text())["treatment"]["arms"] == [0, 2]
+    loaded = fitr.load_rule(path)
+    assert loaded.decision_function(data).equals(result.decision_function())
+    assert loaded.predict(data).equals(result.predict())
+    borrowed = fit(data, secondary_rules={"same": loaded}, control=2, method="sepl").model
+    given = borrowed._study.sample.secondary[0].given
+    assert list(np.take([2, 0, 1], given)) == list(result.predict())
+
+
 def numbers_in(text):
     found = []
     json.loads(text, parse_float=lambda number: found.append(float(number)))
@@ -175,6 +218,29 @@ DEEP = '{"op": "abs", "args": [' * 42 + "1" + "]}" * 42
 def test_a_bad_file_is_refused(path, edit, message):
     path.write_bytes(edit((KEPT / "v1-linear.json").read_bytes()))
     with pytest.raises(fitr.InputError, match=rf"rule\.json' cannot be loaded: .*{message}"):
+        fitr.load_rule(path)
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (swap('"version": 2', '"version": 1'), "unknown key 'fill'"),
+        (swap('["low", "high"]', '["low"]'), "arms must be a list of 2 to 19"),
+        (swap('["low", "high"]', '["low", "placebo"]'), "different labels"),
+        (swap('["low", "high"]', '[1, "1"]'), "different labels"),
+        (swap('"arms"', '"treated": "low", "arms"'), "unknown key 'treated'"),
+        (swap("[1.0, -2.0]", "1.0"), "intercept must be a list of 2"),
+        (swap("[-0.02, 0.0, 0.0],", ""), "coefficients must be a list of 2"),
+        (swap("[0.03, 0.5,", "[0.5,"), r"coefficients\[1\] must be a list of 3"),
+        (swap("[0.5, 0.25, 0.25]", "[0.5, 0.5]"), "fill must be a list of 3"),
+        (swap("[55.0]", "null"), "fill must be a list of 1"),
+        (swap('"missing",', '"missing", "fill": [0],'), "unknown key 'fill'"),
+        (swap('(age)", "expression": {"column": "age"}', '", "expression": 1'), "must be a column"),
+    ],
+)
+def test_a_bad_file_of_version_2_is_refused(path, edit, message):
+    path.write_bytes(edit((KEPT / "v2-linear.json").read_bytes()))
+    with pytest.raises(fitr.InputError, match=message):
         fitr.load_rule(path)
 
 
