@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from fitr.arrays import Floats, Ints
+from fitr.data.treatment import Coding
 from fitr.errors import InputError
 from fitr.formula.labels import listing
 
@@ -18,35 +19,35 @@ _ROWS_PER_ARM = 2500
 
 
 def check_overlap(
-    x: Floats, names: list[str], arm: Ints, groups: Ints | None, treatment: str
+    x: Floats, names: list[str], arm: Ints, groups: Ints | None, coding: Coding
 ) -> None:
     """Raise if one column, or a linear score of all of them, tells two arms' patients apart."""
     most = max(_ROWS_PER_ARM, 5 * x.shape[1])
     rows = [_spread(np.flatnonzero(arm == code), most) for code in range(arm.max() + 1)]
-    for control, treated in combinations(rows, 2):
-        _check_pair(x, names, treated, control, groups, treatment)
+    for pair in combinations(range(len(rows)), 2):
+        if culprits := _culprits(x, names, rows[pair[1]], rows[pair[0]], groups):
+            which = " and ".join(listing([coding.labels[arm]]) for arm in pair)
+            raise InputError(
+                f"The treatment {coding.name!r} is determined by the covariates "
+                f"({listing(culprits, 4)}): the arms {f'{which} ' * (len(rows) > 2)}do not "
+                "overlap, so the data cannot show what the other treatment would have done. Leave "
+                "out a covariate that only records the treatment. If whole clusters were "
+                "randomized, name them in groups=."
+            )
 
 
-def _check_pair(
-    x: Floats, names: list[str], treated: Ints, control: Ints, groups: Ints | None, treatment: str
-) -> None:
+def _culprits(
+    x: Floats, names: list[str], treated: Ints, control: Ints, groups: Ints | None
+) -> list[str]:
     units = _assigned_units(treated, control, groups)
     ones, others = x[treated], x[control]
     apart = (ones.min(axis=0) > others.max(axis=0)) | (ones.max(axis=0) < others.min(axis=0))
     log_assignments = _log_choose(sum(units), units[0]) + math.log(_FALSE_ALARM)
     if apart.any() and math.log(2 * len(names)) < log_assignments:
-        culprits = [names[place] for place in np.flatnonzero(apart)]
-    elif _log_separable(sum(units), len(names)) < log_assignments:
-        culprits = [names[place] for place in _separating_columns(ones, others)]
-    else:
-        culprits = []
-    if culprits:
-        raise InputError(
-            f"The treatment {treatment!r} is determined by the covariates ({listing(culprits, 4)}"
-            "): the arms do not overlap, so the data cannot show what the other treatment would "
-            "have done. Leave out a covariate that only records the treatment. If whole clusters "
-            "were randomized, name them in groups=."
-        )
+        return [names[place] for place in np.flatnonzero(apart)]
+    if _log_separable(sum(units), len(names)) < log_assignments:
+        return [names[place] for place in _separating_columns(ones, others)]
+    return []
 
 
 def _spread(rows: Ints, most: int) -> Ints:

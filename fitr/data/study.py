@@ -18,7 +18,7 @@ from fitr.data.outcomes import Outcome as Measured
 from fitr.data.outcomes import check_primary, fit_measures
 from fitr.data.reading import Reading, needed_columns, read_sample
 from fitr.data.request import Request, amounts, with_options
-from fitr.data.rows import Kept, keep_complete
+from fitr.data.rows import Kept, keep_complete, missing_counts
 from fitr.data.separation import check_overlap
 from fitr.data.table import Table
 from fitr.data.treatment import Coding, fit_coding
@@ -226,6 +226,12 @@ class Study:
             study = fit_study(request, table)
         else:
             study = replace(self, _request=request)
+        if lost := [one for one in self.coding.labels if one not in study.coding.labels]:
+            raise InputError(
+                f"No row with {self.coding.name} = {listing(lost)} is left once those with missing "
+                f"values are left out ({missing_counts(study.dropped)}). Fill in the columns of "
+                "cost, omega and outcome_model, or leave that arm out of the data."
+            )
         advice.check_folds(study.sample, study.coding, cv, study.groups_name)
         sample, rows = study.sample, study._kept.table
         sample = replace(sample, cost=costs(request.cost, study.coding, rows))
@@ -289,9 +295,9 @@ class Study:
         )
         warnings = advice.column_warnings(request, reading.quantities, kept, self._kept.given)
         if not agreement:
-            cost = self._request.cost
-            sample = replace(sample, cost=costs(cost, reading.coding, kept.table, needed=False))
-            request = replace(request, cost=cost)
+            request = replace(request, cost=self._request.cost)
+            charges = costs(request.cost, reading.coding, kept.table, needed=False)
+            sample = replace(sample, cost=charges)
             sample = with_family(sample, self.sample.outcome.family)
             warnings += advice.patient_warnings(request, reading.coding, sample, kept)
         return Study(sample, outcomes, tuple(kept.notes), tuple(warnings), request, reading, kept)
@@ -345,7 +351,7 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
     for name in ("x", "confounders"):
         if name in encoders and encoders[name].features:
             names = encoders[name].names
-            check_overlap(matrices[name], names, sample.arm, sample.groups, coding.name)
+            check_overlap(matrices[name], names, sample.arm, sample.groups, coding)
     notes = [*kept.notes, *(note for design in designs.values() for note in design.notes)]
     notes += [*outcome_notes, *advice.notes(request, sample)]
     notes += dose_notes(rows[request.treatment], coding.labels)

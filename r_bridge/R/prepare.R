@@ -2,7 +2,8 @@
 # any session, and `reading`, which turns new patients into the same columns.
 
 prepare <- function(formula, data, arguments, options, subset, na.action) {
-  formulas <- c(list(rule = without_namespace(formula)), Filter(is_formula, arguments[MODEL_ARGUMENTS]))
+  formula <- without_namespace(formula)
+  formulas <- c(list(rule = formula), Filter(is_formula, arguments[MODEL_ARGUMENTS]))
   estimators <- Filter(is_estimator, arguments[MODEL_ARGUMENTS])
   if (is.character(arguments$outcome_model)) options$outcome_model <- arguments$outcome_model
   not_data <- c(names(formulas), names(estimators), intersect("outcome_model", names(options)))

@@ -21,8 +21,8 @@ survival_inputs <- function(text, data) {
 refuse_survival_object <- function(x, role) {
   if (inherits(x, "Surv")) {
     input_error(
-      role, " is a Surv object. Name its columns instead: Surv(time, event) on the formula's left, ",
-      "or the text \"Surv(time, event)\" in `secondary`."
+      role, " is a Surv object. Name its columns instead: Surv(time, event) on the formula's ",
+      "left, or the text \"Surv(time, event)\" in `secondary`."
     )
   }
 }

@@ -136,6 +136,14 @@ def test_a_small_arm_and_a_lost_one_are_named(three):
     assert "too few patients to learn much from in the arm 'C' (7)" in warning
     (warning,) = read(three.assign(age=three["age"].mask(three["arm"] == "C"))).warnings
     assert "No row with arm = 'C' is left" in warning
+    with refused("No row with arm = 'C' is left.*60 in 'price'"):
+        read(three.assign(price=three["dose"].mask(three["arm"] == "C")), cost="price")
+
+
+def test_arms_that_do_not_overlap_are_named(three):
+    apart = three["arm"].map({"A": np.nan, "B": 0.0, "C": 6.0}).fillna(three["dose"] * 2 - 3)
+    with refused(r"\('dose'\): the arms 'B' and 'C' do not overlap"):
+        read(three.assign(dose=apart))
 
 
 def test_every_form_of_propensity_gives_the_same_table(three):
