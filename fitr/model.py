@@ -158,6 +158,7 @@ class FITR:
             )
         one_cost = not isinstance(cost, str) and not pd.api.types.is_list_like(cost)
         settings = make_settings(
+            n_arms=self._study.sample.n_arms,
             has_secondary=bool(self._study.sample.secondary),
             omega=omega if isinstance(omega, str) else "pearson",
             outcome_model=None if _is_data(outcome_model) else outcome_model,
