@@ -13,8 +13,8 @@ PACKAGE = Path(fitr.__file__).parent
 BRIDGE = sorted((Path(__file__).parents[1] / "r_bridge/inst/python/fitr_r").glob("*.py"))
 LAYERS = [
     *("errors", "arrays", "keywords", "parallel", "core", "sample", "rewards", "learn", "formula"),
-    *("data", "storage", "rule", "inference", "report", "results", "model", "api", "host"),
-    *("datasets", "simulation", "__init__"),
+    *("data", "storage", "words", "rule", "inference", "report", "results", "model", "api"),
+    *("host", "datasets", "simulation", "__init__"),
 ]
 
 

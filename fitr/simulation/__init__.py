@@ -1,5 +1,6 @@
 """Plan trials and compare learners by simulation."""
 
+from fitr.simulation.four_arms import four_arm_scenario
 from fitr.simulation.protocol import compare_methods
 from fitr.simulation.published import paper_scenario, rho_scenario
 from fitr.simulation.scenario import Scenario
@@ -12,6 +13,7 @@ __all__ = [
     "StudyResults",
     "Trial",
     "compare_methods",
+    "four_arm_scenario",
     "load_study",
     "paper_scenario",
     "rho_scenario",

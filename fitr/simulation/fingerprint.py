@@ -18,7 +18,7 @@ _DEPTH = 10
 def scenario_digest(scenario: Scenario) -> str:
     """Know a scenario by what it draws, to the digits on which machines agree."""
     x = scenario._patients(_PROBE_SIZE, 0)
-    truth = [scenario._means(x, 1), scenario._means(x, -1), scenario._propensities(x)]
+    truth = [*scenario._means(x)[::-1], scenario._propensities(x)[:, 1:]]
     frames = [scenario.draw(_PROBE_SIZE), pd.DataFrame(np.column_stack(truth))]
     return _digest("".join(f.to_csv(float_format="%.7g", lineterminator="\n") for f in frames))
 

@@ -16,11 +16,11 @@ from fitr.inference.policy import Policy
 from fitr.inference.values import ValueEstimator
 from fitr.model import FITR
 from fitr.parallel import run_tasks
+from fitr.report.names import single_treatments
 from fitr.rewards.folds import split
 from fitr.rewards.table import Rewards
 from fitr.simulation.checks import whole_number
 
-_SINGLE_TREATMENTS = {"all_treated": 1, "all_control": 0}
 _FIRST_STREAM = 1000  # partitions that tuning and inference do not use
 
 
@@ -79,6 +79,8 @@ def compare_methods(
         for name, options in _learners(learners, shared).items()
     }
     analyses = [result._analysis for result in results.values()]
+    for name in results.keys() & single_treatments(analyses[0].study.coding):
+        raise InputError(f"The policy {name!r} is always reported. Rename that learner.")
     task = partial(_repeat, analyses, folds)
     values = list(run_tasks(task, numbers, n_jobs=n_jobs, progress=progress, label="Evaluating"))
     agreements = [
@@ -101,8 +103,6 @@ def _learners(given: Any, shared: Mapping[str, Any]) -> Mapping[str, Mapping[str
     if not named or not all(isinstance(options, Mapping) for _, options in named):
         raise InputError(f"`learners` must give each name a dict of fitting options, {example}.")
     for name, options in named:
-        if name in _SINGLE_TREATMENTS:
-            raise InputError(f"The policy {name!r} is always reported. Rename that learner.")
         if "seed" in options:
             raise InputError(f"Learner {name!r} sets `seed`. Pass one `seed` for all of them.")
     return dict(given)
@@ -140,7 +140,7 @@ def _value_rows(study: Study, names: list[str], values: Floats) -> list[tuple[An
     everyone = np.arange(len(study.sample))
     single = {
         name: _values(study, everyone, np.full(len(everyone), arm))
-        for name, arm in _SINGLE_TREATMENTS.items()
+        for name, arm in single_treatments(study.coding).items()
     }
     rows: list[tuple[Any, ...]] = []
     for k, outcome in enumerate(study.outcomes):

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 import fitr
-from fitr.arrays import Bools
+from fitr.arrays import Floats, Ints
+from fitr.data.treatment import Coding
 from fitr.errors import InputError, collect_warnings
 from fitr.results import FITRResults
+from fitr.sample import CONTROL
 from fitr.simulation.scenario import TREATMENT, Scenario
 from fitr.simulation.trial import Trial
 
@@ -91,31 +93,31 @@ class _Replication:
         rules = {name: self._given_rule(name, learner, trial, other) for name in secondary if given}
         return self._fit(trial, [primary, *secondary], learner, rules)
 
-    def _given_rule(
-        self, name: str, options: Options, trial: _Drawn, other: _Drawn | None
-    ) -> Bools:
-        """Return whom the other study's rule, or the true one, treats in this trial."""
+    def _given_rule(self, name: str, options: Options, trial: _Drawn, other: _Drawn | None) -> Ints:
+        """Return the arms that the other study's rule, or the true one, gives in this trial."""
+        scenario = trial.scenario
         if other is None:
-            gains = trial.scenario._means(trial.x, 1) - trial.scenario._means(trial.x, -1)
-            return gains[:, list(trial.scenario.outcomes).index(name)] > 0
+            return scenario._means(trial.x)[..., list(scenario.outcomes).index(name)].argmax(axis=0)
         shared = {key: value for key, value in options.items() if key not in _PRIMARY_OPTIONS}
-        return _treats(self._fit(other, [name], {**shared, "method": "sepl"}, {}), trial.x)
+        rule = self._fit(other, [name], {**shared, "method": "sepl"}, {})
+        return _recommended(rule, trial.x, scenario._coding)
 
     def _fit(
-        self, drawn: _Drawn, outcomes: list[str], options: Options, rules: Mapping[str, Bools]
+        self, drawn: _Drawn, outcomes: list[str], options: Options, rules: Mapping[str, Ints]
     ) -> FITRResults:
-        given = tuple(treats.tobytes() for treats in rules.values())
+        given = tuple(arms.tobytes() for arms in rules.values())
         key = (drawn.content(outcomes), given, _identity(options))
         if key not in self._fits:
-            arguments = {"propensity": drawn.propensity, **options}
+            arguments = {"propensity": drawn.propensity(), **options}
+            labels = drawn.scenario._coding.labels
             terms = arguments.pop("formula", " + ".join(f"`{name}`" for name in drawn.x))
             self._fits[key] = fitr.fit(
                 f"`{outcomes[0]}` ~ {terms}",
                 drawn.data,
                 treatment=TREATMENT,
-                treated=1,
+                control=labels[CONTROL],
                 secondary=outcomes[1:],
-                secondary_rules={name: np.where(treats, 1, -1) for name, treats in rules.items()},
+                secondary_rules={name: np.array(labels)[arms] for name, arms in rules.items()},
                 seed=self.learner_seed,
                 progress=False,
                 **arguments,
@@ -130,13 +132,18 @@ class _Drawn:
         self.scenario = scenario
         self.data = scenario.draw(n, seed)
         self.x = self.data.drop(columns=[TREATMENT, *scenario.outcomes])
-        self.propensity = scenario._propensities(self.x).copy()
+        self._chances = scenario._propensities(self.x)
         self._columns = {name: _content(column) for name, column in self.data.items()}
+
+    def propensity(self) -> Floats | dict[Any, Floats]:
+        """Return a copy of the true propensities, as `fitr.fit` takes them."""
+        labels, by_arm = self.scenario._coding.labels, self._chances.T.copy()
+        return by_arm[1] if len(labels) == 2 else dict(zip(labels, by_arm, strict=True))
 
     def content(self, outcomes: list[str]) -> tuple[Any, ...]:
         """Return everything that a fit of these outcomes can depend on."""
         used = [(name, self._columns[name]) for name in [*self.x, TREATMENT, *outcomes]]
-        return (*used, self.propensity.tobytes())
+        return (*used, self.scenario._coding.labels, self._chances.tobytes())
 
     def for_learner(self, other: _Drawn | None, seed: int) -> Trial:
         outcomes = list(self.scenario.outcomes)
@@ -144,19 +151,19 @@ class _Drawn:
             data=self.data.copy(),
             covariates=list(self.x.columns),
             outcomes=outcomes,
-            propensity=self.propensity.copy(),
+            propensity=self.propensity(),
             external=None if other is None else other.data.drop(columns=outcomes[0]),
             seed=seed,
         )
 
 
 class _TestSet:
-    """New patients with their true means. Where the arms tie, either recommendation is right."""
+    """New patients with their true means. Where the best arms tie, any of them is right."""
 
     def __init__(self, scenario: Scenario, size: int, seed: int) -> None:
         self._outcomes = list(scenario.outcomes)
         self._x = scenario._patients(size, seed)
-        self._treated, self._control = (scenario._means(self._x, arm).T for arm in (1, -1))
+        self._coding, self._means = scenario._coding, scenario._means(self._x)
         self._scored: dict[FITRResults, list[Metric]] = {}
 
     def metrics(self, rule: Any) -> list[Metric]:
@@ -167,8 +174,9 @@ class _TestSet:
         return self._scored[rule]
 
     def _score(self, rule: Any) -> list[Metric]:
-        received = np.where(_treats(rule, self._x), self._treated, self._control)
-        losses = np.maximum(self._treated, self._control) - received
+        arms = _recommended(rule, self._x, self._coding)
+        received = self._means[arms, np.arange(len(arms))].T
+        losses = self._means.max(axis=0).T - received
         metrics = []
         for outcome, value, loss in zip(self._outcomes, received, losses, strict=True):
             metrics += [(outcome, "value", value.mean()), (outcome, "regret", loss.mean())]
@@ -192,21 +200,39 @@ def _identity(options: Options) -> str:
     return repr(sorted((k, v if isinstance(v, plain) else [id(v)]) for k, v in options.items()))
 
 
-def _treats(rule: Any, x: pd.DataFrame) -> Bools:
-    decide = getattr(rule, "decision_function", rule)
+def _recommended(rule: Any, x: pd.DataFrame, coding: Coding) -> Ints:
+    by_score = len(coding.labels) == 2
+    decide = getattr(rule, "decision_function" if by_score else "predict", rule)
     if not callable(decide):
         raise InputError(
             "a learner must return a fitr result or a function of the covariates' data frame, "
             f"not {type(rule).__name__}."
         )
     returned = decide(x.copy())
+    return (
+        _arms_of_scores(returned, len(x)) if by_score else _arms_of_labels(returned, len(x), coding)
+    )
+
+
+def _arms_of_labels(returned: Any, n: int, coding: Coding) -> Ints:
+    labels = np.asarray(returned, dtype=object)
+    if labels.shape != (n,) or pd.isna(labels).any():
+        raise InputError(
+            "with three or more arms the learned rule must give one arm's label for each patient, "
+            "and none missing."
+        )
+    places, found = pd.factorize(labels)
+    return coding.codes(found, "the learned rule")[places]
+
+
+def _arms_of_scores(returned: Any, n: int) -> Ints:
     try:
         scores = np.asarray(returned, dtype=float)
     except (TypeError, ValueError):
         scores = np.empty(0)
-    if scores.shape != (len(x),) or np.isnan(scores).any():
+    if scores.shape != (n,) or np.isnan(scores).any():
         raise InputError(
             "the learned rule must give one number for each patient, above zero to treat, "
             "and none missing."
         )
-    return scores > 0
+    return (scores > 0).astype(np.intp)

@@ -11,10 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fitr.arrays import Floats
+from fitr.data.treatment import Coding
 from fitr.errors import InputError, brief
+from fitr.formula.labels import plain
+from fitr.report.names import single_treatments
+from fitr.sample import CONTROL, with_control
 from fitr.simulation.checks import whole_number
 
 TREATMENT = "A"
+_PerPatient = float | Callable[[pd.DataFrame], ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +35,17 @@ class Scenario:
         generator `rng`. Columns may be numbers, strings or categoricals.
     outcomes : mapping of str to callable
         ``mean(x, a)`` returns the expected outcome of the patients in the frame `x` under
-        treatment (``a = 1``) or control (``a = -1``). Higher is better. The first outcome is the
-        primary one.
+        treatment (``a = 1``) or control (``a = -1``), or with more arms under the one labelled
+        `a`. Higher is better. The first outcome is the primary one.
     noise : float, matrix or callable, default 1.0
         The variance of independent normal errors, or their covariance matrix. Or
         ``noise(rng, means)``, which turns the (patients, outcomes) array of means into observed
         outcomes with those means, such as ``rng.binomial(1, means)``.
-    propensity : float or callable, default 0.5
-        The probability of treatment, or a function of `x` that gives it.
+    propensity : float, callable or mapping, default 0.5
+        The probability of treatment, or a function of `x` that gives it. For three or more arms,
+        one of those for each arm's label. The first is the control.
+    noise_scale : callable, optional
+        A function of `x` by which each patient's normal errors are multiplied.
 
     Examples
     --------
@@ -52,9 +60,10 @@ class Scenario:
 
     name: str
     covariates: Callable[[np.random.Generator, int], pd.DataFrame]
-    outcomes: Mapping[str, Callable[[pd.DataFrame, int], ArrayLike]]
+    outcomes: Mapping[str, Callable[[pd.DataFrame, Any], ArrayLike]]
     noise: ArrayLike | Callable[[np.random.Generator, Floats], ArrayLike] = 1.0
-    propensity: float | Callable[[pd.DataFrame], ArrayLike] = 0.5
+    propensity: _PerPatient | Mapping[Any, _PerPatient] = 0.5
+    noise_scale: Callable[[pd.DataFrame], ArrayLike] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
@@ -66,6 +75,21 @@ class Scenario:
             raise self._error("`outcomes` must be a dict of name: function (x, a) -> mean outcome.")
         if not callable(self.noise):
             self._noise_factor()
+        if self.noise_scale is not None and (
+            callable(self.noise) or not callable(self.noise_scale)
+        ):
+            raise self._error(
+                "`noise_scale` must be a function of the covariates, and needs a variance or a "
+                "covariance matrix as `noise`."
+            )
+        labels = self._coding.labels
+        if isinstance(self.propensity, Mapping) and (
+            len(labels) < 3 or {type(plain(label)) for label in labels} not in ({int}, {str})
+        ):
+            raise self._error(
+                "a dict as `propensity` must name three or more arms, all by text or all by whole "
+                "numbers. For two arms, give the probability of treatment."
+            )
 
     def draw(self, n: int, seed: int = 0) -> pd.DataFrame:
         """Simulate one trial.
@@ -80,13 +104,14 @@ class Scenario:
         Returns
         -------
         DataFrame
-            The covariates, the treatment ``A`` (1 or -1) and the outcomes.
+            The covariates, the treatment ``A`` (1 or -1, or the arm's label) and the outcomes.
         """
         x = self._patients(n, seed)
-        treated = _generator(seed, 1).random(n) < self._propensities(x)
-        means = np.where(treated[:, None], self._means(x, 1), self._means(x, -1))
-        observed = self._observe(_generator(seed, 2), means)
-        added = {TREATMENT: np.where(treated, 1, -1)}
+        # Counted from the last arm, so that with two a low draw means treatment.
+        reached = np.cumsum(self._propensities(x)[:, :CONTROL:-1], axis=1)
+        arms = (_generator(seed, 1).random((n, 1)) < reached).sum(axis=1)
+        observed = self._observe(_generator(seed, 2), x, self._means(x)[arms, np.arange(n)])
+        added = {TREATMENT: np.array(self._coding.labels)[arms]}
         added.update(zip(self.outcomes, observed.T, strict=True))
         return pd.concat([x, pd.DataFrame(added)], axis=1)
 
@@ -105,22 +130,26 @@ class Scenario:
         DataFrame
             By outcome: the value of its ``optimal`` rule, of ``all_treated`` and of
             ``all_control``; the ``treated_share`` of that rule, and its ``agreement`` with the
-            optimal rule of the primary outcome.
+            optimal rule of the primary outcome. With three or more arms the single treatments
+            are ``all_<label>``, and any arm but the control counts as treated.
         """
-        x = self._patients(n, seed)
-        treated, control = self._means(x, 1), self._means(x, -1)
-        best = treated > control
+        means = self._means(self._patients(n, seed))
+        best = means.argmax(axis=0)
         columns = {
-            "optimal": np.maximum(treated, control),
-            "all_treated": treated,
-            "all_control": control,
-            "treated_share": best,
+            "optimal": means.max(axis=0),
+            **{name: means[arm] for name, arm in single_treatments(self._coding).items()},
+            "treated_share": best != CONTROL,
             "agreement": best == best[:, :1],
         }
         return pd.DataFrame(
             {name: values.mean(axis=0) for name, values in columns.items()},
             index=pd.Index(list(self.outcomes), name="outcome"),
         )
+
+    @property
+    def _coding(self) -> Coding:
+        labels = self.propensity if isinstance(self.propensity, Mapping) else (-1, 1)
+        return Coding(TREATMENT, tuple(labels))
 
     def _patients(self, n: int, seed: int) -> pd.DataFrame:
         x = self.covariates(_generator(seed, 0), whole_number("n", n, 1))
@@ -139,18 +168,32 @@ class Scenario:
                 )
         return x.reset_index(drop=True)
 
-    def _means(self, x: pd.DataFrame, arm: int) -> Floats:
-        columns = [
-            self._per_patient(f"the mean of {name!r}", mean(x, arm), len(x))
-            for name, mean in self.outcomes.items()
-        ]
-        return np.column_stack(columns)
+    def _means(self, x: pd.DataFrame) -> Floats:
+        """Return the (arms, patients, outcomes) true means."""
+        means = np.empty((len(self._coding.labels), len(x), len(self.outcomes)))
+        for arm, label in enumerate(self._coding.labels):
+            for k, (name, mean) in enumerate(self.outcomes.items()):
+                means[arm, :, k] = self._per_patient(
+                    f"the mean of {name!r}", mean(x, label), len(x)
+                )
+        return means
 
     def _propensities(self, x: pd.DataFrame) -> Floats:
-        given = self.propensity(x) if callable(self.propensity) else self.propensity
-        values = self._per_patient("`propensity`", given, len(x))
+        """Return the (patients, arms) chances."""
+        given = self.propensity
+        columns = [
+            self._per_patient("`propensity`", one(x) if callable(one) else one, len(x))
+            for one in (given.values() if isinstance(given, Mapping) else [given])
+        ]
+        values = np.column_stack(columns)
         if not np.all((values > 0) & (values < 1)):
             raise self._error("`propensity` must lie strictly between 0 and 1.")
+        if not isinstance(given, Mapping):
+            return with_control(values)
+        if not np.allclose(values.sum(axis=1), 1, rtol=0, atol=1e-6):
+            raise self._error(
+                "the arms' chances in `propensity` must add up to 1 for each patient."
+            )
         return values
 
     def _per_patient(self, what: str, given: Any, n: int) -> Floats:
@@ -162,10 +205,12 @@ class Scenario:
             raise self._error(f"{what} is missing or infinite for some patients.")
         return values
 
-    def _observe(self, rng: np.random.Generator, means: Floats) -> Floats:
+    def _observe(self, rng: np.random.Generator, x: pd.DataFrame, means: Floats) -> Floats:
         if not callable(self.noise):
             # Outcome by outcome, so that adding an outcome leaves the earlier ones' bits alone.
             normal = rng.standard_normal(means.T.shape)
+            if self.noise_scale is not None:
+                normal *= self._per_patient("`noise_scale`", self.noise_scale(x), len(x))
             errors = [(row[:, None] * normal).sum(axis=0) for row in self._noise_factor()]
             return means + np.column_stack(errors)
         observed = np.asarray(self.noise(rng, means), dtype=float)

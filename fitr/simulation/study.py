@@ -23,7 +23,7 @@ from fitr.simulation.scenario import Scenario
 from fitr.simulation.summary import COLUMNS, StudyResults
 
 _SET_BY_THE_STUDY = (
-    *("data", "treatment", "treated", "secondary", "secondary_rules", "minimize"),
+    *("data", "treatment", "treated", "control", "secondary", "secondary_rules", "minimize"),
     *("weights", "groups", "seed", "n_jobs", "progress"),
 )
 
@@ -55,7 +55,8 @@ def run_study(
         A dict holds fitting options of `fitr.fit`, and may hold ``formula`` (the right-hand side;
         default: every covariate) and ``propensity`` (default: the true one). A callable takes a
         `Trial` and returns a fitr result, or a function that gives each row of a covariate frame
-        a score, above zero to treat. Default: ``{"fused": {}, "sepl": {"method": "sepl"}}``.
+        a score, above zero to treat; with three or more arms, an arm's label.
+        Default: ``{"fused": {}, "sepl": {"method": "sepl"}}``.
     n : int or list of int, default 200
         Patients in the trial.
     external : number or list of numbers, default 0

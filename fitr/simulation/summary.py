@@ -23,8 +23,8 @@ class StudyResults:
     runs : DataFrame
         One ``estimate`` for each ``scenario``, ``n``, ``external``, ``learner``, ``replication``,
         ``outcome`` and ``metric``. The metrics are the rule's ``value`` on that outcome, its
-        ``regret`` (the optimal value minus its own), the share of patients given the worse
-        treatment for the primary outcome (``misclassification``), and the share given the better
+        ``regret`` (the optimal value minus its own), the share of patients not given the best
+        treatment for the primary outcome (``misclassification``), and the share given the best
         treatment for a secondary one (``agreement``).
     """
 

@@ -1,6 +1,7 @@
 """What a learner is given in one replication."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -14,11 +15,13 @@ class Trial:
     Attributes
     ----------
     data : DataFrame
-        The covariates, the treatment ``A`` (1 or -1) and the outcomes. The learner's own copy.
+        The covariates, the treatment ``A`` (1 or -1, or the arm's label) and the outcomes. The
+        learner's own copy.
     covariates, outcomes : list of str
         Column names. The first outcome is the primary one.
-    propensity : ndarray
-        Each patient's true probability of treatment.
+    propensity : ndarray or dict
+        Each patient's true probability of treatment. With three or more arms, such an array for
+        each label, the control first.
     external : DataFrame or None
         The other study: covariates, ``A`` and the secondary outcomes. None when the study's
         `external` is 0 or infinite.
@@ -29,6 +32,6 @@ class Trial:
     data: pd.DataFrame
     covariates: list[str]
     outcomes: list[str]
-    propensity: Floats
+    propensity: Floats | dict[Any, Floats]
     external: pd.DataFrame | None
     seed: int

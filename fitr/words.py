@@ -1,0 +1,138 @@
+"""A rule in words, in the user's own labels and units."""
+
+from collections.abc import Sequence
+from itertools import combinations, groupby
+
+import numpy as np
+
+from fitr.arrays import Floats, Ints
+from fitr.data.treatment import Coding
+from fitr.formula.encoder import Encoder, Feature
+from fitr.formula.expressions import Input
+from fitr.formula.labels import meaning
+from fitr.formula.variables import Factor, Variable
+from fitr.learn.decision import Decision
+from fitr.learn.forms.linear import LinearScore
+from fitr.sample import CONTROL
+
+DIGITS = 6
+_ANSWERS = {"yes", "no", "y", "n"}  # like numbers, they say nothing without the treatment's name
+
+
+def describe(encoder: Encoder, coding: Coding, decision: Decision, digits: int = DIGITS) -> str:
+    """Return the rule as lines of text, with its numbers rounded to `digits` significant ones."""
+    score = decision.folded
+    if isinstance(score, LinearScore):
+        return "\n".join(_linear(encoder, coding, score, digits))
+    scores = "score is a smooth function" if len(coding.labels) == 2 else "scores are functions"
+    return f"{choice(coding)}\nThe {scores} of {joined(encoder.inputs)} ({score.label} kernel)."
+
+
+def choice(coding: Coding) -> str:
+    """Say how scores become a recommendation."""
+    control = arm_name(coding, CONTROL)
+    if len(coding.labels) == 2:
+        return f"Give {arm_name(coding, 1)} if the score is above 0, and otherwise {control}."
+    return f"Give the arm with the highest score, or {control} if no score is above 0."
+
+
+def arm_name(coding: Coding, arm: int) -> str:
+    """Name an arm by its label, after the treatment's name unless the labels speak alone."""
+    speak = all(
+        isinstance(meaning(one), str) and str(one).lower() not in _ANSWERS for one in coding.labels
+    )
+    return str(coding.labels[arm]) if speak else f"{coding.name} = {coding.labels[arm]}"
+
+
+def joined(names: Sequence[object], last: str = "and") -> str:
+    """Return "a, b and c"."""
+    *others, final = map(str, names)
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def rounded(value: float, digits: int) -> float:
+    """Keep this many significant digits."""
+    return float(f"{value:.{digits}g}") + 0.0  # and never -0
+
+
+def _linear(encoder: Encoder, coding: Coding, score: LinearScore, digits: int) -> list[str]:
+    intercepts, coefs = np.atleast_1d(score.intercept), np.atleast_2d(score.coef)
+    used = np.flatnonzero(coefs.any(axis=0)).tolist()
+    if not used:
+        return [f"Give everyone {arm_name(coding, _best(intercepts[:, None])[0])}."]
+    encoder, coefs = encoder.select(used), coefs[:, used]
+    variable, *others = encoder.variables
+    if not others and all(len(feature.product) == 1 for feature in encoder.features):
+        if type(variable) is Factor:
+            by_level = np.zeros((len(coefs), variable.width))
+            by_level[:, [feature.product[0][1] for feature in encoder.features]] = coefs
+            return _by_level(variable, coding, _best(intercepts[:, None] + by_level))
+        if type(variable) is Variable:
+            return _by_threshold(variable.name, coding, intercepts, coefs[:, 0], digits)
+    terms = [_term(encoder, feature) for feature in encoder.features]
+    lines = [choice(coding)]
+    for label, intercept, slopes in zip(coding.labels[1:], intercepts, coefs, strict=True):
+        parts = [
+            f" {'-' if slope < 0 else '+'} {_number(abs(slope), digits)} * {term}"
+            for slope, term in zip(slopes, terms, strict=True)
+            if slope
+        ]
+        name = "Score" if len(coefs) == 1 else f"Score of {label}"
+        lines.append(f"{name} = {_number(intercept, digits)}{''.join(parts)}")
+    return lines
+
+
+def _by_level(factor: Factor, coding: Coding, arms: Ints) -> list[str]:
+    if np.ptp(arms) == 0:
+        return [f"Give everyone {arm_name(coding, arms[0])}."]
+    return [
+        f"Give {arm_name(coding, arm)} if {_factor_name(factor)} is "
+        f"{joined([factor.levels[k] for k in np.flatnonzero(arms == arm)], 'or')}."
+        for arm in dict.fromkeys(arms.tolist())
+    ]
+
+
+def _by_threshold(
+    name: str, coding: Coding, intercepts: Floats, slopes: Floats, digits: int
+) -> list[str]:
+    """The best arm changes only where two of the scores, or one and zero, cross."""
+    lines = [(0.0, 0.0), *zip(intercepts, slopes, strict=True)]
+    cuts = np.unique([(a - c) / (d - b) for (a, b), (c, d) in combinations(lines, 2) if b != d])
+    reach = 1 + np.abs(cuts).max()
+    edges = np.array([cuts[0] - reach, *cuts, cuts[-1] + reach])
+    arms = _best(intercepts[:, None] + slopes[:, None] * (edges[:-1] + edges[1:]) / 2)
+    sentences = []
+    for arm, run in groupby(range(len(arms)), key=arms.__getitem__):
+        places = list(run)
+        low, high = (_number(edges[k], digits + 1) for k in (places[0], places[-1] + 1))
+        if places[0] == 0:
+            where = f"below {high}"
+        else:
+            where = f"above {low}" if places[-1] == len(cuts) else f"between {low} and {high}"
+        sentences.append(f"Give {arm_name(coding, arm)} if {name} is {where}.")
+    return sentences
+
+
+def _best(margins: Floats) -> Ints:
+    return np.vstack([np.zeros(margins.shape[1]), margins]).argmax(axis=0)
+
+
+def _term(encoder: Encoder, feature: Feature) -> str:
+    parts = []
+    for place, component in feature.product:
+        variable = encoder.variables[place]
+        if type(variable) is Factor:
+            parts.append(f"({_factor_name(variable)} is {variable.levels[component]})")
+        elif type(variable) is Variable:
+            parts.append(variable.name)
+        else:  # a column of a basis or a contrast has no plainer name
+            return feature.name
+    return " * ".join(parts)
+
+
+def _factor_name(factor: Factor) -> str:
+    return factor.expression.column if isinstance(factor.expression, Input) else factor.name
+
+
+def _number(value: float, digits: int) -> str:
+    return f"{rounded(value, digits):.15g}"
