@@ -67,8 +67,12 @@ class FITRResults(Plots):
         return self.rule.predict(self._analysis.study.to_score(data))
 
     @checked_keywords
-    def decision_function(self, data: Any = None) -> pd.Series:
-        """Return the score f(x), which is positive where the rule treats. See `predict`."""
+    def decision_function(self, data: Any = None) -> pd.Series | pd.DataFrame:
+        """Return the score f(x), which is positive where the rule treats. See `predict`.
+
+        With three or more arms it is a frame, with a column for each arm against the control. The
+        rule gives the arm with the highest score, or the control if no score is positive.
+        """
         return self.rule.decision_function(self._analysis.study.to_score(data))
 
     @property
@@ -112,19 +116,22 @@ class FITRResults(Plots):
         return frames.cv_frame(self._analysis)
 
     @property
-    def params(self) -> pd.Series:
-        """The intercept and coefficients of a linear rule, in the covariates' own units."""
-        return pd.Series(self._analysis.coefficients, self._analysis.terms)
+    def params(self) -> pd.Series | pd.DataFrame:
+        """The intercept and coefficients of a linear rule, in the covariates' own units.
+
+        With three or more arms it is a frame of terms by arms, each against the control.
+        """
+        return frames.by_term(self._analysis, self._analysis.coefficients, None)
 
     @property
-    def bse(self) -> pd.Series:
+    def bse(self) -> pd.Series | pd.DataFrame:
         """The standard errors of `params`."""
-        return self._by_term(0.05)["std_err"]
+        return frames.by_term(self._analysis, self.tidy()["std_err"], "std_err")
 
     @property
-    def pvalues(self) -> pd.Series:
+    def pvalues(self) -> pd.Series | pd.DataFrame:
         """The two-sided p-values of `params` against zero."""
-        return self._by_term(0.05)["p_value"]
+        return frames.by_term(self._analysis, self.tidy()["p_value"], "p_value")
 
     @property
     def importance(self) -> pd.Series:
@@ -133,12 +140,16 @@ class FITRResults(Plots):
 
     @checked_keywords
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the 1 - `alpha` intervals of `params`, as columns ci_lower and ci_upper."""
-        return self._by_term(alpha)[["ci_lower", "ci_upper"]]
+        """Return the 1 - `alpha` intervals of `params`, as columns ci_lower and ci_upper.
+
+        With three or more arms the index is (arm, term).
+        """
+        limits = self.tidy(alpha)[["ci_lower", "ci_upper"]]
+        return limits.set_axis(frames.coefficient_index(self._analysis))
 
     def cov_params(self) -> pd.DataFrame:
-        """Return the covariance matrix of `params`."""
-        terms = self._analysis.terms
+        """Return the covariance matrix of `params`, labelled as the rows of `conf_int`."""
+        terms = frames.coefficient_index(self._analysis)
         return pd.DataFrame(self._analysis.covariance.matrix, terms, terms, copy=True)
 
     @checked_keywords
@@ -154,7 +165,8 @@ class FITRResults(Plots):
         -------
         DataFrame
             Columns term, estimate, std_err, z, p_value, ci_lower and ci_upper. The last four are
-            NaN where the data are too thin for a test, and `summary` says why.
+            NaN where the data are too thin for a test, and `summary` says why. With three or more
+            arms, a last column names the arm.
         """
         return frames.coefficient_frame(self._analysis, alpha)
 
@@ -187,7 +199,8 @@ class FITRResults(Plots):
         DataFrame
             Columns outcome, policy, estimate, std_err, ci_lower and ci_upper, on each outcome's
             own scale and not net of `cost`. The policies are fitted, sepl (for a fused fit),
-            all_treated and all_control. Intervals of a rare or skewed outcome are not symmetric.
+            all_treated and all_control (with three or more arms, ``all_<label>``), and under a
+            budget, lottery. Intervals of a rare or skewed outcome are not symmetric.
         """
         return frames.value_frame(self._analysis.evaluation(data, propensity), estimator, alpha)
 
@@ -245,7 +258,7 @@ class FITRResults(Plots):
 
     @checked_keywords
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Summarize the fit, the rule, its held-out values and what may be concluded.
+        """State the rule, what it gains and how sure that is, with the tables behind that.
 
         Parameters
         ----------
@@ -262,6 +275,3 @@ class FITRResults(Plots):
         from fitr.report.summary import summarize
 
         return summarize(self._analysis, alpha)
-
-    def _by_term(self, alpha: float) -> pd.DataFrame:
-        return self.tidy(alpha).set_index("term").rename_axis(None)

@@ -12,7 +12,7 @@ import fitr
 from benchmarks.calibration.designs import DESIGNS, Design
 from benchmarks.calibration.trials import COVARIATES
 from fitr.arrays import Floats
-from fitr.report.sentences import conclusion
+from fitr.report.comparison import Comparison
 
 _POPULATION = 100_000
 _RULE = " + ".join(COVARIATES)
@@ -55,7 +55,7 @@ def value_checks(res: fitr.FITRResults, row: str) -> dict[str, float]:
     checks = {one: _covers(res.value(estimator=one), "fitted", value) for one in ("ipw", "aipw")}
     return checks | {
         "gain": _covers(res.gain(), "all_treated", value - treated.mean()),
-        "claim": int("There is evidence" in conclusion(res._analysis, 0.05)),
+        "claim": int(Comparison(res._analysis, 0.05).helps),
     }
 
 

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from fitr.arrays import Floats
+from fitr.arrays import Bools, Floats, Ints
 from fitr.data.table import as_table
 from fitr.errors import InputError, suggestion
 from fitr.inference.analysis import Analysis
-from fitr.report.canvas import BLUE, ORANGE, axes, plain
+from fitr.report.canvas import arm_style, axes, legend_beside, plain
+from fitr.report.names import arm_order
+from fitr.sample import CONTROL, NO_ARM
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 _GRID = 150
 _MOST_POINTS = 1_000
+_SMALLEST_NAMED = 0.01  # share of the plot
 
 
 def draw_boundary(analysis: Analysis, x: str | None, y: str | None, ax: Axes | None) -> Axes:
@@ -27,25 +30,47 @@ def draw_boundary(analysis: Analysis, x: str | None, y: str | None, ax: Axes | N
     rng = np.random.default_rng(analysis.fit.settings.seed)
     patients = covariates.iloc[rng.permutation(len(covariates))[:_MOST_POINTS]]
     x, y = _columns(analysis, patients, x, y)
-    ax = axes(ax, height=4.8)
+    several = len(coding.labels) > 2
+    patients = patients.dropna(subset=[x, y])
+    ax = axes(ax, height=4.8, width=7.6 if several else 6.4)
     x_grid, x_values, x_points = _lay_out(analysis, patients, x, ax.xaxis, rng)
     y_grid, y_values, y_points = _lay_out(analysis, patients, y, ax.yaxis, rng)
     grid = {name: _typical(analysis, str(name)) for name in covariates}
     grid |= {x: np.tile(x_values, _GRID), y: np.repeat(y_values, _GRID)}
-    scores = _scores(analysis, pd.DataFrame(grid)).reshape(_GRID, _GRID)
-    reach = np.nanmax(np.abs(scores), initial=0) + 1
-    ax.contourf(x_grid, y_grid, scores, [-reach, 0, reach], colors=[ORANGE, BLUE], alpha=0.18)
-    if np.any(scores > 0) and np.any(scores < 0):
-        ax.contour(x_grid, y_grid, scores, [0], colors="black", linewidths=1)
-    treat = _scores(analysis, patients) > 0
-    styles = ((treat, coding.treated, BLUE, "o"), (~treat, coding.control, ORANGE, "^"))
-    for rows, label, colour, marker in styles:
-        text = plain(f"recommended {label}")
-        ax.scatter(x_points[rows], y_points[rows], 12, colour, marker=marker, label=text)
-    ax.legend(framealpha=0.95)
+    scores = _scores(analysis, pd.DataFrame(grid)).reshape(-1, _GRID, _GRID)
+    regions, own = _arms(scores), _arms(_scores(analysis, patients))
+    handles = []
+    for arm in arm_order(coding):
+        (colour, marker), label = arm_style(arm), plain(coding.labels[arm])
+        inside, rows = regions == arm, own == arm
+        if inside.any():
+            lead = scores[arm] - np.delete(scores, arm, axis=0).max(axis=0)
+            ax.contourf(x_grid, y_grid, lead, [0, np.nanmax(lead) + 1], colors=colour, alpha=0.18)
+            if arm != CONTROL and np.any(lead < 0):
+                ax.contour(x_grid, y_grid, lead, [0], colors="black", linewidths=1)
+        if several and inside.mean() > _SMALLEST_NAMED:
+            _name_region(ax, x_grid, y_grid, inside, label)
+        if inside.any() or rows.any():
+            points = ax.scatter(x_points[rows], y_points[rows], 12, colour, marker=marker)
+            points.set_label(label if several else f"recommended {label}")
+            handles.append(points)
+    if several:
+        legend_beside(ax, handles, "Recommended")
+    else:
+        ax.legend(framealpha=0.95)
     others = ", other covariates typical" if covariates.shape[1] > 2 else ""
     ax.set(xlabel=plain(x), ylabel=plain(y), title=f"Decision boundary{others}")
     return ax
+
+
+def _name_region(ax: Axes, x_grid: Floats, y_grid: Floats, inside: Bools, label: str) -> None:
+    """Write the label at the point that lies deepest within the region."""
+    from scipy.ndimage import distance_transform_edt
+
+    depth = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
+    row, column = np.unravel_index(depth.argmax(), depth.shape)
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
+    ax.text(x_grid[column], y_grid[row], label, ha="center", va="center", size="small", bbox=box)
 
 
 def _columns(
@@ -66,7 +91,7 @@ def _columns(
     def influence(name: str) -> float:
         shuffled = patients.copy()
         shuffled[name] = patients[name].array[::-1]
-        return float(np.nanmean((_scores(analysis, shuffled) - scores) ** 2))
+        return float(np.nanmean((_scores(analysis, shuffled) - scores).var(axis=0)))
 
     rest = iter(sorted((n for n in names if n not in (x, y)), key=influence, reverse=True))
     return next(rest) if x is None else x, next(rest) if y is None else y
@@ -76,7 +101,7 @@ def _lay_out(
     analysis: Analysis, patients: pd.DataFrame, name: str, axis: Axis, rng: np.random.Generator
 ) -> tuple[Floats, np.ndarray, Floats]:
     """Return the grid's positions on the axis, the values there, and the patients' positions."""
-    column = analysis.study.covariates[name]
+    column = analysis.study.covariates[name].dropna()
     if not _is_discrete(analysis, name):
         grid = np.linspace(float(column.min()), float(column.max()), _GRID)
         return grid, grid, patients[name].to_numpy(dtype=float)
@@ -99,4 +124,10 @@ def _typical(analysis: Analysis, name: str) -> object:
 
 
 def _scores(analysis: Analysis, data: pd.DataFrame) -> Floats:
-    return analysis.rule.decision_function(as_table(data)).to_numpy()
+    """Return the (arms, patients) scores, with the control's zeros."""
+    scores = analysis.rule.decision_function(as_table(data)).to_numpy()
+    return np.vstack([np.zeros(len(data)), scores.T])
+
+
+def _arms(scores: Floats) -> Ints:
+    return np.where(np.isnan(scores).any(axis=0), NO_ARM, scores.argmax(axis=0))

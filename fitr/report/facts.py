@@ -1,4 +1,4 @@
-"""The head of the summary: what was fitted, on whom, and with which choices."""
+"""The foot of the summary: what was fitted, on whom, and with which choices."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from fitr.data import Study
 from fitr.inference.analysis import Analysis
 from fitr.report.frames import direction, tuning_choices
 from fitr.report.layout import Table
+from fitr.report.names import arm_order, mixture_words
 from fitr.report.text import percent
+from fitr.words import arm_name
 
 _METHODS = {"sepl": "SepL", "ramp": "FITR-Ramp", "intl": "FITR-IntL"}
 _OUTCOME_MODELS = {
@@ -24,24 +26,26 @@ _OUTCOME_MODELS = {
 def facts_table(analysis: Analysis) -> Table:
     """Return the labelled lines."""
     study, fit = analysis.study, analysis.fit
-    coding = study.coding
     rows = {
-        "Outcome": _outcome(study, analysis.primary),
+        "Treatment": f"{study.coding.name}, with {study.coding.control} as the control",
         "Secondary": "; ".join(_secondary(analysis, name) for name in analysis.secondary_names),
-        "Treatment": f"{coding.name}: a positive score means {coding.treated} (treated), "
-        f"any other {coding.control} (control)",
         "Patients": _patients(study),
         "Dropped": _dropped(study),
         "Propensity": _propensity(study),
         "Overlap": _overlap(study),
         "Outcome model": _OUTCOME_MODELS.get(fit.learned.outcome_model or "", ""),
+        "Method": _method(analysis),
+        "Lottery": lottery_words(analysis),
         "Tuning": _tuning(analysis),
-        "Rule": _rule(analysis),
     }
-    title = f"Treatment Rule Results: {_METHODS[fit.settings.method]}"
-    if fit.joint:
-        title += ", learned jointly"
-    return Table(title, (), [(f"{label}:", text) for label, text in rows.items() if text])
+    shown = [(f"{label}:", text) for label, text in rows.items() if text]
+    return Table("Data and Tuning", (), shown)
+
+
+def lottery_words(analysis: Analysis) -> str:
+    """Say how the lottery deals out the arms, if there is a budget."""
+    shares = analysis.held_out.lottery
+    return "" if shares is None else mixture_words(analysis.study.coding, shares)
 
 
 def given_rules(analysis: Analysis) -> list[str]:
@@ -49,7 +53,8 @@ def given_rules(analysis: Analysis) -> list[str]:
     return [one.name for one in analysis.study.sample.secondary if one.given is not None]
 
 
-def _outcome(study: Study, name: str, *more: str) -> str:
+def outcome_facts(study: Study, name: str, *more: str) -> str:
+    """Name an outcome, with what a reader of its values must know."""
     details = []
     for outcome in study.outcomes:
         if outcome.name == name:
@@ -61,16 +66,16 @@ def _outcome(study: Study, name: str, *more: str) -> str:
 
 def _secondary(analysis: Analysis, name: str) -> str:
     source = "rule given" if name in given_rules(analysis) else "rule learned here"
-    return _outcome(analysis.study, name, source)
+    return outcome_facts(analysis.study, name, source)
 
 
-def _control_last(study: Study) -> list[tuple[int, str]]:
-    return list(enumerate(study.coding.roles))[::-1]
+def _arms(study: Study) -> list[tuple[int, str]]:
+    return [(arm, arm_name(study.coding, arm)) for arm in arm_order(study.coding)]
 
 
 def _patients(study: Study) -> str:
     sample = study.sample
-    counts = [f"{np.sum(sample.arm == arm)} {role}" for arm, role in _control_last(study)]
+    counts = [f"{np.sum(sample.arm == arm)} had {name}" for arm, name in _arms(study)]
     text = f"{len(sample)} ({', '.join(counts)})"
     if sample.groups is not None:
         text += f" in {len(np.unique(sample.groups))} clusters of {study.groups_name}"
@@ -90,8 +95,7 @@ def _dropped(study: Study) -> str:
 
 def _propensity(study: Study) -> str:
     if study.propensity_kind == "share":
-        shares = ", ".join(f"{one:.3f}" for one in study.sample.propensity[0, 1:])
-        return f"{shares}, the observed share; randomization was assumed"
+        return "each arm's observed share; randomization was assumed"
     source = {"given": "given", "formula": "cross-fitted logit", "classifier": "cross-fitted"}
     return f"{study.propensity_label} ({source[study.propensity_kind]})"
 
@@ -102,15 +106,24 @@ def _overlap(study: Study) -> str:
     if not np.ptp(sample.propensity, axis=0).any() and np.ptp(sample.weights) == 0:
         return f"complete; effective sample size {len(sample)}"
     parts = []
-    for arm, name in _control_last(study):
+    for arm, name in _arms(study):
         rows = sample.arm == arm
-        propensity = sample.propensity[rows, 1:]
+        # With two arms, the propensity is that of treatment for both.
+        propensity = sample.propensity[rows, 1 if sample.n_arms == 2 else arm]
         effective = weights[rows].sum() ** 2 / np.sum(weights[rows] ** 2)
         parts.append(
             f"{name}: propensities {propensity.min():.3f} to {propensity.max():.3f}, "
             f"effective sample size {effective:.0f}"
         )
     return "; ".join(parts)
+
+
+def _budget(study: Study, budget: float | tuple[float, ...]) -> str:
+    if not isinstance(budget, tuple):
+        return percent(budget)
+    return ", ".join(
+        f"{percent(budget[k])} for {name}" for k, name in _arms(study) if budget[k] < 1
+    )
 
 
 def _tuning(analysis: Analysis) -> str:
@@ -121,16 +134,16 @@ def _tuning(analysis: Analysis) -> str:
     return ", ".join([*words, *numbers, f"seed={analysis.fit.settings.seed}"])
 
 
-def _rule(analysis: Analysis) -> str:
+def _method(analysis: Analysis) -> str:
     learned, settings = analysis.fit.learned, analysis.fit.settings
     kernel = "linear" if analysis.linear else "Gaussian kernel"
     if learned.low_rank is not None:
         kernel += f" (low-rank approximation, rank {learned.low_rank})"
-    parts = [kernel, f"treats {percent(analysis.treated_share)} of these patients"]
+    parts = [_METHODS[settings.method] + ", learned jointly" * analysis.fit.joint, kernel]
     if analysis.cost_label:
         parts.append(f"cost {analysis.cost_label}")
     if settings.budget is not None:
-        parts.append(f"budget {percent(settings.budget)}")
+        parts.append(f"budget {_budget(analysis.study, settings.budget)}")
     if settings.min_agreement is not None:
         parts.append(f"agreement asked {percent(settings.min_agreement)}")
     parts.append("converged" if learned.converged else "NOT converged")

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import math
+from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from fitr.arrays import Floats
 from fitr.data import Study
+from fitr.data.outcomes import Outcome
 from fitr.errors import InputError
 from fitr.inference.analysis import Analysis
-from fitr.inference.estimate import check_alpha
+from fitr.inference.estimate import Estimate, check_alpha
 from fitr.inference.evaluation import Evaluation, check_estimator
+from fitr.inference.policy import Policy
 from fitr.learn.forms.gaussian import GaussianScore
 
+_Policies = dict[str, Policy]
 _ESTIMATE = ["estimate", "std_err", "ci_lower", "ci_upper"]
 _CV_COLUMNS = [
     *("stage", "kernel", "penalty", "width", "lam", "mu", "kappa"),
@@ -22,14 +29,41 @@ _CV_COLUMNS = [
 
 
 def coefficient_frame(analysis: Analysis, alpha: float) -> pd.DataFrame:
-    """One row for each coefficient."""
+    """One row for each coefficient. With three or more arms they run arm after arm."""
     check_alpha(alpha)
+    keys = list(product(analysis.study.coding.labels[1:], analysis.terms))
     rows = [
         (term, one.estimate, one.std_err, one.z, one.p_value)
         + ((math.nan, math.nan) if one.thin else one.interval(alpha))
-        for term, one in zip(analysis.terms, analysis.coefficient_estimates, strict=True)
+        for (_, term), one in zip(keys, analysis.coefficient_estimates, strict=True)
     ]
-    return pd.DataFrame(rows, columns=["term", *_ESTIMATE[:2], "z", "p_value", *_ESTIMATE[2:]])
+    frame = pd.DataFrame(rows, columns=["term", *_ESTIMATE[:2], "z", "p_value", *_ESTIMATE[2:]])
+    return frame if analysis.study.sample.n_arms == 2 else frame.assign(arm=[a for a, _ in keys])
+
+
+def coefficient_index(analysis: Analysis) -> pd.Index:
+    """The terms, within each arm if there are three or more."""
+    coding = analysis.study.coding
+    if len(coding.labels) == 2:
+        return pd.Index(analysis.terms)
+    keys = product(coding.labels[1:], analysis.terms)
+    return pd.MultiIndex.from_tuples(list(keys), names=[coding.name, None])
+
+
+def by_term(analysis: Analysis, values: ArrayLike, name: str | None) -> pd.Series | pd.DataFrame:
+    """Label one number for each coefficient: as terms by arms, if there are three or more."""
+    coding, table = analysis.study.coding, np.reshape(values, (-1, len(analysis.terms)))
+    if len(coding.labels) == 2:
+        return pd.Series(table[0], analysis.terms, name=name, copy=True)
+    arms = pd.Index(coding.labels[1:], name=coding.name)
+    return pd.DataFrame(table.T, analysis.terms, arms, copy=True)
+
+
+def shown_coefficients(analysis: Analysis) -> Floats:
+    """What the penalty left of a coefficient, far below its error, reads better as zero."""
+    values = analysis.coefficients
+    errors = np.sqrt(np.diag(analysis.covariance.matrix)).reshape(values.shape)
+    return np.where(np.abs(values) < 1e-4 * errors, 0.0, values)
 
 
 def importance_series(analysis: Analysis) -> pd.Series:
@@ -37,30 +71,45 @@ def importance_series(analysis: Analysis) -> pd.Series:
     return pd.Series(analysis.importance, analysis.terms[1:], name="importance", copy=True)
 
 
-def value_frame(evaluation: Evaluation, estimator: str, alpha: float) -> pd.DataFrame:
+def value_frame(
+    evaluation: Evaluation, estimator: str, alpha: float, policies: _Policies | None = None
+) -> pd.DataFrame:
     """One row for each outcome and policy."""
     check_estimator(estimator)
     check_alpha(alpha)
     rows = []
     for outcome in outcome_names(evaluation):
-        for name, policy in evaluation.policies.items():
+        for name, policy in (policies or evaluation.policies).items():
             value = evaluation.value(outcome, policy, estimator)
             rows.append((outcome, name, value.estimate, value.std_err, *value.interval(alpha)))
-    return pd.DataFrame(rows, columns=["outcome", "policy", *_ESTIMATE])
+    return _lottery_last(pd.DataFrame(rows, columns=["outcome", "policy", *_ESTIMATE]))
 
 
-def gain_frame(evaluation: Evaluation, estimator: str, alpha: float) -> pd.DataFrame:
-    """One row for each outcome and each rival of the fitted rule."""
+def gain_frame(
+    evaluation: Evaluation, estimator: str, alpha: float, policies: _Policies | None = None
+) -> pd.DataFrame:
+    """One row for each outcome and each rival of the fitted rule, which is the first policy."""
     check_estimator(estimator)
     check_alpha(alpha)
-    (_, fitted), *rivals = evaluation.policies.items()
-    rows = []
-    for outcome in outcome_names(evaluation):
-        for name, policy in rivals:
-            gain = evaluation.gain(outcome, fitted, policy, estimator)
-            limits = gain.interval(alpha)
-            rows.append((outcome, name, gain.estimate, gain.std_err, *limits, gain.p_value))
-    return pd.DataFrame(rows, columns=["outcome", "policy", *_ESTIMATE, "p_value"])
+    (_, fitted), *rivals = (policies or evaluation.policies).items()
+    rows = [
+        gain_row(outcome, name, evaluation.gain(outcome, fitted, policy, estimator), alpha)
+        for outcome in outcome_names(evaluation)
+        for name, policy in rivals
+    ]
+    return _lottery_last(pd.DataFrame(rows, columns=["outcome", "policy", *_ESTIMATE, "p_value"]))
+
+
+def _lottery_last(frame: pd.DataFrame) -> pd.DataFrame:
+    """Programs written before the lottery had rows may count on the others' positions."""
+    return frame.sort_values(
+        "policy", key=lambda p: p == "lottery", kind="stable", ignore_index=True
+    )
+
+
+def gain_row(outcome: str, rival: str, gain: Estimate, alpha: float) -> tuple[Any, ...]:
+    """One row of `gain_frame`."""
+    return outcome, rival, gain.estimate, gain.std_err, *gain.interval(alpha), gain.p_value
 
 
 def path_frame(analysis: Analysis, estimator: str) -> pd.DataFrame:
@@ -114,7 +163,21 @@ def outcome_names(evaluation: Evaluation) -> list[str]:
     return sorted(names, key=lambda name: name != evaluation.primary)
 
 
+def measured(study: Study, name: str) -> Outcome:
+    """Return the outcome of this name, on its own scale."""
+    return next(outcome for outcome in study.outcomes if outcome.name == name)
+
+
 def direction(study: Study, name: str) -> str:
     """Say which way the outcome improves."""
-    sign = next(outcome.sign for outcome in study.outcomes if outcome.name == name)
-    return f"{'higher' if sign > 0 else 'lower'} is better"
+    return f"{'higher' if measured(study, name).sign > 0 else 'lower'} is better"
+
+
+def measure(study: Study, name: str) -> str:
+    """Say what a value of this outcome is."""
+    return f"mean {name}"
+
+
+def with_cost(analysis: Analysis) -> str:
+    """Say how the cost is charged to the rule's outcome."""
+    return f"{'less' if measured(analysis.study, analysis.primary).sign > 0 else 'plus'} cost"

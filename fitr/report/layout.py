@@ -14,6 +14,9 @@ from statsmodels.iolib.table import SimpleTable
 from fitr.report.text import latex, pad, printable, width, wrap
 
 WIDTH = 80
+_LEAST_ROOM = 20  # in which a name is wrapped beside its numbers, and not above them
+_LATEX_ROWS = 36  # a tabular cannot break across pages
+_LATEX_NAME = 28  # characters; a column of longer names wraps
 _HTML_TABLE = (
     '<table class="simpletable" '
     'style="margin-bottom: 1.5em; border-collapse: separate; border-spacing: 1em 0.1em">'
@@ -57,6 +60,10 @@ class Table(SimpleTable):
             lines.append(f"<tr>{''.join(f'<th>{_html(cell)}</th>' for cell in self._header)}</tr>")
         align = "right" if self._header else "left"
         for name, *cells in self._rows:
+            if not any(cells):
+                span = f'colspan="{1 + len(cells)}" style="text-align: left"'
+                lines.append(f"<tr><th {span}>{_html(name)}</th></tr>")
+                continue
             indent = "; padding-left: 1.5em" if name.startswith(" ") else ""
             head = f'<th style="text-align: left{indent}">{_html(name.strip())}</th>'
             body = "".join(f'<td style="text-align: {align}">{_html(cell)}</td>' for cell in cells)
@@ -66,11 +73,14 @@ class Table(SimpleTable):
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
         """Return the table as LaTeX that needs no package."""
         columns = "l" + ("r" * (len(self._header) - 1) or r"p{0.72\linewidth}")
+        if self._header and any(width(row[0]) > _LATEX_NAME and row[1] for row in self._rows):
+            columns = r"p{0.25\linewidth}" + columns[1:]
         rows = [_latex_row(row) for row in self._rows]
         header = [_latex_row(self._header), r"\hline"] if self._header else []
-        lines = [rf"\textbf{{{latex(self._title)}}}\par\smallskip"]
-        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\hline", *header, *rows]
-        lines += [r"\hline", r"\end{tabular}"]
+        lines = [rf"\textbf{{{latex(self._title)}}}"]
+        for start in range(0, len(rows), _LATEX_ROWS):
+            lines += [r"\par\smallskip", rf"\begin{{tabular}}{{{columns}}}", r"\hline", *header]
+            lines += [*rows[start : start + _LATEX_ROWS], r"\hline", r"\end{tabular}"]
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
     def _labelled(self) -> list[str]:
@@ -89,23 +99,25 @@ class Table(SimpleTable):
         for name, *cells in rows:
             numbers = "".join(map(str.rjust, cells, sizes))
             if width(name) > room:
-                lines += wrap(name, WIDTH)
-                name = ""
+                indent = " " * (len(name) - len(name.lstrip()))
+                beside = room >= _LEAST_ROOM and numbers.strip()
+                parts = wrap(name.lstrip(), (room if beside else WIDTH) - len(indent))
+                name = indent + parts.pop() if beside else ""
+                lines += [indent + part for part in parts]
             if name or numbers.strip():
                 lines.append(pad(name, room) + numbers)
         return lines
 
 
 class RuleSummary(Summary):
-    """Tables, then `extra_txt`: a conclusion, numbered notes and whatever the user adds."""
+    """Tables, then `extra_txt`: numbered notes and whatever the user adds."""
 
-    def __init__(self, tables: list[Table], conclusion: str, notes: Sequence[str]) -> None:
+    def __init__(self, tables: list[Table], notes: Sequence[str]) -> None:
         super().__init__()
         self.tables = tables
-        numbered = [f"[{k}] {note}" for k, note in enumerate(notes, 1)]
-        self._own_paragraphs = [printable(text) for text in (conclusion, *numbered)]
-        lines = [*wrap(self._own_paragraphs[0], WIDTH), "", "Notes:"]
-        for note in self._own_paragraphs[1:]:
+        self._own_paragraphs = [printable(f"[{k}] {note}") for k, note in enumerate(notes, 1)]
+        lines = ["Notes:"]
+        for note in self._own_paragraphs:
             mark, text = note.split(" ", 1)
             for k, line in enumerate(wrap(text, WIDTH - len(mark) - 1)):
                 lines.append(pad(mark if k == 0 else "", len(mark) + 1) + line)
@@ -165,5 +177,7 @@ def _html(text: str) -> str:
 
 
 def _latex_row(cells: Sequence[str]) -> str:
+    if not any(cells[1:]):
+        return rf"\multicolumn{{{len(cells)}}}{{p{{0.9\linewidth}}}}{{{latex(cells[0])}}} \\"
     indent = r"\quad " if cells[0].startswith(" ") else ""
     return indent + " & ".join(latex(cell.strip()) for cell in cells) + r" \\"

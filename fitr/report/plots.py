@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from fitr.errors import InputError, brief, suggestion
 from fitr.inference.analysis import Analysis
 from fitr.keywords import checked_keywords
 from fitr.report import frames
 from fitr.report.boundary import draw_boundary
-from fitr.report.canvas import BLUE, GREY, ORANGE, axes, intervals, level, plain, rows_of
+from fitr.report.canvas import BLUE, GREY, axes, level, plain, rows_of
+from fitr.report.coefficients import draw_coefficients, draw_importance
 from fitr.report.frames import direction
+from fitr.report.names import policy_words
+from fitr.report.overlap import draw_overlap
 from fitr.report.path import draw_path
-from fitr.sample import CONTROL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +31,8 @@ class Plots:
     ) -> Axes:
         """Plot the coefficients with their intervals, or a Gaussian rule's `importance`.
 
+        Three to five arms stand side by side. More make a heat map of terms by arms.
+
         Parameters
         ----------
         ax : Axes, optional
@@ -40,23 +42,9 @@ class Plots:
         alpha : float, default 0.05
             One minus the level of the intervals.
         """
-        analysis = self._analysis
-        if not analysis.linear:
-            shares = frames.importance_series(analysis).sort_values(ascending=False)
-            ax = rows_of(ax, shares.index)
-            ax.barh(range(len(shares)), shares, color=BLUE)
-            ax.set(xlabel="Share of the change in score", title="Importance of each covariate")
-            return ax
-        table = frames.coefficient_frame(analysis, alpha).iloc[1:]
-        scale = analysis.study.written_x.std(axis=0) if standardize else 1.0
-        ax = rows_of(ax, table["term"])
-        ax.axvline(0, color=GREY, linewidth=0.8)
-        limits = table[["estimate", "ci_lower", "ci_upper"]].mul(scale, axis=0)
-        intervals(ax, limits, [BLUE] * len(table))
-        unit, coding = "standard deviation" if standardize else "unit", analysis.study.coding
-        ax.set_xlabel(f"Change in score per {unit} ({level(alpha)})")
-        ax.set_title(plain(f"Positive favours {coding.name} = {coding.treated}"))
-        return ax
+        if not self._analysis.linear:
+            return draw_importance(self._analysis, ax)
+        return draw_coefficients(self._analysis, standardize, alpha, ax)
 
     @checked_keywords
     def plot_values(
@@ -81,9 +69,13 @@ class Plots:
         outcome = self._outcome(outcome)
         values = frames.value_frame(self._analysis.held_out, estimator, alpha)
         values = values[values["outcome"] == outcome]
-        ax = rows_of(ax, values["policy"])
-        intervals(ax, values, [BLUE] + [GREY] * (len(values) - 1))
-        ax.set_xlabel(plain(f"Mean {outcome} ({direction(self._analysis.study, outcome)})"))
+        study, rows = self._analysis.study, range(len(values))
+        ax = rows_of(ax, values["policy"].map(lambda name: policy_words(study.coding, name)))
+        colours = [BLUE] + [GREY] * (len(values) - 1)
+        ax.hlines(rows, values["ci_lower"], values["ci_upper"], colors=colours)
+        ax.scatter(values["estimate"], rows, color=colours, zorder=3)
+        measure = f"{frames.measure(study, outcome)} ({direction(study, outcome)})"
+        ax.set_xlabel(plain(measure[0].upper() + measure[1:]))
         ax.set_title(f"Cross-validated value ({estimator.upper()}, {level(alpha)})")
         return ax
 
@@ -149,7 +141,7 @@ class Plots:
     def plot_boundary(
         self, x: str | None = None, y: str | None = None, ax: Axes | None = None
     ) -> Axes:
-        """Plot whom the rule treats over two covariates, with the others at typical values.
+        """Plot the rule's arms over two covariates, with the others at typical values.
 
         Parameters
         ----------
@@ -164,27 +156,15 @@ class Plots:
     def plot_overlap(self, ax: Axes | None = None) -> Axes:
         """Plot the distribution of the propensities in each arm.
 
+        With three or more arms, each arm's propensity is shown among those who received it and
+        among the others.
+
         Parameters
         ----------
         ax : Axes, optional
             Where to draw. Default: a new figure.
         """
-        sample, coding = self._analysis.study.sample, self._analysis.study.coding
-        ax = axes(ax)
-        edges = np.linspace(0, 1, 41)
-        treated = sample.propensity[:, 1:].sum(axis=1)
-        for arm, label in reversed(list(enumerate(coding.labels))):
-            rows = sample.arm == arm
-            shares = np.histogram(treated[rows], edges, weights=sample.weights[rows])[0]
-            upward, colour = (-100, ORANGE) if arm == CONTROL else (100, BLUE)
-            heights = upward * shares / shares.sum()
-            ax.stairs(heights, edges, fill=True, color=colour, label=plain(f"received {label}"))
-        ax.axhline(0, color=GREY, linewidth=0.8)
-        ax.yaxis.set_major_formatter(lambda height, _: f"{abs(height):g}")
-        ax.legend()
-        ax.set(xlim=(0, 1), ylabel="Share of the arm (%)", title="Overlap of the arms")
-        ax.set_xlabel(plain(f"Propensity: P({coding.name} = {coding.treated})"))
-        return ax
+        return draw_overlap(self._analysis.study, ax)
 
     def _outcome(self, name: str | None) -> str:
         names = frames.outcome_names(self._analysis.held_out)

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -16,6 +19,7 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "]": "{]}",
     "*": "{*}",
 }
+_BREAK = re.compile(r"(?<! [=*<+-]) (?![=*<] )")  # a space, unless it sets off an operator
 
 
 def number(value: float) -> str:
@@ -27,6 +31,24 @@ def number(value: float) -> str:
     if not 1e-3 <= abs(value) < 1e7:
         return f"{value:.2e}"
     return f"{value:.{4 if abs(value) < 100 else 1}f}"
+
+
+class Places(NamedTuple):
+    """Writes numbers to the same decimal place, so that a reader can subtract them."""
+
+    decimals: int | None  # None: each number as suits it
+
+    @classmethod
+    def for_errors(cls, errors: Iterable[float]) -> Places:
+        """Keep three digits of the largest standard error."""
+        largest = max((one for one in errors if 0 < one < math.inf), default=0)
+        return cls(max(2 - math.floor(math.log10(largest)), 0) if largest else None)
+
+    def __call__(self, value: float) -> str:
+        if self.decimals is None or not math.isfinite(value):
+            return number(value)
+        text = f"{round(value, self.decimals) + 0.0:.{self.decimals}f}"
+        return text if len(text) <= 10 else number(value)
 
 
 def percent(share: float) -> str:
@@ -67,7 +89,7 @@ def pad(text: str, columns: int) -> str:
 def wrap(text: str, columns: int) -> list[str]:
     """Break at spaces, and within a word only if it is longer than a line."""
     lines = [""]
-    for word in text.split(" "):
+    for word in _BREAK.split(text):
         joined = f"{lines[-1]} {word}" if lines[-1] else word
         if width(joined) <= columns:
             lines[-1] = joined

@@ -42,15 +42,12 @@ def coefficient_notes(analysis: Analysis) -> Iterator[str]:
     if analysis.shortage is not None:
         yield f"{shortage_sentence(analysis)} No coefficient has a test or an interval."
         return
-    if np.isnan(variances).all():
-        yield "The score is flat: no covariate moves it, so there is no coefficient to test."
-        return
     if thin := terms[1:][analysis.thin_columns].tolist():
         yield (
             f"The data are too thin to test {listing(thin)}: one of the two groups compared has "
             f"fewer than {FEWEST} {_informative(analysis, analysis.primary)}."
         )
-    if removed := terms[variances == 0].tolist():
+    if removed := terms[(variances.reshape(-1, len(terms)) == 0).any(axis=0)].tolist():
         yield (
             f"There is no test of {listing(removed)}: a standard error of 0 marks a term that the "
             "penalty always removed."

@@ -101,4 +101,4 @@ def test_sampling_weights_decide_whose_benefit_counts(fit, trial):
 
 def test_a_rule_that_is_worse_than_a_single_treatment_is_called_so(fit, trial, words):
     opposite = {"other": lambda d: np.where(d.x < 0, "drug", "control")}
-    assert "The rule is worse than treating" in words(fit(trial(), secondary_rules=opposite, mu=50))
+    assert "The rule is worse than" in words(fit(trial(), secondary_rules=opposite, mu=50))

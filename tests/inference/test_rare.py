@@ -130,7 +130,7 @@ def test_a_gain_that_rests_on_few_events_has_no_test_and_includes_zero(fit, tria
     assert enough.p_value < 0.05
     assert enough.ci_lower > 0
     rare = fit(data.assign(s=with_events(data, 3, 3).y), secondary="s", method="sepl", lam=0.1)
-    assert "too thin to test the gain on 's' over all_treated or all_control" in words(rare)
+    assert "too thin to test the gain on 's' over drug for all or control for all" in words(rare)
 
 
 def test_an_outcome_that_never_varies_has_no_interval(fit, trial, words):
@@ -185,4 +185,4 @@ def test_rules_that_coincide_only_in_their_folds_are_not_declared_equal(fit, tri
     everyone = held_out.policies["all_treated"].chances
     held_out.policies["fitted"] = held_out.policies["fitted"]._replace(chances=everyone)
     assert row(res.gain(), "all_treated")[TESTS[1:]].isna().all()
-    assert "too thin to test the rule against treating everyone" in words(res)
+    assert "too thin to test the rule against drug for all" in words(res)

@@ -35,11 +35,11 @@ def close_figures():
 
 def test_the_summary_shows_the_numbers_of_the_results(fused, row, words):
     assert isinstance(fused.summary(), Summary)
-    value, text = row(fused.value(), "sepl", "s"), words(fused)
-    assert "sepl " + " ".join(f"{cell:.4f}" for cell in value) in text
+    value, text = row(fused.value(), "fitted", "s"), words(fused)
+    assert "the rule " + " ".join(f"{cell:.4f}" for cell in value) in text
     assert f"x {fused.params['x']:.4f} {fused.bse['x']:.4f}" in text
     assert f"{fused.agreement()['s']:.1%}" in text
-    assert "a positive score means drug (treated)" in text
+    assert "Give drug if the score is above 0, and otherwise control." in text
 
 
 def test_dropped_rows_are_counted_by_column(fit, trial, words, few_replicates):

@@ -165,7 +165,7 @@ def test_a_constant_rule_gains_exactly_nothing_over_itself(fit, trial, row, word
     for estimator in ("ipw", "aipw"):
         assert list(row(res.gain(estimator=estimator), "all_treated")) == [0, 0, 0, 0, 1]
     assert row(res.gain(), "all_control").estimate == pytest.approx(4, abs=0.3)
-    assert "treats everyone alike: it recommends arm = drug to all 240" in words(res)
+    assert "Give everyone drug. Recommends: drug to all 240 patients" in words(res)
 
 
 def test_a_constant_rule_is_valued_as_such_though_a_fold_is_not_constant(fit, trial, row):

@@ -1,0 +1,136 @@
+"""The rule beside its alternatives, as the summary shows them: by names in words, each once."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fitr.inference.analysis import Analysis
+from fitr.inference.estimate import Estimate
+from fitr.inference.policy import Policy
+from fitr.inference.verdict import net_benefits, personalising_helps
+from fitr.report import frames
+from fitr.report.names import mixture_words, policy_words, single_treatments
+from fitr.report.text import Places
+from fitr.sample import for_every_patient
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A gain is always the rule's value minus the other's, on the outcome's own scale."""
+
+    analysis: Analysis
+    alpha: float
+
+    @property
+    def alike(self) -> bool:
+        """Whether the rule gives all of the study's patients one arm."""
+        return bool(np.ptp(self.analysis.arms) == 0)
+
+    @property
+    def helps(self) -> bool:
+        """Whether the rule is shown to beat every policy that ignores the covariates."""
+        tested = not self.alike and self.analysis.shortage is None
+        return tested and personalising_helps(self._benefits, self.alpha)
+
+    @cached_property
+    def rivals(self) -> dict[str, Estimate]:
+        """The net benefit over each of those policies but the rule itself, the best one first."""
+        found = [
+            (self._words(shares), benefit)
+            for shares, benefit in self._benefits.items()
+            if not self._mixture(shares).is_same_as(self._fitted)
+        ]
+        return dict(sorted(found, key=lambda one: np.nan_to_num(one[1].estimate, nan=math.inf)))
+
+    @property
+    def in_doubt(self) -> str | None:
+        """The best of the rivals that the rule is not shown to beat."""
+        unbeaten = (k for k, one in self.rivals.items() if not one.interval(self.alpha)[0] > 0)
+        return next(unbeaten, None)
+
+    @cached_property
+    def policies(self) -> dict[str, Policy]:
+        """The rule, the other policies of `value`, and any further rival that the words cite."""
+        coding = self.analysis.study.coding
+        own = policy_words(coding, "fitted")
+        if self.alike:
+            own += f": {mixture_words(coding, self._fitted.chances[0].tolist())}"
+        named = {own: self._fitted}
+        for name, policy in self.analysis.held_out.policies.items():
+            if policy.is_same_as(self._fitted):
+                continue
+            words = policy_words(coding, name)
+            if name == "lottery":
+                words = self._words(tuple(policy.chances[0].tolist()))
+            elif name in single_treatments(coding) and words not in self.rivals:
+                words += " (over budget)"
+            named[words] = policy
+        cited = (next(iter(self.rivals), None), self.in_doubt)
+        for shares in self._benefits:
+            if (words := self._words(shares)) in cited:
+                named.setdefault(words, self._mixture(shares))
+        return named
+
+    @cached_property
+    def values(self) -> pd.DataFrame:
+        """The IPW value of each policy."""
+        return frames.value_frame(self.analysis.held_out, "ipw", self.alpha, self.policies)
+
+    @cached_property
+    def gains(self) -> pd.DataFrame:
+        """The AIPW gain over each other policy."""
+        return frames.gain_frame(self.analysis.held_out, "aipw", self.alpha, self.policies)
+
+    def block(self, outcome: str) -> pd.DataFrame:
+        """Return each policy's AIPW value, with the gain over it; the rule comes first."""
+        own = self.analysis.held_out.value(outcome, self._fitted, "aipw").estimate
+        return self._with_values(own, self.gains[self.gains["outcome"] == outcome])
+
+    @cached_property
+    def deciding(self) -> pd.DataFrame:
+        """The block on which the conclusion rests: the rule's own outcome, net of any cost."""
+        analysis, evaluation = self.analysis, self.analysis.held_out
+        block, sample = self.block(analysis.primary), analysis.study.sample
+        if not analysis.cost_label or sample.cost is None:
+            return block
+        sign, rows = frames.measured(analysis.study, analysis.primary).sign, []
+        for name, policy in list(self.policies.items())[1:]:
+            benefit = self.rivals.get(name) or evaluation.net_benefit(self._fitted, policy)
+            gain = benefit if sign > 0 else benefit.negated()
+            rows.append(frames.gain_row(analysis.primary, name, gain, self.alpha))
+        cost = np.average((self._fitted.chances * sample.cost).sum(axis=1), weights=sample.weights)
+        gains = pd.DataFrame(rows, columns=self.gains.columns)
+        return self._with_values(block["value"].iloc[0] - sign * cost, gains)
+
+    @property
+    def places(self) -> Places:
+        """How the numbers of `deciding` are written, in its table and in sentences alike."""
+        return Places.for_errors(self.deciding["std_err"])
+
+    @property
+    def _fitted(self) -> Policy:
+        return self.analysis.held_out.policies["fitted"]
+
+    @cached_property
+    def _benefits(self) -> dict[tuple[float, ...], Estimate]:
+        return net_benefits(self.analysis.held_out)
+
+    def _words(self, shares: tuple[float, ...]) -> str:
+        coding, lottery = self.analysis.study.coding, self.analysis.held_out.lottery
+        if shares == lottery and max(shares) < 1:
+            return policy_words(coding, "lottery")
+        return mixture_words(coding, shares)
+
+    def _mixture(self, shares: tuple[float, ...]) -> Policy:
+        return Policy(for_every_patient(np.array(shares), len(self.analysis.study.sample)))
+
+    def _with_values(self, own: float, gains: pd.DataFrame) -> pd.DataFrame:
+        block = gains.drop(columns="outcome").set_index("policy").reindex(list(self.policies))
+        block = block.astype(float)
+        block.insert(0, "value", np.append(own, own - block["estimate"].iloc[1:]))
+        return block
