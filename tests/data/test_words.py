@@ -1,0 +1,78 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fitr.data.treatment import Coding
+from fitr.formula.encoder import Encoder, Feature
+from fitr.formula.expressions import Input
+from fitr.formula.variables import Factor, Polynomial, Variable
+from fitr.learn.decision import Decision
+from fitr.learn.forms.linear import LinearScore
+from fitr.words import describe
+
+AGE, SITE = Variable("age", Input("age")), Factor("C(site)", Input("site"), ("a", "b", "c"))
+TWO, THREE = Coding("arm", ("usual", "drug")), Coding("dose", (0, 10, 20))
+ON_AGE = Encoder((AGE,), (Feature("age", ((0, 0),)),))
+ON_SITE = Encoder((SITE,), (Feature("b", ((0, 1),)), Feature("c", ((0, 2),))))
+ON_BOTH = Encoder(
+    (AGE, SITE, Polynomial("poly(w, 1)", Input("w"), (0.0,), (0.0,), (1.0,))),
+    (Feature("age", ((0, 0),)), Feature("age:b", ((0, 0), (1, 1))), Feature("w[1]", ((2, 0),))),
+)
+
+
+def said(encoder, coding, intercept, coef, cutoff=0.0):
+    score = LinearScore(np.array(intercept, float)[()], np.array(coef, float))
+    return describe(encoder, coding, Decision(score, cutoff)).splitlines()
+
+
+def test_a_score_is_written_out_less_its_cutoff():
+    assert said(ON_BOTH, TWO, 1, [1 / 3, -2, 1e-7], cutoff=1.5) == [
+        "Give drug if the score is above 0, and otherwise usual.",
+        "Score = -0.5 + 0.333333 * age - 2 * age * (site is b) + 1e-07 * w[1]",
+    ]
+    assert said(ON_BOTH, THREE, [1, 2], [[1, 0, 0], [0, -1, 0]]) == [
+        "Give the arm with the highest score, or dose = 0 if no score is above 0.",
+        "Score of 10 = 1 + 1 * age",
+        "Score of 20 = 2 - 1 * age * (site is b)",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("encoder", "intercept", "coef", "lines"),
+    [
+        (ON_BOTH, 0, [0, 0, 0], ["Give everyone usual."]),
+        (ON_SITE, 1, [1, 2], ["Give everyone drug."]),
+        (ON_SITE, 1, [-2, 2], ["Give drug if site is a or c.", "Give usual if site is b."]),
+        (
+            ON_BOTH,
+            6,
+            [-0.1, 0, 0],
+            ["Give drug if age is below 60.", "Give usual if age is above 60."],
+        ),
+    ],
+)
+def test_a_rule_on_one_covariate_or_none_needs_no_score(encoder, intercept, coef, lines):
+    assert said(encoder, TWO, intercept, coef) == lines
+
+
+@settings(max_examples=30, derandomize=True, deadline=None)
+@given(st.integers(0, 10_000), st.integers(2, 8))
+def test_the_stated_thresholds_give_the_arm_with_the_highest_score(seed, n_arms):
+    rng = np.random.default_rng(seed)
+    intercepts, slopes = rng.normal(size=(2, n_arms - 1))
+    age = pd.Series(rng.normal(0, 3, 200))
+    best = np.c_[0 * age, intercepts + np.outer(age, slopes)].argmax(axis=1)
+    followed = np.full(len(age), -1)
+    for line in said(ON_AGE, Coding("a", tuple(range(n_arms))), intercepts, slopes[:, None]):
+        arm, side, limits = re.fullmatch(r"Give a = (\d) if age is (\w+) (.*)\.", line).groups()
+        low, high = (
+            [-np.inf] * (side == "below")
+            + [*map(float, limits.split(" and "))]
+            + [np.inf] * (side == "above")
+        )
+        followed[age.between(low, high)] = int(arm)
+    np.testing.assert_array_equal(followed, best)
