@@ -16,6 +16,7 @@ from fitr.learn.forms.gaussian import GaussianScore
 from fitr.storage.files import read_text, write_text
 from fitr.storage.reader import rule_from_text
 from fitr.storage.writer import rule_to_text
+from fitr.words import describe
 
 
 class Rule:
@@ -100,6 +101,14 @@ class Rule:
         """
         scores = self.decision_function(data)
         return self._coding.decode(recommend(scores.to_numpy().T), scores.index)
+
+    def describe(self) -> str:
+        """Return the rule in words, in the treatment's own labels and the covariates' own units.
+
+        Numbers are rounded to six digits, and a Gaussian rule only names its covariates. Use
+        `predict` to apply the rule.
+        """
+        return describe(self._encoder, self._coding, self._decision)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rule as JSON, replacing any file at `path` atomically.

@@ -10,7 +10,7 @@ from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder, Feature
 from fitr.formula.expressions import Input
 from fitr.formula.labels import meaning
-from fitr.formula.variables import Factor, Variable
+from fitr.formula.variables import Factor, Missing, Variable
 from fitr.learn.decision import Decision
 from fitr.learn.forms.linear import LinearScore
 from fitr.sample import CONTROL
@@ -62,13 +62,24 @@ def _linear(encoder: Encoder, coding: Coding, score: LinearScore, digits: int) -
         return [f"Give everyone {arm_name(coding, _best(intercepts[:, None])[0])}."]
     encoder, coefs = encoder.select(used), coefs[:, used]
     variable, *others = encoder.variables
-    if not others and all(len(feature.product) == 1 for feature in encoder.features):
-        if type(variable) is Factor:
-            by_level = np.zeros((len(coefs), variable.width))
-            by_level[:, [feature.product[0][1] for feature in encoder.features]] = coefs
-            return _by_level(variable, coding, _best(intercepts[:, None] + by_level))
-        if type(variable) is Variable:
-            return _by_threshold(variable.name, coding, intercepts, coefs[:, 0], digits)
+    alone = not others and all(len(feature.product) == 1 for feature in encoder.features)
+    if not alone or type(variable) not in (Factor, Variable):
+        return [*_scores(encoder, coding, intercepts, coefs, digits), *_fills(encoder, digits)]
+    slopes = np.zeros((len(coefs), variable.width))
+    slopes[:, [feature.product[0][1] for feature in encoder.features]] = coefs
+    if isinstance(variable, Factor):
+        lines = _by_level(variable, coding, _best(intercepts[:, None] + slopes))
+    else:
+        lines = _by_threshold(variable.name, coding, intercepts, slopes[:, 0], digits)
+    if variable.fill is not None and len(lines) > 1:
+        (arm,) = _best((intercepts + slopes @ variable.fill)[:, None])
+        lines.append(f"Give {arm_name(coding, arm)} if {_name(variable)} is missing.")
+    return lines
+
+
+def _scores(
+    encoder: Encoder, coding: Coding, intercepts: Floats, coefs: Floats, digits: int
+) -> list[str]:
     terms = [_term(encoder, feature) for feature in encoder.features]
     lines = [choice(coding)]
     for label, intercept, slopes in zip(coding.labels[1:], intercepts, coefs, strict=True):
@@ -86,7 +97,7 @@ def _by_level(factor: Factor, coding: Coding, arms: Ints) -> list[str]:
     if np.ptp(arms) == 0:
         return [f"Give everyone {arm_name(coding, arms[0])}."]
     return [
-        f"Give {arm_name(coding, arm)} if {_factor_name(factor)} is "
+        f"Give {arm_name(coding, arm)} if {_name(factor)} is "
         f"{joined([factor.levels[k] for k in np.flatnonzero(arms == arm)], 'or')}."
         for arm in dict.fromkeys(arms.tolist())
     ]
@@ -117,21 +128,34 @@ def _best(margins: Floats) -> Ints:
     return np.vstack([np.zeros(margins.shape[1]), margins]).argmax(axis=0)
 
 
-def _term(encoder: Encoder, feature: Feature) -> str:
-    parts = []
-    for place, component in feature.product:
+def _fills(encoder: Encoder, digits: int) -> list[str]:
+    found = []
+    for place, component in dict.fromkeys(p for one in encoder.features for p in one.product):
         variable = encoder.variables[place]
-        if type(variable) is Factor:
-            parts.append(f"({_factor_name(variable)} is {variable.levels[component]})")
-        elif type(variable) is Variable:
-            parts.append(variable.name)
-        else:  # a column of a basis or a contrast has no plainer name
-            return feature.name
-    return " * ".join(parts)
+        if variable.fill is not None and not isinstance(variable, Missing):
+            name, fill = _component(variable, component), variable.fill[component]
+            found.append(
+                f"{name} as {_number(fill, digits)}" if name else f"{variable.name} as its average"
+            )
+    return [f"If missing, count {joined(list(dict.fromkeys(found)))}."] if found else []
 
 
-def _factor_name(factor: Factor) -> str:
-    return factor.expression.column if isinstance(factor.expression, Input) else factor.name
+def _term(encoder: Encoder, feature: Feature) -> str:
+    parts = [_component(encoder.variables[place], k) for place, k in feature.product]
+    return " * ".join(parts) if all(parts) else feature.name
+
+
+def _component(variable: Variable, component: int) -> str:
+    """A column of a basis or of a contrast has no name in words."""
+    if type(variable) is Factor:
+        return f"({_name(variable)} is {variable.levels[component]})"
+    if type(variable) is Missing:
+        return f"({_name(variable)} is missing)"
+    return variable.name if type(variable) is Variable else ""
+
+
+def _name(variable: Variable) -> str:
+    return variable.expression.column if isinstance(variable.expression, Input) else variable.name
 
 
 def _number(value: float, digits: int) -> str:

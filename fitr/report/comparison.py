@@ -11,12 +11,11 @@ import pandas as pd
 
 from fitr.inference.analysis import Analysis
 from fitr.inference.estimate import Estimate
-from fitr.inference.policy import Policy
+from fitr.inference.policy import Policy, Shares
 from fitr.inference.verdict import net_benefits, personalising_helps
 from fitr.report import frames
 from fitr.report.names import mixture_words, policy_words, single_treatments
 from fitr.report.text import Places
-from fitr.sample import for_every_patient
 
 
 @dataclass(frozen=True)
@@ -40,12 +39,7 @@ class Comparison:
     @cached_property
     def rivals(self) -> dict[str, Estimate]:
         """The net benefit over each of those policies but the rule itself, the best one first."""
-        found = [
-            (self._words(shares), benefit)
-            for shares, benefit in self._benefits.items()
-            if not self._mixture(shares).is_same_as(self._fitted)
-        ]
-        return dict(sorted(found, key=lambda one: np.nan_to_num(one[1].estimate, nan=math.inf)))
+        return {name: self._benefits[shares] for name, shares in self._rival_shares.items()}
 
     @property
     def in_doubt(self) -> str | None:
@@ -70,10 +64,8 @@ class Comparison:
             elif name in single_treatments(coding) and words not in self.rivals:
                 words += " (over budget)"
             named[words] = policy
-        cited = (next(iter(self.rivals), None), self.in_doubt)
-        for shares in self._benefits:
-            if (words := self._words(shares)) in cited:
-                named.setdefault(words, self._mixture(shares))
+        for name in filter(None, (next(iter(self.rivals), None), self.in_doubt)):
+            named.setdefault(name, self._mixture(self._rival_shares[name]))
         return named
 
     @cached_property
@@ -117,17 +109,28 @@ class Comparison:
         return self.analysis.held_out.policies["fitted"]
 
     @cached_property
-    def _benefits(self) -> dict[tuple[float, ...], Estimate]:
+    def _benefits(self) -> dict[Shares, Estimate]:
         return net_benefits(self.analysis.held_out)
 
-    def _words(self, shares: tuple[float, ...]) -> str:
+    @cached_property
+    def _rival_shares(self) -> dict[str, Shares]:
+        lead = {
+            key: np.nan_to_num(one.estimate, nan=math.inf) for key, one in self._benefits.items()
+        }
+        named: dict[str, Shares] = {}
+        for shares in sorted(lead, key=lead.__getitem__):
+            if not (self.alike and shares[self.analysis.arms[0]] == 1):
+                named.setdefault(self._words(shares), shares)
+        return named
+
+    def _words(self, shares: Shares) -> str:
         coding, lottery = self.analysis.study.coding, self.analysis.held_out.lottery
         if shares == lottery and max(shares) < 1:
             return policy_words(coding, "lottery")
         return mixture_words(coding, shares)
 
-    def _mixture(self, shares: tuple[float, ...]) -> Policy:
-        return Policy(for_every_patient(np.array(shares), len(self.analysis.study.sample)))
+    def _mixture(self, shares: Shares) -> Policy:
+        return Policy.at_random(self.analysis.study.sample, shares)
 
     def _with_values(self, own: float, gains: pd.DataFrame) -> pd.DataFrame:
         block = gains.drop(columns="outcome").set_index("policy").reindex(list(self.policies))

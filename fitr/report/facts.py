@@ -6,7 +6,8 @@ import numpy as np
 
 from fitr.data import Study
 from fitr.inference.analysis import Analysis
-from fitr.report.frames import direction, tuning_choices
+from fitr.inference.follow_up import censoring_facts, missing_facts
+from fitr.report.frames import direction, measure, tuning_choices
 from fitr.report.layout import Table
 from fitr.report.names import arm_order, mixture_words
 from fitr.report.text import percent
@@ -31,6 +32,12 @@ def facts_table(analysis: Analysis) -> Table:
         "Secondary": "; ".join(_secondary(analysis, name) for name in analysis.secondary_names),
         "Patients": _patients(study),
         "Dropped": _dropped(study),
+        "Filled": _filled(study),
+        "Reweighted": "; ".join(_reweighted(analysis, name) for name in study.reweighted),
+        "Horizon": _horizon(study),
+        "Censoring": "; ".join(
+            filter(None, (_censoring(analysis, one.name) for one in study.outcomes))
+        ),
         "Propensity": _propensity(study),
         "Overlap": _overlap(study),
         "Outcome model": _OUTCOME_MODELS.get(fit.learned.outcome_model or "", ""),
@@ -58,9 +65,13 @@ def outcome_facts(study: Study, name: str, *more: str) -> str:
     details = []
     for outcome in study.outcomes:
         if outcome.name == name:
-            details.append(direction(study, name))
+            if outcome.follow_up is not None:
+                chosen = ", a horizon chosen from the follow-up" if study.horizon_chosen else ""
+                name += f": {measure(study, outcome.name)}{chosen}"
+            details.append(direction(study, outcome.name))
             if missing := int(np.isnan(outcome.values).sum()):
                 details.append(f"missing for {missing}")
+            break
     return f"{name} ({', '.join([*details, *more])})"
 
 
@@ -93,10 +104,49 @@ def _dropped(study: Study) -> str:
     return f"{study.n_dropped} with missing values ({counts})"
 
 
+def _filled(study: Study) -> str:
+    counts = ", ".join(f"{column}: {count}" for column, count in study.filled.items())
+    return counts and f"{sum(study.filled.values())} missing covariate values ({counts})"
+
+
+def _reweighted(analysis: Analysis, name: str) -> str:
+    text = f"{name} is missing for {analysis.study.reweighted[name]}"
+    facts = missing_facts(analysis, name)
+    return text if facts is None else f"{text}, with {_clipped(facts.clipped, facts.weight_cap)}"
+
+
+def _horizon(study: Study) -> str:
+    if study.horizon is None:
+        return ""
+    source = "chosen from the follow-up; set it with horizon=" if study.horizon_chosen else "given"
+    return f"{study.horizon:.10g} ({source})"
+
+
+def _censoring(analysis: Analysis, name: str) -> str:
+    facts = censoring_facts(analysis, name)
+    if facts is None:
+        return ""
+    return (
+        f"{name} has {facts.events} events and {facts.censored} censored "
+        f"({percent(facts.censored_share)}) before the horizon, at least {facts.fewest_at_risk} "
+        f"still at risk in each arm, and {_clipped(facts.clipped, facts.weight_cap)}"
+    )
+
+
+def _clipped(count: int, cap: float) -> str:
+    return (
+        f"{count} weight{'s' * (count > 1)} clipped to {cap:.3g}" if count else "no weight clipped"
+    )
+
+
 def _propensity(study: Study) -> str:
     if study.propensity_kind == "share":
         return "each arm's observed share; randomization was assumed"
-    source = {"given": "given", "formula": "cross-fitted logit", "classifier": "cross-fitted"}
+    source = {
+        "given": "given",
+        "formula": f"cross-fitted {'multinomial ' * (study.sample.n_arms > 2)}logit",
+        "classifier": "cross-fitted",
+    }
     return f"{study.propensity_label} ({source[study.propensity_kind]})"
 
 

@@ -175,7 +175,12 @@ def direction(study: Study, name: str) -> str:
 
 def measure(study: Study, name: str) -> str:
     """Say what a value of this outcome is."""
-    return f"mean {name}"
+    follow_up = measured(study, name).follow_up
+    if follow_up is None:
+        return f"mean {name}"
+    if follow_up.estimand == "rmst":
+        return f"restricted mean survival time up to {follow_up.horizon:.10g}"
+    return f"chance of surviving past {follow_up.horizon:.10g}"
 
 
 def with_cost(analysis: Analysis) -> str:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from fitr.data import Study
 from fitr.inference.analysis import Analysis
 from fitr.inference.held_out import TWO_FOLDS_ABOVE
 from fitr.report import thin
@@ -24,6 +27,7 @@ def notes(comparison: Comparison, score_shown: bool) -> list[str]:
         *of_score,
         _value_note(comparison),
         *thin.value_notes(analysis, comparison.values, comparison.gains),
+        *_incomplete_notes(analysis.study),
         *_cluster_notes(analysis),
         *_fusion_notes(analysis),
         *_method_notes(analysis),
@@ -112,9 +116,27 @@ def _value_note(comparison: Comparison) -> str:
             if analysis.secondary_names
             else "."
         )
-    if any(np.isnan(outcome.values).any() for outcome in analysis.study.outcomes):
-        text += " An outcome's value describes the patients for whom it is known."
     return text
+
+
+def _incomplete_notes(study: Study) -> Iterator[str]:
+    if study.horizon is not None:
+        yield (
+            "Censored times are allowed for by doubly robust weighting. It assumes that, given the "
+            "arm and the covariates, leaving the study says nothing about the time of the event."
+        )
+    if study.filled:
+        yield (
+            "A missing covariate counts as the average of the known ones. The rule does the same "
+            "for a new patient."
+        )
+    if study.reweighted:
+        yield (
+            "Similar patients stand in for those whose outcome is missing, so values describe "
+            "everyone. That assumes it is missing at random, given the arm and the covariates."
+        )
+    elif any(np.isnan(outcome.values).any() for outcome in study.outcomes):
+        yield "An outcome's value describes the patients for whom it is known."
 
 
 def _cluster_notes(analysis: Analysis) -> list[str]:

@@ -15,6 +15,7 @@ from fitr.report.frames import direction
 from fitr.report.names import policy_words
 from fitr.report.overlap import draw_overlap
 from fitr.report.path import draw_path
+from fitr.report.survival import draw_survival
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -165,6 +166,26 @@ class Plots:
             Where to draw. Default: a new figure.
         """
         return draw_overlap(self._analysis.study, ax)
+
+    @checked_keywords
+    def plot_survival(self, ax: Axes | None = None, *, outcome: str | None = None) -> Axes:
+        """Plot the cross-validated survival curve of each policy, up to the horizon.
+
+        The curves allow for censoring as the values do. They have no intervals: use `gain` to
+        compare policies.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        outcome : str, optional
+            Default: the first outcome that is a ``Surv(time, event)``.
+        """
+        study = self._analysis.study
+        names = frames.outcome_names(self._analysis.held_out)
+        timed = (name for name in names if frames.measured(study, name).follow_up)
+        outcome = self._outcome(next(timed, None) if outcome is None else outcome)
+        return draw_survival(self._analysis, outcome, ax)
 
     def _outcome(self, name: str | None) -> str:
         names = frames.outcome_names(self._analysis.held_out)

@@ -11,6 +11,7 @@ import pandas as pd
 from fitr.formula.labels import listing
 from fitr.inference.analysis import Analysis
 from fitr.inference.events import FEWEST, events
+from fitr.report.frames import measured
 
 _VISIBLE = 0.01  # of an interval's width
 
@@ -87,8 +88,15 @@ def value_notes(analysis: Analysis, values: pd.DataFrame, gains: pd.DataFrame) -
 
 def _informative(analysis: Analysis, name: str) -> str:
     """Name the patients on whom a test of this outcome rests."""
-    values = next(one.values for one in analysis.study.outcomes if one.name == name)
+    outcome = measured(analysis.study, name)
+    values = outcome.values
+    if outcome.follow_up is not None:
+        if outcome.follow_up.estimand == "rmst":
+            return "events before the horizon"
+        values = np.where(outcome.follow_up.censored, np.nan, values)
     commonest = values[~events(values) & ~np.isnan(values)]
     if not len(commonest):
         return "patients"
+    if outcome.follow_up is not None:
+        return "events before the horizon" if commonest[0] else "patients who outlast the horizon"
     return f"patients whose {name} is not {commonest[0]:g}"
