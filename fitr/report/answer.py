@@ -29,17 +29,15 @@ def answer_table(comparison: Comparison) -> Table:
     """Return the labelled lines."""
     analysis = comparison.analysis
     notes = [f"[{k}]" for k in range(1, len(analysis.warnings) + 1)]
-    first, *more = _rule(comparison).split("\n")
-    rows = [
-        ("Rule:", first),
-        *(("", line) for line in more),
-        ("Recommends:", _recommended(analysis)),
-        ("Outcome:", outcome_facts(analysis.study, analysis.primary)),
-        ("Gain:", _gain(comparison)),
-        ("Conclusion:", _conclusion(comparison)),
-        ("Warnings:", notes and f"Read note{'s' * (len(notes) > 1)} {words.joined(notes)} first."),
-    ]
-    return Table("Treatment Rule Results", (), [(label, text) for label, text in rows if text])
+    rows = {
+        "Rule": _rule(comparison).split("\n"),
+        "Recommends": _recommended(analysis),
+        "Outcome": outcome_facts(analysis.study, analysis.primary),
+        "Gain": _gain(comparison),
+        "Conclusion": _conclusion(comparison),
+        "Warnings": notes and f"Read note{'s' * (len(notes) > 1)} {words.joined(notes)} first.",
+    }
+    return Table.of_facts("Treatment Rule Results", rows)
 
 
 def _rule(comparison: Comparison) -> str:

@@ -27,17 +27,15 @@ _OUTCOME_MODELS = {
 def facts_table(analysis: Analysis) -> Table:
     """Return the labelled lines."""
     study, fit = analysis.study, analysis.fit
-    rows = {
+    rows: dict[str, str | list[str]] = {
         "Treatment": f"{study.coding.name}, with {study.coding.control} as the control",
-        "Secondary": "; ".join(_secondary(analysis, name) for name in analysis.secondary_names),
+        "Secondary": [_secondary(analysis, name) for name in analysis.secondary_names],
         "Patients": _patients(study),
         "Dropped": _dropped(study),
         "Filled": _filled(study),
-        "Reweighted": "; ".join(_reweighted(analysis, name) for name in study.reweighted),
+        "Reweighted": [_reweighted(analysis, name) for name in study.reweighted],
         "Horizon": _horizon(study),
-        "Censoring": "; ".join(
-            filter(None, (_censoring(analysis, one.name) for one in study.outcomes))
-        ),
+        "Censoring": [_censoring(analysis, one.name) for one in study.outcomes if one.follow_up],
         "Propensity": _propensity(study),
         "Overlap": _overlap(study),
         "Outcome model": _OUTCOME_MODELS.get(fit.learned.outcome_model or "", ""),
@@ -45,8 +43,7 @@ def facts_table(analysis: Analysis) -> Table:
         "Lottery": lottery_words(analysis),
         "Tuning": _tuning(analysis),
     }
-    shown = [(f"{label}:", text) for label, text in rows.items() if text]
-    return Table("Data and Tuning", (), shown)
+    return Table.of_facts("Data and Tuning", rows)
 
 
 def lottery_words(analysis: Analysis) -> str:
@@ -124,8 +121,7 @@ def _horizon(study: Study) -> str:
 
 def _censoring(analysis: Analysis, name: str) -> str:
     facts = censoring_facts(analysis, name)
-    if facts is None:
-        return ""
+    assert facts is not None
     return (
         f"{name} has {facts.events} events and {facts.censored} censored "
         f"({percent(facts.censored_share)}) before the horizon, at least {facts.fewest_at_risk} "
@@ -150,7 +146,7 @@ def _propensity(study: Study) -> str:
     return f"{study.propensity_label} ({source[study.propensity_kind]})"
 
 
-def _overlap(study: Study) -> str:
+def _overlap(study: Study) -> str | list[str]:
     sample = study.sample
     weights = sample.weights / sample.weights.max() / sample.received(sample.propensity)
     if not np.ptp(sample.propensity, axis=0).any() and np.ptp(sample.weights) == 0:
@@ -165,7 +161,7 @@ def _overlap(study: Study) -> str:
             f"{name}: propensities {propensity.min():.3f} to {propensity.max():.3f}, "
             f"effective sample size {effective:.0f}"
         )
-    return "; ".join(parts)
+    return parts
 
 
 def _budget(study: Study, budget: float | tuple[float, ...]) -> str:

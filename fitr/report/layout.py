@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import html
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
@@ -35,6 +35,17 @@ class Table(SimpleTable):
         self._header = list(header)
         self._rows = [[*map(printable, row), *[""] * (count - len(row))] for row in rows]
         super().__init__(self._rows, headers=self._header or None, title=self._title)
+
+    @classmethod
+    def of_facts(cls, title: str, facts: Mapping[str, str | Sequence[str]]) -> Table:
+        """Return a table of labels, each with one text or several. Empty ones are left out."""
+        rows = [
+            (f"{label}:" * (k == 0), text)
+            for label, texts in facts.items()
+            for k, text in enumerate([texts] if isinstance(texts, str) else texts)
+            if text
+        ]
+        return cls(title, (), rows)
 
     def as_text(self, **_: Any) -> str:
         """Return the table as text."""

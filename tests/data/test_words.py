@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder, Feature
 from fitr.formula.expressions import Input
-from fitr.formula.variables import Factor, Polynomial, Variable
+from fitr.formula.variables import Factor, Missing, Polynomial, Variable
 from fitr.learn.decision import Decision
 from fitr.learn.forms.linear import LinearScore
 from fitr.words import describe
@@ -76,3 +77,15 @@ def test_the_stated_thresholds_give_the_arm_with_the_highest_score(seed, n_arms)
         )
         followed[age.between(low, high)] = int(arm)
     np.testing.assert_array_equal(followed, best)
+
+
+def test_the_words_say_what_a_missing_value_counts_as():
+    age, site = replace(AGE, fill=(70.0,)), replace(SITE, fill=(0.5, 0.3, 0.2))
+    alone = replace(ON_AGE, variables=(age,))
+    assert said(alone, TWO, 6, [-0.1])[-1] == "Give usual if age is missing."
+    features = tuple(Feature("", (one,)) for one in [(0, 0), (1, 2), (2, 0)])
+    encoder = Encoder((age, site, Missing("missing(age)", Input("age"))), features)
+    assert said(encoder, TWO, 1, [2, 3, 4])[1:] == [
+        "Score = 1 + 2 * age + 3 * (site is c) + 4 * (age is missing)",
+        "If missing, count age as 70 and (site is c) as 0.2.",
+    ]

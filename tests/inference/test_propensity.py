@@ -106,7 +106,7 @@ def test_the_effective_sample_size_is_kishs(fit, confounded, words, few_replicat
     data = confounded(300)
     weights = 1 / data.truth[data.arm == "drug"]
     size = weights.sum() ** 2 / (weights**2).sum()
-    assert f"effective sample size {size:.0f}; control" in words(fit(data, propensity="truth"))
+    assert f"effective sample size {size:.0f} control" in words(fit(data, propensity="truth"))
 
 
 def test_a_treatment_that_a_classifier_can_determine_is_refused(fit, trial):
