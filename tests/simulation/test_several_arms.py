@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -5,7 +6,7 @@ import pandas as pd
 import pytest
 
 import fitr
-from fitr.simulation import Scenario, four_arm_scenario, load_study, run_study
+from fitr.simulation import Scenario, compare_methods, four_arm_scenario, load_study, run_study
 
 SLOPES = {"usual": 0, "up": 1, "down": -1}
 THREE = Scenario(
@@ -81,3 +82,23 @@ def test_a_secondary_outcome_has_the_correlation_asked_and_leaves_the_primary_al
 def test_mistakes_are_explained(call, message):
     with pytest.raises(fitr.InputError, match=message):
         call()
+
+
+def test_fitr_learns_three_arms_with_secondary_rules_from_each_source():
+    def own(trial):
+        options = {"treatment": "A", "propensity": trial.propensity, "lam": 0.01}
+        return fitr.fit("y ~ x", trial.data, **options)  # its control is "down"
+
+    learners = {"fused": {"lam": 0.01, "mu": 0.1}, "own": own}
+    study = run_study(THREE, learners, n=300, external=[0, 200, math.inf], replications=1)
+    regret = study.runs.query("outcome == 'y' and metric == 'regret'")["estimate"]
+    assert len(regret) == 6
+    assert regret.max() < 0.02  # the best single arm's is 0.125
+
+
+def test_methods_are_compared_with_every_single_arm():
+    d = THREE.draw(150)
+    table = compare_methods("y ~ x", d, {"sepl": {"lam": 0.01}}, treatment="A", repeats=1, folds=2)
+    values = table.set_index("policy")["estimate"]
+    for arm, mean in d.groupby("A").y.mean().items():
+        assert values[f"all_{arm}"] == pytest.approx(mean)
