@@ -68,7 +68,7 @@ def _name_region(ax: Axes, x_grid: Floats, y_grid: Floats, inside: Bools, label:
     from scipy.ndimage import distance_transform_edt
 
     depth = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
-    row, column = np.unravel_index(depth.argmax(), depth.shape)
+    row, column = divmod(int(depth.argmax()), _GRID)
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
     ax.text(x_grid[column], y_grid[row], label, ha="center", va="center", size="small", bbox=box)
 

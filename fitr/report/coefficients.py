@@ -39,7 +39,8 @@ def draw_coefficients(analysis: Analysis, standardize: bool, alpha: float, ax: A
         ax = rows_of(ax, terms, margin=3.0, width=max(6.4, 3 + 0.3 * count))
         reach = np.abs(estimate).max() or 1.0
         cells = ax.imshow(estimate.T, "RdBu", aspect="auto", vmin=-reach, vmax=reach)
-        ax.scatter(*np.nonzero((low > 0) | (high < 0)), 18, "black", edgecolors="white")
+        arms, terms_at = np.nonzero((low > 0) | (high < 0))
+        ax.scatter(arms, terms_at, 18, "black", edgecolors="white")
         ax.figure.colorbar(cells, ax=ax).set_label(change, fontsize="small")
         labels = [plain(label) for label in coding.labels[1:]]
         ax.set_xticks(range(count), labels, rotation=45, ha="right", rotation_mode="anchor")

@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -33,7 +33,8 @@ def number(value: float) -> str:
     return f"{value:.{4 if abs(value) < 100 else 1}f}"
 
 
-class Places(NamedTuple):
+@dataclass(frozen=True)
+class Places:
     """Writes numbers to the same decimal place, so that a reader can subtract them."""
 
     decimals: int | None  # None: each number as suits it

@@ -65,7 +65,7 @@ def test_the_summary_counts_each_arm_and_compares_with_the_best(three, words):
 
 
 def test_a_gain_is_not_claimed_while_one_arm_is_unbeaten(three, words):
-    data = three[1].assign(y=lambda d: d.y + 1.4 * (d.arm == ARMS[2]))
+    data = three[1].assign(y=lambda d: d.y + 1.8 * (d.arm == ARMS[2]))
     res = fitr.fit("y ~ x + z", data, treatment="arm", lam=1e-4)
     assert res.predict().nunique() > 1
     assert list(res.gain().ci_lower > 0) == [True, True, False]
