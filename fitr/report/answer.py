@@ -53,7 +53,8 @@ def _rule(comparison: Comparison) -> str:
     if text.count(" * ") <= _MOST_TERMS:
         return text
     spread = np.vstack([np.zeros(x.shape[1]), slopes]).std(axis=0) * x.std(axis=0)
-    leading = [analysis.terms[1 + k] for k in np.argsort(-spread, kind="stable")[:3] if spread[k]]
+    largest = np.argsort(-spread, kind="stable")[:3]
+    leading = [analysis.terms[1 + k] for k in largest if spread[k] >= 0.1 * spread.max()]
     return (
         f"{words.choice(study.coding)} The choice depends most on {words.joined(leading)}; the "
         "next table has the coefficients."
@@ -122,7 +123,8 @@ def _conclusion(comparison: Comparison) -> str:
     analysis, rivals = comparison.analysis, "the best single treatment"
     if analysis.fit.settings.budget is not None:
         rivals = "the best policy within the budget that ignores the covariates"
-    net = f", net of the cost of {analysis.cost_label}" if analysis.cost_label else ""
+    cost = analysis.cost_label  # costs by arm come in brackets
+    net = f", net of the cost {'' if cost.startswith('(') else 'of '}{cost}" if cost else ""
     sentences = [
         "" if analysis.shortage is None else thin.shortage_sentence(analysis),
         "The rule treats everyone alike." if comparison.alike else "",

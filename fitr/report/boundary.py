@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _GRID = 150
 _MOST_POINTS = 1_000
-_SMALLEST_NAMED = 0.01  # share of the plot
+_LEAST_DEPTH = 7  # in steps of the grid; a narrower region has no room for its name
 
 
 def draw_boundary(analysis: Analysis, x: str | None, y: str | None, ax: Axes | None) -> Axes:
@@ -48,7 +48,7 @@ def draw_boundary(analysis: Analysis, x: str | None, y: str | None, ax: Axes | N
             ax.contourf(x_grid, y_grid, lead, [0, np.nanmax(lead) + 1], colors=colour, alpha=0.18)
             if arm != CONTROL and np.any(lead < 0):
                 ax.contour(x_grid, y_grid, lead, [0], colors="black", linewidths=1)
-        if several and inside.mean() > _SMALLEST_NAMED:
+        if several and inside.any():
             _name_region(ax, x_grid, y_grid, inside, label)
         if inside.any() or rows.any():
             points = ax.scatter(x_points[rows], y_points[rows], 12, colour, marker=marker)
@@ -68,6 +68,8 @@ def _name_region(ax: Axes, x_grid: Floats, y_grid: Floats, inside: Bools, label:
     from scipy.ndimage import distance_transform_edt
 
     depth = distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1]
+    if depth.max() < _LEAST_DEPTH:
+        return
     row, column = divmod(int(depth.argmax()), _GRID)
     box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
     ax.text(x_grid[column], y_grid[row], label, ha="center", va="center", size="small", bbox=box)

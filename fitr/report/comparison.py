@@ -53,7 +53,7 @@ class Comparison:
         coding = self.analysis.study.coding
         own = policy_words(coding, "fitted")
         if self.alike:
-            own += f": {mixture_words(coding, self._fitted.chances[0].tolist())}"
+            own = f"rule: {mixture_words(coding, self._fitted.chances[0].tolist())}"
         named = {own: self._fitted}
         for name, policy in self.analysis.held_out.policies.items():
             if policy.is_same_as(self._fitted):

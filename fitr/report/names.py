@@ -34,5 +34,5 @@ def mixture_words(coding: Coding, shares: Sequence[float]) -> str:
     given = [arm for arm, share in enumerate(shares) if share > 0]
     if len(given) == 1:
         return f"{arm_name(coding, given[0])} for all"
-    named = [arm for arm in given if arm != CONTROL]
+    named = [arm for arm in given if arm != CONTROL or len(shares) > 2]
     return f"{joined([f'{arm_name(coding, k)} for {percent(shares[k])}' for k in named])} at random"

@@ -110,12 +110,11 @@ def _value_note(comparison: Comparison) -> str:
     if analysis.cost_label:
         text += " IPW values are not net of cost."
     if comparison.alike:
-        text += " A rule that treats everyone alike is valued as that single treatment"
         text += (
-            ", but held-out agreement is that of the folds' rules."
-            if analysis.secondary_names
-            else "."
+            " A rule that treats everyone alike is valued as that single treatment, which was "
+            "chosen on these patients and so may look a little too good."
         )
+        text += " Held-out agreement is that of the folds' rules." * bool(analysis.secondary_names)
     return text
 
 

@@ -89,7 +89,7 @@ def _gain_blocks(comparison: Comparison) -> Iterator[tuple[str, pd.DataFrame]]:
     analysis = comparison.analysis
     for outcome in frames.outcome_names(analysis.held_out):
         side = "positive" if frames.measured(analysis.study, outcome).sign > 0 else "negative"
-        sense = f"({frames.direction(analysis.study, outcome)}: a {side} gain favours the rule)"
+        sense = f"({frames.direction(analysis.study, outcome)}: {side} favours the rule)"
         if outcome == analysis.primary:
             net = f" {frames.with_cost(analysis)}" if analysis.cost_label else ""
             yield f"{outcome}{net} {sense}", comparison.deciding

@@ -65,10 +65,11 @@ def test_the_summary_counts_each_arm_and_compares_with_the_best(three, words):
 
 
 def test_a_gain_is_not_claimed_while_one_arm_is_unbeaten(three, words):
-    data = three[1].assign(y=lambda d: d.y + 1.8 * (d.arm == ARMS[2]))
-    res = fitr.fit("y ~ x + z", data, treatment="arm", lam=1e-4)
+    noise = np.random.default_rng(1).normal(size=300)
+    data = three[1].assign(y=lambda d: noise - 2 * (d.arm == ARMS[0]))
+    res = fitr.fit("y ~ x + z", data, treatment="arm", recipe="paper", lam=1e-4)
     assert res.predict().nunique() > 1
-    assert list(res.gain().ci_lower > 0) == [True, True, False]
+    assert list(res.gain().ci_lower > 0) == [True, False, False]
     assert "There is no evidence" in words(res)
 
 

@@ -69,7 +69,7 @@ def test_a_rule_that_treats_everyone_alike_is_not_compared_with_itself(fit, tria
     res = fit(trial(effect=lambda d: 2 + 0 * d.x), secondary="s", penalty="l1", lam=50, mu=0)
     assert answer(res)["Rule"] == "Give everyone drug."
     assert list(blocks(res, "Cross-validated gain")["y"]) == [
-        "the rule: drug for all",
+        "rule: drug for all",
         "control for all",
     ]
     tables = "".join(table.as_text() for table in res.summary().tables)
