@@ -33,7 +33,8 @@ class ArmTerms(NamedTuple):
 
     def every(self, stride: int) -> "ArmTerms":
         """Return a sample of the patients that stands for them all."""
-        weight, target, votes, pulls, favoured = (one[::stride].copy() for one in self[:5])
+        weight, target, votes, pulls = (one[::stride].copy() for one in self[:4])
+        favoured = self.favoured[::stride].copy()
         return ArmTerms(
             stride * weight, target, stride * votes, stride * pulls, favoured, self.kappa
         )

@@ -170,7 +170,7 @@ class _Objective:
         def scaled(parts: Floats) -> tuple[float, Floats]:
             value, gradient = self._smooth(joined(parts), width)
             slopes = np.append(gradient * scale, -gradient * scale) + rates
-            return (value + rates @ parts) / self.weight, slopes / self.weight
+            return (value + float(rates @ parts)) / self.weight, slopes / self.weight
 
         parts = np.maximum(np.append(start / scale, -start / scale), 0)
         parts, converged = _minimise(scaled, parts, [(0, None)] * len(parts), tolerance)

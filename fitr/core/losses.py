@@ -101,7 +101,7 @@ def weight_at(loss: Loss, i: int) -> float:
 def total_weight(loss: Loss) -> float:
     """Return the sum of `weight_at` over the patients."""
     if loss[-1].ndim > 1:  # the sizes of the contrasts stand in for them
-        loss = loss._make(sizes(values) if values.ndim > 1 else values for values in loss)
+        loss = type(loss)(*(sizes(values) if values.ndim > 1 else values for values in loss))
     return float(loss.weight_at(slice(None)).sum())
 
 

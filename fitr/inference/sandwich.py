@@ -105,7 +105,7 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
         return None
     effects = _transform(-inverse, shift)
     if cutoff or fused.price is not None:
-        near = share * _density(scores, cutoff)
+        near = share * _density(scores, float(cutoff))
         over = share * ((scores > cutoff) - share @ (scores > cutoff))
         effects[0] -= (over + space.features @ near @ effects) / near.sum()
     to_own_units = np.diag(np.concatenate([[1.0], space.multiplier]))

@@ -78,7 +78,7 @@ class Fusion:
         self.level = level
         if price is not None:
             total = np.sum(cast, axis=0)
-            if level is None:
+            if self.level is None:
                 spent = self._binding(total)
                 self.level = self._spending_cutoff(total, spent) if spent.any() else 0.0
             cast = [less(total, self.level)]

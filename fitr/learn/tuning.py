@@ -237,7 +237,7 @@ def _test_scores(separate: Separate, test: Sample, fits: Sequence[Fused]) -> tup
     if budget is None:
         return scores, scores
     cutoffs = [budget_cutoff(fit.fitted_scores(), weights, budget) for fit in fits]
-    return scores, less(scores, np.reshape(cutoffs, (len(fits), -1)))
+    return scores, less(scores, np.array(cutoffs).reshape(len(fits), -1))
 
 
 def pool_folds(folds: Sequence[Fold], parts: Sequence[FoldScores]) -> Judged:
