@@ -1,4 +1,4 @@
-"""Set the default recipe beside its rivals on three kinds of trial, and update docs/accuracy.md."""
+"""Set the default recipe beside its rivals on four kinds of trial, and update docs/accuracy.md."""
 
 import argparse
 import warnings
@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.accuracy import cases, planted, real, tables
+from benchmarks.accuracy import arms, cases, planted, real, tables
 from benchmarks.accuracy.store import GROUPS, Store
 from benchmarks.pages import publish
 from fitr.errors import FitrWarning
 
 PAGE = Path("docs/accuracy.md")
-SECTIONS = ("scenarios", "planted", "real", "econml")
+SECTIONS = ("scenarios", "planted", "real", "arms", "econml", "arms-econml")
 
 
 def parse() -> argparse.Namespace:
@@ -54,6 +54,11 @@ def main() -> None:
         "scenarios": (cases.run, tables.all_tables),
         "planted": (planted.run, planted.all_tables),
         "real": (lambda *shared: real.run(*shared, arguments.trials), real.all_tables),
+        "arms": (arms.run, arms.all_tables),
+    }
+    econml = {
+        "econml": (cases.run, tables.econml_table),
+        "arms-econml": (arms.run, arms.econml_table),
     }
     groups = [group for group in GROUPS if group in arguments.only]
     for section in arguments.sections:
@@ -61,9 +66,10 @@ def main() -> None:
             print("The real trials are skipped. Give their folder with --trials.")
             continue
         store = Store(arguments.build / section)
-        if section == "econml":
+        if section in econml:
+            run, its_table = econml[section]
             if len(groups) == len(GROUPS):
-                publish(PAGE, tables.econml_table(cases.run(section, store, arguments.jobs)))
+                publish(PAGE, its_table(run("econml", store, arguments.jobs)))
             continue
         run, all_tables = sections[section]
         store.discard(arguments.rerun)

@@ -21,7 +21,7 @@ _MOST_COLUMNS_FOR_PRODUCTS = 21
 
 def single_arm(trial: Trial) -> Decide:
     """Give everyone the arm that looks best after adjusting for the covariates."""
-    _, x, treated, y = _arrays(trial)
+    _, x, treated, y = arrays(trial)
     design = np.column_stack([np.ones(len(x)), x, treated - trial.propensity])
     average = (np.linalg.pinv(design) @ y)[-1]
     return lambda new: np.full(len(new), average)
@@ -29,7 +29,7 @@ def single_arm(trial: Trial) -> Decide:
 
 def q_ridge(trial: Trial) -> Decide:
     """As `q_ols`, with a cross-validated ridge penalty on the products alone."""
-    encode, x, treated, y = _arrays(trial)
+    encode, x, treated, y = arrays(trial)
     arm = treated - trial.propensity
     free, products = np.column_stack([np.ones(len(x)), x, arm]), arm[:, None] * x
     ridge = RidgeCV(np.logspace(0, 5, 16), fit_intercept=False)
@@ -39,7 +39,7 @@ def q_ridge(trial: Trial) -> Decide:
 
 def q_ols(trial: Trial) -> Decide:
     """Least squares on the covariates, the treatment and their products."""
-    encode, x, treated, y = _arrays(trial)
+    encode, x, treated, y = arrays(trial)
     z = np.column_stack([np.ones(len(x)), x])
     coef = np.linalg.lstsq(np.hstack([z, (treated - 0.5)[:, None] * z]), y, rcond=None)[0]
     effect = coef[z.shape[1] :]
@@ -53,7 +53,7 @@ def q_lasso(trial: Trial, curved_rule: bool = True) -> Decide:
     Second-order terms are penalised twice as much as the others. Without `curved_rule`
     they enter only the main effect.
     """
-    encode, x, treated, y = _arrays(trial)
+    encode, x, treated, y = arrays(trial)
     scaler = StandardScaler().fit(_quadratic(x))
     scaler.scale_[x.shape[1] :] *= 2
     z = scaler.transform(_quadratic(x))
@@ -83,9 +83,9 @@ def causal_forest(trial: Trial) -> Decide:
 def policy_forest(trial: Trial) -> Decide:
     from econml.policy import DRPolicyForest
 
-    encode, x, treated, y = _arrays(trial)
+    encode, x, treated, y = arrays(trial)
     forest = DRPolicyForest(
-        model_regression=_outcome_model(trial.seed),
+        model_regression=outcome_model(trial.seed),
         model_propensity=DummyClassifier(),
         n_jobs=1,
         random_state=trial.seed,
@@ -95,9 +95,9 @@ def policy_forest(trial: Trial) -> Decide:
 
 
 def _dml(estimator: Any, trial: Trial, **options: Any) -> Decide:
-    encode, x, treated, y = _arrays(trial)
+    encode, x, treated, y = arrays(trial)
     model = estimator(
-        model_y=_outcome_model(trial.seed),
+        model_y=outcome_model(trial.seed),
         model_t=DummyClassifier(),  # the trials are randomized
         discrete_treatment=True,
         random_state=trial.seed,
@@ -114,8 +114,8 @@ def _partly_penalised(model: Any, free: Floats, terms: Floats, y: Floats) -> tup
     return (projection @ (y - terms @ model.coef_))[-1], model.coef_
 
 
-def _arrays(trial: Trial) -> tuple[Decide, Floats, Floats, Floats]:
-    """Return the encoder of covariates (dummies, standardised), x, the 0/1 arm and the outcome."""
+def arrays(trial: Trial) -> tuple[Decide, Floats, Floats, Floats]:
+    """Return the encoder of covariates (dummies, standardised), x, the arm from 0 and the outcome."""
 
     def dummies(frame: pd.DataFrame) -> Floats:
         return pd.get_dummies(frame[trial.covariates], drop_first=True).to_numpy(float)
@@ -125,7 +125,7 @@ def _arrays(trial: Trial) -> tuple[Decide, Floats, Floats, Floats]:
     def encode(frame: pd.DataFrame) -> Floats:
         return scaler.transform(dummies(frame))
 
-    treated = (trial.data["A"] > 0).to_numpy(int)
+    treated = trial.data["A"].clip(lower=0).to_numpy(int)
     return encode, encode(trial.data), treated, trial.data[trial.outcomes[0]].to_numpy()
 
 
@@ -142,7 +142,7 @@ def _lasso(seed: int) -> LassoCV:
     return LassoCV(alphas=30, eps=0.01, cv=folds, tol=1e-3, max_iter=5000)
 
 
-def _outcome_model(seed: int) -> Pipeline:
+def outcome_model(seed: int) -> Pipeline:
     return make_pipeline(FunctionTransformer(_quadratic), StandardScaler(), _lasso(seed))
 
 
