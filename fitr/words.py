@@ -1,7 +1,7 @@
 """A rule in words, in the user's own labels and units."""
 
 from collections.abc import Sequence
-from itertools import combinations, groupby
+from itertools import combinations, groupby, pairwise
 
 import numpy as np
 
@@ -82,14 +82,14 @@ def _scores(
 ) -> list[str]:
     terms = [_term(encoder, feature) for feature in encoder.features]
     lines = [choice(coding)]
-    for label, intercept, slopes in zip(coding.labels[1:], intercepts, coefs, strict=True):
+    for arm, (intercept, slopes) in enumerate(zip(intercepts, coefs, strict=True), 1):
         parts = [
             f" {'-' if slope < 0 else '+'} {_number(abs(slope), digits)} * {term}"
             for slope, term in zip(slopes, terms, strict=True)
             if slope
         ]
-        name = "Score" if len(coefs) == 1 else f"Score of {label}"
-        lines.append(f"{name} = {_number(intercept, digits)}{''.join(parts)}")
+        name = "Score =" if len(coefs) == 1 else f"Score for {arm_name(coding, arm)}:"
+        lines.append(f"{name} {_number(intercept, digits)}{''.join(parts)}")
     return lines
 
 
@@ -111,16 +111,21 @@ def _by_threshold(
     cuts = np.unique([(a - c) / (d - b) for (a, b), (c, d) in combinations(lines, 2) if b != d])
     reach = 1 + np.abs(cuts).max()
     edges = np.array([cuts[0] - reach, *cuts, cuts[-1] + reach])
-    arms = _best(intercepts[:, None] + slopes[:, None] * (edges[:-1] + edges[1:]) / 2)
+
+    def arm_at(value: float) -> int:
+        return int(_best((intercepts + slopes * value)[:, None])[0])
+
+    def limit(edge: float, arm: int, including: str, excluding: str) -> str:
+        # A budget's threshold lies a hair from a patient's value, so the side matters.
+        side = including if arm_at(rounded(edge, digits + 1)) == arm else excluding
+        return f"{side} {_number(edge, digits + 1)}"
+
     sentences = []
-    for arm, run in groupby(range(len(arms)), key=arms.__getitem__):
-        places = list(run)
-        low, high = (_number(edges[k], digits + 1) for k in (places[0], places[-1] + 1))
-        if places[0] == 0:
-            where = f"below {high}"
-        else:
-            where = f"above {low}" if places[-1] == len(cuts) else f"between {low} and {high}"
-        sentences.append(f"Give {arm_name(coding, arm)} if {name} is {where}.")
+    for arm, run in groupby(pairwise(edges), key=lambda ends: arm_at(sum(ends) / 2)):
+        low, *_, high = np.ravel(list(run))
+        limits = [limit(low, arm, "at least", "above")] if low > edges[0] else []
+        limits += [limit(high, arm, "at most", "below")] if high < edges[-1] else []
+        sentences.append(f"Give {arm_name(coding, arm)} if {name} is {joined(limits)}.")
     return sentences
 
 

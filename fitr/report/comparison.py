@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -76,7 +77,10 @@ class Comparison:
     @cached_property
     def gains(self) -> pd.DataFrame:
         """The AIPW gain over each other policy."""
-        return frames.gain_frame(self.analysis.held_out, "aipw", self.alpha, self.policies)
+        outcomes = frames.outcome_names(self.analysis.held_out)
+        return frames.gain_table(
+            [(k, *row) for k in outcomes for row in self._gains(k)], self.alpha
+        )
 
     def block(self, outcome: str) -> pd.DataFrame:
         """Return each policy's AIPW value, with the gain over it; the rule comes first."""
@@ -86,17 +90,15 @@ class Comparison:
     @cached_property
     def deciding(self) -> pd.DataFrame:
         """The block on which the conclusion rests: the rule's own outcome, net of any cost."""
-        analysis, evaluation = self.analysis, self.analysis.held_out
-        block, sample = self.block(analysis.primary), analysis.study.sample
+        analysis, sample = self.analysis, self.analysis.study.sample
+        block = self.block(analysis.primary)
         if not analysis.cost_label or sample.cost is None:
             return block
-        sign, rows = frames.measured(analysis.study, analysis.primary).sign, []
-        for name, policy in list(self.policies.items())[1:]:
-            benefit = self.rivals.get(name) or evaluation.net_benefit(self._fitted, policy)
-            gain = benefit if sign > 0 else benefit.negated()
-            rows.append(frames.gain_row(analysis.primary, name, gain, self.alpha))
+        sign = frames.measured(analysis.study, analysis.primary).sign
         cost = np.average((self._fitted.chances * sample.cost).sum(axis=1), weights=sample.weights)
-        gains = pd.DataFrame(rows, columns=self.gains.columns)
+        gains = frames.gain_table(
+            [(analysis.primary, *row) for row in self._net_gains()], self.alpha
+        )
         return self._with_values(block["value"].iloc[0] - sign * cost, gains)
 
     @property
@@ -132,8 +134,22 @@ class Comparison:
     def _mixture(self, shares: Shares) -> Policy:
         return Policy.at_random(self.analysis.study.sample, shares)
 
+    def _gains(self, outcome: str) -> Iterator[tuple[str, Estimate]]:
+        if outcome == self.analysis.primary and not self.analysis.cost_label:
+            yield from self._net_gains()
+            return
+        for name, policy in list(self.policies.items())[1:]:
+            yield name, self.analysis.held_out.gain(outcome, self._fitted, policy, "aipw")
+
+    def _net_gains(self) -> Iterator[tuple[str, Estimate]]:
+        analysis = self.analysis
+        sign = frames.measured(analysis.study, analysis.primary).sign
+        for name, policy in list(self.policies.items())[1:]:
+            benefit = self.rivals.get(name) or analysis.held_out.net_benefit(self._fitted, policy)
+            yield name, benefit if sign > 0 else benefit.negated()
+
     def _with_values(self, own: float, gains: pd.DataFrame) -> pd.DataFrame:
-        block = gains.drop(columns="outcome").set_index("policy").reindex(list(self.policies))
-        block = block.astype(float)
-        block.insert(0, "value", np.append(own, own - block["estimate"].iloc[1:]))
-        return block
+        numbers = gains.iloc[:, 2:].to_numpy(float)
+        rows = np.full((len(self.policies), 1 + numbers.shape[1]), math.nan)
+        rows[:, 0], rows[1:, 1:] = np.append(own, own - numbers[:, 0]), numbers
+        return pd.DataFrame(rows, list(self.policies), ["value", *gains.columns[2:]])

@@ -20,7 +20,6 @@ from fitr.inference.evaluation import Evaluation, check_estimator
 from fitr.inference.policy import Policy
 from fitr.learn.forms.gaussian import GaussianScore
 
-_Policies = dict[str, Policy]
 _ESTIMATE = ["estimate", "std_err", "ci_lower", "ci_upper"]
 _CV_COLUMNS = [
     *("stage", "kernel", "penalty", "width", "lam", "mu", "kappa"),
@@ -72,7 +71,7 @@ def importance_series(analysis: Analysis) -> pd.Series:
 
 
 def value_frame(
-    evaluation: Evaluation, estimator: str, alpha: float, policies: _Policies | None = None
+    evaluation: Evaluation, estimator: str, alpha: float, policies: dict[str, Policy] | None = None
 ) -> pd.DataFrame:
     """One row for each outcome and policy."""
     check_estimator(estimator)
@@ -82,34 +81,34 @@ def value_frame(
         for name, policy in (policies or evaluation.policies).items():
             value = evaluation.value(outcome, policy, estimator)
             rows.append((outcome, name, value.estimate, value.std_err, *value.interval(alpha)))
-    return _lottery_last(pd.DataFrame(rows, columns=["outcome", "policy", *_ESTIMATE]))
+    return pd.DataFrame(_lottery_last(rows), columns=["outcome", "policy", *_ESTIMATE])
 
 
-def gain_frame(
-    evaluation: Evaluation, estimator: str, alpha: float, policies: _Policies | None = None
-) -> pd.DataFrame:
-    """One row for each outcome and each rival of the fitted rule, which is the first policy."""
+def gain_frame(evaluation: Evaluation, estimator: str, alpha: float) -> pd.DataFrame:
+    """One row for each outcome and each rival of the fitted rule."""
     check_estimator(estimator)
     check_alpha(alpha)
-    (_, fitted), *rivals = (policies or evaluation.policies).items()
-    rows = [
-        gain_row(outcome, name, evaluation.gain(outcome, fitted, policy, estimator), alpha)
+    (_, fitted), *rivals = evaluation.policies.items()
+    gains = [
+        (outcome, name, evaluation.gain(outcome, fitted, policy, estimator))
         for outcome in outcome_names(evaluation)
         for name, policy in rivals
     ]
-    return _lottery_last(pd.DataFrame(rows, columns=["outcome", "policy", *_ESTIMATE, "p_value"]))
+    return gain_table(gains, alpha)
 
 
-def _lottery_last(frame: pd.DataFrame) -> pd.DataFrame:
+def gain_table(gains: list[tuple[str, str, Estimate]], alpha: float) -> pd.DataFrame:
+    """One row for each (outcome, rival, gain)."""
+    rows = [
+        (outcome, rival, gain.estimate, gain.std_err, *gain.interval(alpha), gain.p_value)
+        for outcome, rival, gain in gains
+    ]
+    return pd.DataFrame(_lottery_last(rows), columns=["outcome", "policy", *_ESTIMATE, "p_value"])
+
+
+def _lottery_last(rows: list[Any]) -> list[Any]:
     """Programs written before the lottery had rows may count on the others' positions."""
-    return frame.sort_values(
-        "policy", key=lambda p: p == "lottery", kind="stable", ignore_index=True
-    )
-
-
-def gain_row(outcome: str, rival: str, gain: Estimate, alpha: float) -> tuple[Any, ...]:
-    """One row of `gain_frame`."""
-    return outcome, rival, gain.estimate, gain.std_err, *gain.interval(alpha), gain.p_value
+    return sorted(rows, key=lambda row: row[1] == "lottery")
 
 
 def path_frame(analysis: Analysis, estimator: str) -> pd.DataFrame:

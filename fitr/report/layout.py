@@ -15,7 +15,7 @@ from fitr.report.text import latex, pad, printable, width, wrap
 
 WIDTH = 80
 _LEAST_ROOM = 20  # in which a name is wrapped beside its numbers, and not above them
-_LATEX_ROWS = 36  # a tabular cannot break across pages
+_LATEX_LINES, _LATEX_WIDTH = 32, 56  # what fits a page, and the characters in a line of it
 _LATEX_NAME = 28  # characters; a column of longer names wraps
 _HTML_TABLE = (
     '<table class="simpletable" '
@@ -76,7 +76,8 @@ class Table(SimpleTable):
                 lines.append(f"<tr><th {span}>{_html(name)}</th></tr>")
                 continue
             indent = "; padding-left: 1.5em" if name.startswith(" ") else ""
-            head = f'<th style="text-align: left{indent}">{_html(name.strip())}</th>'
+            style = f"text-align: left; vertical-align: top{indent}"
+            head = f'<th style="{style}">{_html(name.strip())}</th>'
             body = "".join(f'<td style="text-align: {align}">{_html(cell)}</td>' for cell in cells)
             lines.append(f"<tr>{head}{body}</tr>")
         return "\n".join([*lines, "</table>"])
@@ -86,13 +87,25 @@ class Table(SimpleTable):
         columns = "l" + ("r" * (len(self._header) - 1) or r"p{0.72\linewidth}")
         if self._header and any(width(row[0]) > _LATEX_NAME and row[1] for row in self._rows):
             columns = r"p{0.25\linewidth}" + columns[1:]
-        rows = [_latex_row(row) for row in self._rows]
         header = [_latex_row(self._header), r"\hline"] if self._header else []
-        lines = [rf"\textbf{{{latex(self._title)}}}"]
-        for start in range(0, len(rows), _LATEX_ROWS):
-            lines += [r"\par\smallskip", rf"\begin{{tabular}}{{{columns}}}", r"\hline", *header]
-            lines += [*rows[start : start + _LATEX_ROWS], r"\hline", r"\end{tabular}"]
+        lines = [rf"\textbf{{{latex(self._title)}}}\par\nopagebreak\smallskip{{\small"]
+        for rows in self._pages():
+            lines += [rf"\begin{{tabular}}{{{columns}}}", r"\hline", *header]
+            lines += [*map(_latex_row, rows), r"\hline", r"\end{tabular}\par"]
+        lines.append("}")
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
+
+    def _pages(self) -> list[list[list[str]]]:
+        """A tabular cannot break across pages, so a long one is split, never below a heading."""
+        pages: list[list[list[str]]] = [[]]
+        lines = 0
+        for row in self._rows:
+            if lines >= _LATEX_LINES and any(pages[-1][-1][1:]):
+                pages.append([])
+                lines = 0
+            pages[-1].append(row)
+            lines += 1 + max(map(width, row)) // _LATEX_WIDTH
+        return pages
 
     def _labelled(self) -> list[str]:
         indent = max(width(label) for label, _ in self._rows) + 2
@@ -189,6 +202,7 @@ def _html(text: str) -> str:
 
 def _latex_row(cells: Sequence[str]) -> str:
     if not any(cells[1:]):
-        return rf"\multicolumn{{{len(cells)}}}{{p{{0.9\linewidth}}}}{{{latex(cells[0])}}} \\"
+        column = r"p{0.9\linewidth}" if width(cells[0]) > _LATEX_WIDTH else "l"
+        return rf"\multicolumn{{{len(cells)}}}{{{column}}}{{{latex(cells[0])}}} \\"
     indent = r"\quad " if cells[0].startswith(" ") else ""
     return indent + " & ".join(latex(cell.strip()) for cell in cells) + r" \\"

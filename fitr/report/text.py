@@ -63,6 +63,8 @@ def percent(share: float) -> str:
 
 def printable(text: str) -> str:
     """Spell out control characters, which would break a line or drive the terminal."""
+    if text.isprintable():
+        return text
     return "".join(
         repr(char)[1:-1] if unicodedata.category(char) in ("Cc", "Zl", "Zp") else char
         for char in text
@@ -76,6 +78,8 @@ def latex(text: str) -> str:
 
 def width(text: str) -> int:
     """Count terminal columns: East Asian characters take two, and accents none."""
+    if text.isascii():
+        return len(text)
     return sum(
         0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
         for char in text

@@ -37,8 +37,8 @@ def test_a_score_is_written_out_less_its_cutoff():
     ]
     assert said(ON_BOTH, THREE, [1, 2], [[1, 0, 0], [0, -1, 0]]) == [
         "Give the arm with the highest score, or dose = 0 if no score is above 0.",
-        "Score of 10 = 1 + 1 * age",
-        "Score of 20 = 2 - 1 * age * (site is b)",
+        "Score for dose = 10: 1 + 1 * age",
+        "Score for dose = 20: 2 - 1 * age * (site is b)",
     ]
 
 
@@ -52,12 +52,17 @@ def test_a_score_is_written_out_less_its_cutoff():
             ON_BOTH,
             6,
             [-0.1, 0, 0],
-            ["Give drug if age is below 60.", "Give usual if age is above 60."],
+            ["Give drug if age is below 60.", "Give usual if age is at least 60."],
         ),
     ],
 )
 def test_a_rule_on_one_covariate_or_none_needs_no_score(encoder, intercept, coef, lines):
     assert said(encoder, TWO, intercept, coef) == lines
+
+
+@pytest.mark.parametrize(("cutoff", "words"), [(1e-9, "above 54"), (-1e-9, "at least 54")])
+def test_a_patient_at_the_threshold_is_put_on_the_right_side(cutoff, words):
+    assert said(ON_AGE, TWO, -54, [1], cutoff)[1] == f"Give drug if age is {words}."
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
@@ -69,13 +74,10 @@ def test_the_stated_thresholds_give_the_arm_with_the_highest_score(seed, n_arms)
     best = np.c_[0 * age, intercepts + np.outer(age, slopes)].argmax(axis=1)
     followed = np.full(len(age), -1)
     for line in said(ON_AGE, Coding("a", tuple(range(n_arms))), intercepts, slopes[:, None]):
-        arm, side, limits = re.fullmatch(r"Give a = (\d) if age is (\w+) (.*)\.", line).groups()
-        low, high = (
-            [-np.inf] * (side == "below")
-            + [*map(float, limits.split(" and "))]
-            + [np.inf] * (side == "above")
-        )
-        followed[age.between(low, high)] = int(arm)
+        arm, where = re.fullmatch(r"Give a = (\d) if age is (.*)\.", line).groups()
+        for words, sign in {"at least": ">=", "at most": "<=", "above": ">", "below": "<"}.items():
+            where = where.replace(words, f"age {sign}")
+        followed[age.to_frame("age").eval(where)] = int(arm)
     np.testing.assert_array_equal(followed, best)
 
 
