@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -177,7 +177,7 @@ def with_control(others: Floats) -> Floats:
     return np.column_stack([1 - others.sum(axis=1), others])
 
 
-_Record = TypeVar("_Record", FollowUp, Outcome, Secondary, Sample)
+_Record = TypeVar("_Record", bound=FollowUp | Outcome | Secondary | Sample)
 
 
 def _take(record: _Record, rows: Ints) -> _Record:
@@ -189,4 +189,4 @@ def _take(record: _Record, rows: Ints) -> _Record:
             taken[name] = _take(value, rows)
         elif isinstance(value, tuple):
             taken[name] = tuple(_take(one, rows) for one in value)
-    return type(record)(**taken)
+    return cast(_Record, type(record)(**taken))

@@ -44,7 +44,7 @@ def censoring_facts(analysis: Analysis, name: str) -> CensoringFacts | None:
         censored=censored,
         censored_share=censored / len(outcome.known),
         clipped=strain.clipped if strain else 0,
-        weight_cap=weight_cap(len(sample)),
+        weight_cap=weight_cap(censored),
         fewest_at_risk=int(np.bincount(sample.arm[time >= horizon], minlength=sample.n_arms).min()),
     )
 

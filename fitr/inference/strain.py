@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fitr.inference.evaluation import Evaluation
+from fitr.rewards.reweighting import rarity
 
 _TOLERATED = 0.02  # the share of the patients for whom an outcome model alone may speak
 
@@ -16,16 +17,16 @@ def strain_warnings(evaluation: Evaluation) -> Iterator[str]:
         if strain.unsupported > _TOLERATED:
             yield (
                 f"On {name!r}, about {strain.unsupported:.0%} of the patients would outlive the "
-                f"follow-up of those like them: their chance of staying in it until the horizon of "
-                f"{follow_up.horizon:g} is under 1 in {strain.cap:g}. Their outcomes rest on the "
-                "survival model alone, so values may be biased and their errors too small. Use an "
-                "earlier horizon."
+                "follow-up of those like them: their chance of staying in it until the horizon of "
+                f"{follow_up.horizon:g} is under 1 in {rarity(strain.cap):g}. Their outcomes "
+                "rest on the survival model alone, so values may be biased and their errors too "
+                "small. Use an earlier horizon."
             )
     for name, strain in gaps.items():
         if strain.unsupported > _TOLERATED:
             yield (
                 f"For {strain.unsupported:.0%} of the patients, the chance that {name!r} is known "
-                f"is under 1 in {strain.cap:g}. Their outcomes rest on the outcome model alone, so "
-                "values may be biased and their errors too small. Keep only the kinds of patient "
-                "in whom it was measured."
+                f"is under 1 in {rarity(strain.cap):g}. Their outcomes rest on the outcome model "
+                "alone, so values may be biased and their errors too small. Keep only the kinds "
+                "of patient in whom it was measured."
             )

@@ -18,7 +18,7 @@ import numpy as np
 from fitr.arrays import Floats, Ints
 from fitr.rewards.folds import Fold
 from fitr.rewards.models.hazard import Exits, Hazard, fit_hazard
-from fitr.rewards.reweighting import Strain, weight_cap
+from fitr.rewards.reweighting import Strain, rarity, weight_cap
 from fitr.sample import FollowUp, Outcome, Sample
 
 _STRETCHES = 40
@@ -33,7 +33,7 @@ class Block(NamedTuple):
     curves: Floats  # (bins, rows), at the end of each bin
     proportional: Floats  # the same, if covariates multiply the hazard by one ratio throughout
     last_weight: Floats  # before it is clipped
-    unsupported: Floats  # the chance of outliving the time at which the weight reaches its cap
+    unsupported: Floats  # the chance of outliving the time at which the weight reaches `rarity`
 
 
 class PatientCurves:
@@ -46,7 +46,7 @@ class PatientCurves:
         assert follow_up is not None
         self._sample, self._known = sample, ~np.isnan(follow_up.time)
         self._folds = [tuple(rows[self._known[rows]] for rows in fold) for fold in folds]
-        self.cap = weight_cap(len(sample))
+        self.cap = weight_cap(int(follow_up.censored.sum()))
         time, ends = _grouped(follow_up)
         self.times = ends if extra_times is None else np.union1d(ends, extra_times)
         bins = len(self.times)
@@ -67,7 +67,7 @@ class PatientCurves:
     def _block(self, rows: Ints, train: Ints, event: Hazard, loss: Hazard) -> Block:
         patients, exits = self._sample.take(rows), self.events.take(rows)
         hazards, lost = event.predict(patients), loss.predict(patients)
-        weights = np.exp(np.minimum(lost.cumsum(axis=0) - lost, np.log(2 * self.cap)))
+        weights = np.exp(np.minimum(lost.cumsum(axis=0) - lost, np.log(2 * rarity(self.cap))))
         chance, bins = -np.expm1(-hazards), np.arange(exits.bins)[:, None]
         surprise = (bins <= exits.last) * ((exits.event & (bins == exits.last)) - chance)
         curves = -np.minimum(weights, self.cap) * surprise
@@ -75,7 +75,7 @@ class PatientCurves:
         for curve, failing in zip(curves, chance, strict=True):
             curve += before * (1 - failing)
             before = curve
-        beyond = weights > self.cap
+        beyond = weights > rarity(self.cap)
         unsupported = beyond[-1] * np.exp(-np.sum(hazards, axis=0, where=~beyond))
         proportional = _one_step(hazards, 1 / weights, surprise.sum(axis=0))
         last_weight = weights[exits.last, np.arange(len(rows))]

@@ -9,17 +9,18 @@ from fitr.errors import InputError
 from fitr.rewards.cross_fit import cross_fit
 from fitr.rewards.folds import Fold
 from fitr.rewards.models.automatic import Automatic
-from fitr.rewards.reweighting import Strain, weight_cap
+from fitr.rewards.reweighting import Strain, rarity, weight_cap
 from fitr.sample import Outcome, Sample
 
 
 def response_weights(sample: Sample, folds: list[Fold]) -> tuple[Floats, Strain]:
     """Return one over each patient's chance of having the outcome, and 0 for those who do not."""
-    seen, cap = ~np.isnan(sample.outcome.values), weight_cap(len(sample))
+    seen = ~np.isnan(sample.outcome.values)
+    cap = weight_cap(int(np.sum(~seen)))
     responding = sample.with_outcome(Outcome(sample.outcome.name, 1.0 * seen))
-    chance = sample.received(cross_fit(Automatic(rough=True), responding, folds))
-    low = chance < 1 / cap
-    strain = Strain(cap, int(np.sum(low & seen)), float(np.average(low, weights=sample.weights)))
+    chance = sample.received(cross_fit(Automatic(rough=True, cautious=True), responding, folds))
+    unsupported = np.average(chance < 1 / rarity(cap), weights=sample.weights)
+    strain = Strain(cap, int(np.sum(seen & (chance < 1 / cap))), float(unsupported))
     return seen / np.maximum(chance, 1 / cap), strain
 
 

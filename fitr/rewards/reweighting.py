@@ -8,7 +8,7 @@ from fitr.sample import Sample
 
 _FOLDS, _TWO_FOLDS_ABOVE = 5, 20_000
 _STREAM = 105
-_LEAST_CAP, _MOST_CAP = 10, 100
+_MOST_CAP, _LEAST_RARITY = 100, 10
 
 
 class Strain(NamedTuple):
@@ -16,12 +16,19 @@ class Strain(NamedTuple):
 
     cap: float
     clipped: int  # the patients whose weight was lowered to the cap
-    unsupported: float  # the share of the patients whose outcome would need a larger weight
+    unsupported: (
+        float  # the share of the patients who are less likely to be seen than 1 in `rarity`
+    )
 
 
-def weight_cap(n: int) -> float:
-    """Return the largest weight. It grows with the study, in which one patient matters less."""
-    return float(min(max(math.isqrt(n), _LEAST_CAP), _MOST_CAP))
+def weight_cap(unseen: int) -> float:
+    """Return the largest weight: no patient stands in for more than a few of those `unseen`."""
+    return float(min(2 + math.isqrt(unseen), _MOST_CAP))
+
+
+def rarity(cap: float) -> float:
+    """Return the weight beyond which patients of a kind count as never seen."""
+    return max(cap, _LEAST_RARITY)
 
 
 def completion_folds(sample: Sample, seed: int) -> list[Fold]:

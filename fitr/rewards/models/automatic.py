@@ -21,15 +21,20 @@ _MOST_PILOT_LINES = 100
 _BLOCK_ROWS = 4_000
 _NEGLIGIBLE_SHRINKAGE = 0.04
 _CONTRAST = 2.0  # gives the indicator of an arm that half receive a spread of 1
+_LIKELY_REACH = 2.0
 _TRACE = 1e-8  # of ridge, which settles the arms' own means where their contrasts sum to zero
 
 
 @dataclass(frozen=True)
 class Automatic:
-    """With `rule_modifiers`, only the rule's own covariates may modify the effect."""
+    """With `rule_modifiers`, only the rule's own covariates may modify the effect.
+
+    `cautious` is for chances that will be inverted, where a wild one would be a wild weight.
+    """
 
     rule_modifiers: bool = False
     rough: bool = False
+    cautious: bool = False
 
     def fit(self, sample: Sample) -> TermMeans:
         if len(sample) == 0:
@@ -40,7 +45,7 @@ class Automatic:
         sample = thin(sample, MOST_ROWS, seed=0)
         family = family_of(sample.outcome)
         outcome = family.standardized(sample.outcome.values)
-        regression = Regression(sample, outcome, self.rule_modifiers)
+        regression = Regression(sample, outcome, self.rule_modifiers, self.cautious)
 
         fit = regression.fit(family, regression.pilot(family))
         named = sample.outcome.family
@@ -81,7 +86,10 @@ class _Fit(NamedTuple):
 class Regression:
     """The rows on which terms are weighed and fitted."""
 
-    def __init__(self, sample: Sample, outcome: Floats, rule_modifiers: bool = False) -> None:
+    def __init__(
+        self, sample: Sample, outcome: Floats, rule_modifiers: bool = False, cautious: bool = False
+    ) -> None:
+        self.cautious = cautious
         self.extra = new_columns(sample)
         x = covariates(sample, self.extra)
         self.modifiers = (sample.x if rule_modifiers else x).shape[1]
@@ -119,6 +127,11 @@ class Regression:
         squares = np.square(columns) @ weights - np.square(columns @ weights) / weights.sum()
         # This ridge shrinks each term as the posterior does.
         ridge = np.maximum(squares, 0) * np.maximum(1 / shrinkage - 1, 0)
+        if self.cautious:
+            # A few events at a term's far end pass for proof of it. So no term is expected to move
+            # the predictor by more than a few units, even there.
+            reach = np.abs(columns - (columns @ self.share)[:, None]).max(axis=1)
+            ridge += np.square(reach / _LIKELY_REACH) / self.size
         own_means = slice(1, 1 + len(self.contrasts))
         if family.has_link:  # an arm may have no events
             ridge[own_means] = self._dispersion(family) / self.size

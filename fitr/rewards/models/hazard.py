@@ -72,7 +72,10 @@ def _fit_ratios(sample: Sample, exits: Exits) -> TermMeans | None:
     if exits.event.sum() < _FEWEST_EVENTS:
         return None
     risk_sets = _RiskSets(exits, sample.arm, sample.n_arms, sample.weights / sample.weights.mean())
-    family, regression = _Cox(risk_sets=risk_sets), Regression(sample, exits.event.astype(float))
+    family, regression = (
+        _Cox(risk_sets=risk_sets),
+        Regression(sample, exits.event.astype(float), cautious=True),
+    )
     return regression.means(_Cox(), regression.fit(family, regression.pilot(family)))
 
 
