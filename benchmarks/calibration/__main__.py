@@ -9,11 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.calibration.designs import DESIGNS, WITH_GAIN, WITHOUT_GAIN
+from benchmarks.calibration.designs import DESIGNS, NO_GAIN, SETS, WITH_GAIN
 from benchmarks.calibration.replication import Task, fit, replicate
 from benchmarks.pages import publish, table
 from fitr.parallel import run_tasks
 
+_PAGE = Path("docs/inference.md")
 _NULL_TERMS = 8
 _DESIGN = ["Row", "Outcome", "Analysis", "n"]
 _VALUES = {
@@ -31,6 +32,7 @@ def main() -> None:
     parser.add_argument(
         "--rows", nargs="+", choices=DESIGNS, metavar="ROW", help="print these rows, and no page"
     )
+    parser.add_argument("--set", choices=SETS, default="basic", help="the tables to update")
     parser.add_argument("--values", type=int, default=300, help="studies a row, for coverage")
     parser.add_argument("--tests", type=int, default=80, help="studies a row, for coefficients")
     parser.add_argument(
@@ -43,15 +45,17 @@ def main() -> None:
     counts = {"values": arguments.values, "tests": arguments.tests}
     if min(counts.values()) < 2:
         parser.error("--values and --tests must be at least 2")
-    rows = arguments.rows or list(DESIGNS)
+    rows = arguments.rows or list(SETS[arguments.set])
     tasks = [Task(row, k, part) for row in rows for part in counts for k in range(counts[part])]
     tasks.sort(key=lambda task: task.number / counts[task.part])  # all rows fill at one pace
     runs = run(tasks, arguments.file, arguments.jobs)
     blocks = {"coverage": coverage(runs), "size": size(runs)}
     if arguments.rows:
         print(*blocks.values(), sep="\n\n")
+    elif arguments.set == "basic":
+        publish(_PAGE, blocks | {"time": times()})
     else:
-        publish(Path("docs/inference.md"), blocks | {"time": times()})
+        publish(_PAGE, {f"{arguments.set}-{name}": block for name, block in blocks.items()})
 
 
 def run(tasks: list[Task], path: Path, jobs: int | None) -> pd.DataFrame:
@@ -107,7 +111,7 @@ def _by_row(runs: pd.DataFrame, part: str) -> list[tuple[list[object], pd.DataFr
     found = []
     for row, design in DESIGNS.items():
         studies = runs[(runs["row"] == row) & (runs["part"] == part)]
-        gain = "no" if row in WITHOUT_GAIN else "yes"
+        gain = "no" if row in NO_GAIN else "yes"
         if len(studies):
             found.append(([f"`{row}`", design.outcome, design.analysis, design.n, gain], studies))
     for gain in ("no", "yes"):

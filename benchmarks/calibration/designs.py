@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.calibration import trials
+from benchmarks.calibration.extended import HORIZON, Arms, Censored, Gaps
 from benchmarks.calibration.trials import Paper, Shaped, Trial
 
 
@@ -23,6 +24,11 @@ ANALYSES: dict[str, dict[str, Any]] = {
     "Paper's SepL": {"recipe": "paper"},
     "Confounded": {"secondary": "R2", "propensity": "~ X1 + X2 + X4"},
     "Clustered": {"secondary": "R2", "groups": "cluster"},
+    "Budget by arm": {"budget": {1: 0.3, 2: 0.2}},
+    "Multinomial": {"propensity": "~ X1 + X2 + X4"},
+    "Restricted mean": {"horizon": HORIZON},
+    "Survival": {"horizon": HORIZON, "estimand": "survival"},
+    "Impute": {"missing": "impute"},
 }
 
 
@@ -34,10 +40,15 @@ class Design:
     analysis: str
     trial: Trial
     n: int = 400
+    propensity: float | None = 0.5
+
+    @property
+    def response(self) -> str:
+        return "Surv(time, event)" if isinstance(self.trial, Censored) else "R1"
 
     @property
     def options(self) -> dict[str, Any]:
-        return {"propensity": 0.5} | ANALYSES[self.analysis]
+        return {"propensity": self.propensity} | ANALYSES[self.analysis]
 
 
 _REAL = 0.3  # the steepest slope, in round numbers, that keeps every mean positive
@@ -63,4 +74,31 @@ WITH_GAIN = {
     "costs": Design("Costs", "SepL", Shaped(1, trials.costs, slope=_REAL)),
     "unequal": Design("Unequal variance", "Ramp", Shaped(1, trials.unequal, 0.2, _REAL), 1500),
 }
-DESIGNS = WITHOUT_GAIN | WITH_GAIN
+
+_FOUR, _THREE, _UNEQUAL = (1 / 4,) * 4, (1 / 3,) * 3, (0.5, 0.2, 0.2, 0.1)
+_BINARY = Arms(_THREE, 0.15, trials.events)
+_RESPONSE = Arms((0.5, 0.5), 0.4, trials.events, slope=0.45)
+EXTENDED_WITHOUT_GAIN = {
+    "arms-null": Design("4 arms", "Ramp", Arms(_FOUR), 400, None),
+    "arms-unequal-null": Design("4 arms, 5:2:2:1", "SepL", Arms(_UNEQUAL, shift=0.3), 400, None),
+    "arms-binary-null": Design("3 arms, 15% events", "SepL", _BINARY, 450, None),
+    "arms-budget-null": Design("3 arms", "Budget by arm", Arms(_THREE, shift=0.4), 450, None),
+    "censored-null": Design("50% censored", "Restricted mean", Censored()),
+    "missing-null": Design("30% missing", "Impute", Gaps(Arms((0.5, 0.5), level=3))),
+}
+EXTENDED_WITH_GAIN = {
+    "arms": Design("4 arms, 5:2:2:1", "SepL", Arms(_UNEQUAL, slope=0.7), 400, None),
+    "arms-confounded": Design(
+        "3 arms", "Multinomial", Arms(_THREE, slope=0.7, confounded=True), 450
+    ),
+    "censored": Design("50% censored", "Restricted mean", Censored(slope=0.5)),
+    "censored-arms": Design(
+        "3 arms, 50% censored", "Survival", Censored(3, 0.5, "survival"), 600, None
+    ),
+    "missing": Design("Binary, 30% missing", "Impute", Gaps(_RESPONSE)),
+}
+
+# The page has a pair of tables for each set.
+SETS = {"basic": WITHOUT_GAIN | WITH_GAIN, "extended": EXTENDED_WITHOUT_GAIN | EXTENDED_WITH_GAIN}
+DESIGNS = SETS["basic"] | SETS["extended"]
+NO_GAIN = {*WITHOUT_GAIN, *EXTENDED_WITHOUT_GAIN}

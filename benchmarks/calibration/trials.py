@@ -17,7 +17,7 @@ CLUSTER_SIZE, CLUSTER_SD = 5, 0.4
 
 class Trial(Protocol):
     def draw(self, n: int, seed: int) -> pd.DataFrame:
-        """Return the covariates, the arm A (1 or -1), R1 and R2."""
+        """Return the covariates, the arm A and the outcomes."""
 
     def mean(self, x: pd.DataFrame, arm: int) -> Floats:
         """Return the true mean of R1."""
