@@ -23,6 +23,7 @@ _MOST_TERMS = 12  # in the scores that are written out; more are read from the t
 _MOST_ROWS = 2_000
 _FEWEST_DIGITS = 3
 _ROUNDING_MAY_MOVE = 0.002  # the share of patients to another arm
+_RANDOMIZED = "That the arms were randomized, since no propensity was given."
 
 
 def answer_table(comparison: Comparison) -> Table:
@@ -35,6 +36,7 @@ def answer_table(comparison: Comparison) -> Table:
         "Outcome": outcome_facts(analysis.study, analysis.primary),
         "Gain": _gain(comparison),
         "Conclusion": _conclusion(comparison),
+        "Assumes": _RANDOMIZED * (analysis.study.propensity_kind == "share"),
         "Warnings": notes and f"Read note{'s' * (len(notes) > 1)} {words.joined(notes)} first.",
     }
     return Table.of_facts("Treatment Rule Results", rows)

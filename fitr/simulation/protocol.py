@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from fitr.arrays import Floats, Ints
-from fitr.data import Study
 from fitr.errors import InputError
 from fitr.inference.analysis import Analysis
 from fitr.inference.policy import Policy
@@ -89,7 +88,7 @@ def compare_methods(
         if analyses[0].study.sample.secondary
         for outcome, share in result.agreement().items()
     ]
-    rows = _value_rows(analyses[0].study, list(results), np.array(values)) + agreements
+    rows = _value_rows(analyses[0], list(results), np.array(values)) + agreements
     return pd.DataFrame(rows, columns=["metric", "outcome", "policy", "estimate", "sd"])
 
 
@@ -117,13 +116,14 @@ def _repeat(analyses: list[Analysis], folds: int, number: int) -> Floats:
         sample, by_fold = analysis.study.sample, []
         for train, test in parts:
             decision = analysis.fit.afresh(sample.take(train)).learned.decision
-            by_fold.append(_values(analysis.study, test, decision.arms(sample.x[test])))
+            by_fold.append(_values(first, test, decision.arms(sample.x[test])))
         values.append(np.mean(by_fold, axis=0))
     return np.array(values)
 
 
-def _values(study: Study, rows: Ints, arms: Ints) -> list[float]:
-    held_out, values = study.sample.take(rows), []
+def _values(analysis: Analysis, rows: Ints, arms: Ints) -> list[float]:
+    # Censored and reweighted outcomes have pseudo-values there, which no rule has seen.
+    study, held_out, values = analysis.study, analysis.held_out.completion.sample.take(rows), []
     chances = Policy.of_rule(arms, held_out.n_arms).chances
     for outcome in study.outcomes:
         rewards = Rewards.without_model(held_out.with_outcome(held_out.outcomes[outcome.name]))
@@ -136,10 +136,11 @@ def _values(study: Study, rows: Ints, arms: Ints) -> list[float]:
     return values
 
 
-def _value_rows(study: Study, names: list[str], values: Floats) -> list[tuple[Any, ...]]:
+def _value_rows(analysis: Analysis, names: list[str], values: Floats) -> list[tuple[Any, ...]]:
+    study = analysis.study
     everyone = np.arange(len(study.sample))
     single = {
-        name: _values(study, everyone, np.full(len(everyone), arm))
+        name: _values(analysis, everyone, np.full(len(everyone), arm))
         for name, arm in single_treatments(study.coding).items()
     }
     rows: list[tuple[Any, ...]] = []

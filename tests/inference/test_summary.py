@@ -86,6 +86,11 @@ def test_the_answer_points_to_the_warnings(fit, trial):
     assert re.search(r"\[1\] .*999", res.summary().extra_txt)
 
 
+def test_the_answer_says_when_randomization_was_assumed(fit, trial):
+    assert "randomized" in answer(fit(trial(), propensity=None, lam=0.01))["Assumes"]
+    assert "Assumes" not in answer(fit(trial(), lam=0.01))
+
+
 def test_the_lottery_comes_after_the_released_rows(fit, trial):
     res = fit(trial(), secondary="s", budget=0.3, lam=0.01, mu=0.1)
     assert (

@@ -75,3 +75,15 @@ def test_a_rule_that_fits_noise_gains_nothing_held_out():
 def test_bad_arguments_are_explained(trial, arguments, message):
     with pytest.raises(fitr.InputError, match=message):
         compare_methods(FORMULA, trial, repeats=1, **DATA, **FIXED, **arguments)
+
+
+def test_censored_times_are_valued_as_the_results_value_them():
+    rng = np.random.default_rng(0)
+    event, leaving = rng.exponential(size=(2, 400))
+    data = {"x": rng.normal(size=400), "a": np.arange(400) % 2}
+    data |= {"t": np.minimum(event, leaving), "e": event < leaving}
+    options = {"treatment": "a", "horizon": 1, "lam": 0.01}
+    table = compare_methods("Surv(t, e) ~ x", data, {"rule": {}}, repeats=1, folds=2, **options)
+    values = fitr.fit("Surv(t, e) ~ x", data, **options).value()
+    np.testing.assert_allclose(table["estimate"][1:], values["estimate"][1:])
+    np.testing.assert_allclose(table["estimate"], 1 - np.exp(-1), atol=0.07)  # raw times give 0.43
