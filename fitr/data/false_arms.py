@@ -89,12 +89,14 @@ def _are_codes(numbers: list[float]) -> bool:
 
 def _is_measured(labels: Labels) -> bool:
     """A design has a few levels of like size. A measurement has many, or thins out at its ends."""
-    counts = np.sort(labels.counts)
-    if len(counts) > _MOST_DOSES and not _are_codes([float(one) for one in labels.levels]):
-        return True
+    counts, coded = np.sort(labels.counts), _are_codes([float(one) for one in labels.levels])
     # The largest may be a control that many arms share, and one small arm gets its own message.
-    thin = _RARE * counts[0] < counts[-2] and 2 * counts[1] < counts[-2]
-    return len(counts) > 5 and bool(thin or np.median(counts) < 4)
+    least, next_least, usual = counts[0], counts[1], counts[-2]
+    gap = math.sqrt(usual) - math.sqrt(least)  # the root of a count has a spread of 1/2
+    if len(counts) > _MOST_DOSES and (not coded or (gap > 3.5 and usual > 2 * least)):
+        return True
+    thin = gap > 2.75 and _RARE * least < usual and 2 * next_least < usual
+    return len(counts) > (5 if coded else 3) and bool(thin or np.median(counts) < 4)
 
 
 def _missing_labels(labels: Labels) -> list[object]:

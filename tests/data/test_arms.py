@@ -107,10 +107,12 @@ def test_a_false_third_arm_is_refused(counts, message):
         ({0.0: 60, 0.3: 60, 0.1 + 0.2: 30}, "misspelling of 0.3"),
         ({"0": 60, "1": 60, "1.0": 30}, "misspelling of '1'"),
         ({"A": 60, 1: 60, "1": 30}, "differ only by padding, case or type"),
+        ({70: 9, 80: 40, 90: 200, 100: 300}, "4 levels.*a dose or a measurement"),
+        ({k: 130 - 8 * k for k in range(1, 13)}, "12 levels.*a dose or a measurement"),
         ({f"arm {k}": 8 for k in range(21)}, "21 levels.*at most 20 arms"),
     ],
 )
-def test_codes_for_missing_and_other_spellings_of_a_number_are_refused(counts, message):
+def test_numbers_that_are_no_arms_are_refused(counts, message):
     with refused(message):
         read(with_arms(counts))
 
