@@ -137,10 +137,12 @@ def _fills(encoder: Encoder, digits: int) -> list[str]:
     found = []
     for place, component in dict.fromkeys(p for one in encoder.features for p in one.product):
         variable = encoder.variables[place]
-        if variable.fill is not None and not isinstance(variable, Missing):
-            name, fill = _component(variable, component), variable.fill[component]
+        if type(variable) is Factor and 1.0 in (fill := variable.fill or ()):
+            found.append(f"{_name(variable)} as {variable.levels[fill.index(1.0)]}")
+        elif variable.fill is not None and not isinstance(variable, Missing):
+            name, value = _component(variable, component), variable.fill[component]
             found.append(
-                f"{name} as {_number(fill, digits)}" if name else f"{variable.name} as its average"
+                f"{name} as {_number(value, digits)}" if name else f"{variable.name} as typical"
             )
     return [f"If missing, count {joined(list(dict.fromkeys(found)))}."] if found else []
 

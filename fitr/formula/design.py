@@ -15,7 +15,7 @@ from fitr.formula import label_checks
 from fitr.formula.bases import BASES, fit_basis
 from fitr.formula.degeneracy import check_magnitudes, find_aliased
 from fitr.formula.encoder import Encoder, Feature
-from fitr.formula.expressions import Input, evaluate_labels
+from fitr.formula.expressions import Input, evaluate, evaluate_labels
 from fitr.formula.labels import Label, Labels, listing, locate, plain
 from fitr.formula.parsing import Atom, Term, quote
 from fitr.formula.source import Source
@@ -119,11 +119,7 @@ def _check_size(rows: int, columns: int) -> None:
 
 
 def _fit_with_fill(atom: Atom, table: Source) -> _Fitted:
-    """Fit on the rows that have the atom's columns. The others get its components' means.
-
-    A mean of components, unlike a value for the column, is defined under any transform, favours
-    no level of a factor, and gives the patient the average of a linear rule's term.
-    """
+    """Fit on the rows that have the atom's columns, and give the others a typical value."""
     known = table.take(np.flatnonzero(~table.incomplete(atom.columns)))
     if not len(known):
         raise InputError(
@@ -132,14 +128,32 @@ def _fit_with_fill(atom: Atom, table: Source) -> _Fitted:
         )
     fitted = _fit_atom(atom, known)
     with np.errstate(all="ignore"):
-        components = fitted.variable.components(known)
-        means = tuple(_mean(components(k)) for k in range(fitted.variable.width))
-    return replace(fitted, variable=replace(fitted.variable, fill=means))
+        fill = _typical(fitted.variable, known)
+    return replace(fitted, variable=replace(fitted.variable, fill=fill))
+
+
+def _typical(variable: Variable, table: Source) -> tuple[float, ...]:
+    """Return the components of the commonest level, or of half the rows' value; else their means.
+
+    The mean of a rare flag is tiny. In a fold without that flag it would be all of the column's
+    spread, and a model would extrapolate wildly to a patient who has it.
+    """
+    if isinstance(variable, Factor):
+        values = variable.codes(table).astype(float)
+    else:
+        values = evaluate(variable.expression, table, variable.name)
+    _, first_rows, counts = np.unique(values, return_index=True, return_counts=True)
+    columns = map(variable.components(table), range(variable.width))
+    if isinstance(variable, Factor) or 2 * counts.max() >= len(values):
+        row = first_rows[counts == counts.max()].min()  # so that no tie goes by the labels
+        return tuple(float(column[row]) for column in columns)
+    return tuple(map(_mean, columns))
 
 
 def _mean(values: Floats) -> float:
-    """A constant must stay one, whatever the sum's rounding."""
-    return float(np.clip(values.mean(), values.min(), values.max()))
+    """That of a centred column is 0, and not its rounding error."""
+    mean = float(values.mean())
+    return 0.0 if abs(mean) < 1e-12 * np.ptp(values) else mean
 
 
 def _indicators(columns: list[str], table: Source) -> dict[Atom, _Fitted]:

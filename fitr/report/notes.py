@@ -126,7 +126,7 @@ def _incomplete_notes(study: Study) -> Iterator[str]:
         )
     if study.filled:
         yield (
-            "A missing covariate counts as the average of the known ones. The rule does the same "
+            "A missing covariate counts as its mean or its commonest value. The rule does the same "
             "for a new patient."
         )
     if study.reweighted:

@@ -1,5 +1,5 @@
-# missing = "impute", as in Python: where a variable is missing it takes its mean, or a factor its
-# levels' shares, and a column with many gaps gets an indicator.
+# missing = "impute", as in Python: where a variable is missing it takes a typical value, and a
+# column with many gaps gets an indicator.
 
 FEWEST_GAPS <- 10
 
@@ -15,13 +15,26 @@ learn_fill <- function(design, frame, data, counts) {
         name, " is missing for every patient, so there is nothing to fill it from. Leave it out."
       )
     }
-    apply(values[known, , drop = FALSE], 2, function(column) mean(rep(column, counts[known])))
+    typical(values[known, , drop = FALSE], counts[known], !is.null(design$contrasts[[name]]))
   })
   inputs <- inputs_of(design, variables_of(stats::delete.response(design$terms)))
   gaps <- vapply(intersect(inputs, names(data)), function(name) sum(counts[gaps_in(data, name)]), 0)
   design$gaps <- as.list(gaps[gaps > 0])
   design$indicators <- names(gaps)[gaps >= FEWEST_GAPS & gaps <= sum(counts) - FEWEST_GAPS]
   design
+}
+
+# The row of the commonest level, or that half the patients have; else the columns' means.
+typical <- function(values, counts, is_factor) {
+  keys <- rowSums(values * sqrt(col(values) + 1))
+  sizes <- stats::ave(counts, match(keys, keys), FUN = sum)
+  if (is_factor || 2 * max(sizes) >= sum(counts)) {
+    return(values[which.max(sizes), ])
+  }
+  apply(values, 2, function(column) {
+    mean <- mean(rep(column, counts))
+    if (abs(mean) < 1e-12 * diff(range(column))) 0 else mean
+  })
 }
 
 gaps_in <- function(data, name) {

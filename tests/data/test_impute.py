@@ -33,11 +33,11 @@ def refused(pattern):
     return pytest.raises(fitr.InputError, match=pattern)
 
 
-def test_gaps_get_the_means_of_the_terms_and_many_get_an_indicator(gappy):
+def test_gaps_get_typical_values_and_many_get_an_indicator(gappy):
     study = read(gappy, "y ~ age + log(dose) + site + age:smoker")
-    known = pd.get_dummies(gappy["site"].dropna(), dtype=float).reindex(gappy.index)
-    known = known.assign(age=gappy["age"], dose=np.log(gappy["dose"]))
-    filled = known.fillna(known.mean())
+    known = pd.DataFrame({"age": gappy["age"], "dose": np.log(gappy["dose"])})
+    sites = pd.get_dummies(gappy["site"].fillna(gappy["site"].mode()[0]))
+    filled = known.fillna(known.mean()).join(sites)
     expected = {
         "age": filled["age"],
         "log(dose)": filled["dose"],
@@ -83,11 +83,25 @@ def test_a_new_patient_with_any_gap_is_scored_and_from_a_file_too(gappy, tmp_pat
         loaded.predict(new.drop(columns="smoker"))
 
 
-def test_a_gap_in_a_complete_column_gets_the_average_score(data):
+def test_a_gap_in_a_complete_column_gets_a_typical_score(data):
     rule = fit(data, "y ~ bs(age, df=4) + site", missing="impute").rule
-    for name, other in (("age", {"site": "west"}), ("site", {"age": 40})):
-        average = rule.decision_function(data.assign(**other)).mean()
-        assert rule.decision_function({name: None, **other}).item() == pytest.approx(average)
+    average = rule.decision_function(data.assign(site="west")).mean()
+    assert rule.decision_function({"age": None, "site": "west"}).item() == pytest.approx(average)
+    commonest = data["site"].mode()[0]
+    scores = rule.decision_function({"age": [40, 40], "site": [None, commonest]})
+    assert scores[0] == scores[1]
+    assert f"site as {commonest}" in rule.describe()
+
+
+def test_a_rare_level_or_flag_does_not_throw_the_values_off():
+    data = make_trial(400).assign(flag=0.0, visits=0.0)
+    data.loc[0, "site"], data.loc[10, "flag"], data.loc[11:12, "visits"] = "south", 1, [2, 3]
+    data.loc[1:6, ["site", "flag", "visits"]] = np.nan
+    data.loc[data.index % 10 == 5, "y"] = np.nan
+    result = fit(data, "y ~ age + site + flag + visits", missing="impute")
+    assert set(np.unique(result.model._study.sample.x[:, 1:])) == {0, 1, 2, 3}
+    values = result.value().set_index("policy")["estimate"][["all_control", "all_treated"]]
+    np.testing.assert_allclose(values, data.groupby("arm")["y"].mean(), atol=0.15)
 
 
 def test_the_other_formulas_and_a_cost_are_filled_too(gappy):
