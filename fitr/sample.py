@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -189,4 +189,4 @@ def _take(record: _Record, rows: Ints) -> _Record:
             taken[name] = _take(value, rows)
         elif isinstance(value, tuple):
             taken[name] = tuple(_take(one, rows) for one in value)
-    return cast(_Record, type(record)(**taken))
+    return type(record)(**taken)

@@ -34,5 +34,8 @@ def without_gaps(sample: Sample, folds: list[Fold]) -> tuple[Outcome, Strain]:
         )
     weights, strain = response_weights(sample, folds)
     means = sample.received(cross_fit(Automatic(rough=True), sample, folds))
+    for train, test in folds:  # a line can carry an outlying covariate to an absurd outcome
+        seen = outcome.values[train]
+        means[test] = np.clip(means[test], np.nanmin(seen), np.nanmax(seen))
     values = means + weights * np.nan_to_num(outcome.values - means)
     return replace(outcome, values=values, before_completion=outcome.recorded), strain

@@ -209,6 +209,13 @@ def test_one_model_of_a_missing_outcome_may_ignore_the_covariates_but_not_both(m
     assert z.min() > 5 if len(blind) == 2 else z.max() < 3
 
 
+def test_an_outlying_covariate_cannot_give_a_missing_outcome_an_absurd_value():
+    sample, y = gaps_trial(200)
+    gap = np.argmax(np.isnan(sample.outcome.values))
+    sample.x[gap, 0] = 1e6
+    assert y.min() <= completed(sample, 0).outcome.values[gap] <= y.max()
+
+
 def test_pseudo_values_keep_the_family_of_what_was_recorded():
     done = completed(gaps_trial(300, binary=True)[0], 0).outcome
     assert done.values.max() > 1
