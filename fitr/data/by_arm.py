@@ -176,8 +176,8 @@ def budget_shares(budget: Any, coding: Coding) -> Any:
     if not isinstance(budget, Mapping):
         if pd.api.types.is_list_like(budget):
             raise InputError(
-                f"budget must be one share, or a dict with a share for each arm that is limited, "
-                f"as in {{{plain(coding.labels[-1])!r}: 0.3}}, not {brief(budget)}."
+                f"budget must be a finite number, not {brief(budget)}. To limit single arms, pass "
+                f"a dict with a share for each arm, as in {{{plain(coding.labels[-1])!r}: 0.3}}."
             )
         return budget
     shares = [1.0] * len(coding.labels)

@@ -23,6 +23,20 @@ by_arm <- function(value, treatment, n) {
   entries
 }
 
+# One number whose name is no arm's applies to every arm. A misspelling must not do that.
+check_single_names <- function(values, treatment) {
+  arms <- unique(as.character(plain_column(treatment)))
+  for (role in names(values)) {
+    name <- if (is.numeric(values[[role]])) names(values[[role]])
+    if (length(name) == 1 && length(arms) %in% 3:MOST_ARMS) {
+      input_error(
+        role, " names '", name, "', which is not one of the arms ", quoted(arms), ". Correct it, ",
+        "or use unname() for one value that applies to every arm but the control."
+      )
+    }
+  }
+}
+
 # The columns that arguments name, at any depth of a list.
 column_names <- function(x) {
   as.character(if (is.list(x)) unlist(lapply(x, column_names)) else if (is.character(x)) x)

@@ -173,7 +173,7 @@ as_known_factor <- function(x, contrasts, name) {
 # The design's columns for new patients, under the names that Python knows them by.
 design_columns <- function(design, data) {
   design$terms <- stats::delete.response(design$terms)
-  frame <- design_frame(design, data)
+  frame <- new_frame(design, data)
   matrix <- with_indicator_columns(design_matrix(design, frame), design, data)
   if (ncol(matrix) != length(design$columns)) {
     input_error("The terms of '", design$text, "' give other columns than they did in fitting.")

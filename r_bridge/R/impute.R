@@ -19,6 +19,7 @@ learn_fill <- function(design, frame, data, counts) {
   })
   inputs <- inputs_of(design, variables_of(stats::delete.response(design$terms)))
   gaps <- vapply(intersect(inputs, names(data)), function(name) sum(counts[gaps_in(data, name)]), 0)
+  design$medians <- lapply(own_columns(data, inputs, is.numeric), stats::median, na.rm = TRUE)
   design$gaps <- as.list(gaps[gaps > 0])
   design$indicators <- names(gaps)[gaps >= FEWEST_GAPS & gaps <= sum(counts) - FEWEST_GAPS]
   design
@@ -35,6 +36,18 @@ typical <- function(values, counts, is_factor) {
     mean <- mean(rep(column, counts))
     if (abs(mean) < 1e-12 * diff(range(column))) 0 else mean
   })
+}
+
+# design_frame() for new patients. Splines stop at a column with no values, so it is lent one.
+new_frame <- function(design, data) {
+  empty <- Filter(function(name) all(gaps_in(data, name)), names(design$medians))
+  if (length(empty) == 0) {
+    return(design_frame(design, data))
+  }
+  rows <- seq_len(nrow(data))
+  padded <- data[c(rows, 1), , drop = FALSE]
+  padded[empty] <- lapply(design$medians[empty], function(x) c(rep(NA, nrow(data)), x))
+  design_frame(design, padded)[rows, , drop = FALSE]
 }
 
 gaps_in <- function(data, name) {

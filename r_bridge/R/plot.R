@@ -35,11 +35,11 @@ plot_rule <- function(fit, level, given) {
   shown <- keys$estimated & keys$term != "(Intercept)"
   table <- coefficient_table(fit, level)[shown, ]
   labels <- arm_labels(fit$predictor)
-  treated <- if (length(labels) == 2) labels[2] else paste("that arm over", labels[1])
+  treated <- paste(fit$state$inputs$roles$treatment, "=", labels[2])
+  if (length(labels) > 2) treated <- paste("that arm over", labels[1])
   dot_plot(keys$name[shown], table$estimate, table$ci_lower, table$ci_upper, given,
     reference = 0, xlab = paste0(
-      "Coefficient and ", 100 * level, "% interval; positive favours ",
-      fit$state$inputs$roles$treatment, " = ", treated
+      "Coefficient and ", 100 * level, "% interval; positive favours ", treated
     )
   )
   table

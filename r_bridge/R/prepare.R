@@ -2,7 +2,7 @@
 # any session, and `reading`, which turns new patients into the same columns.
 
 prepare <- function(formula, data, arguments, options, subset, na.action) {
-  formula <- without_namespace(formula)
+  formula <- with_plain_survival(formula, data)
   formulas <- c(list(rule = formula), Filter(is_formula, arguments[MODEL_ARGUMENTS]))
   estimators <- Filter(is_estimator, arguments[MODEL_ARGUMENTS])
   if (is.character(arguments$outcome_model)) options$outcome_model <- arguments$outcome_model
@@ -31,6 +31,7 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
   roles <- c(resolved$roles, arguments[c("minimize", "missing", "horizon", "estimand")])
   treatment <- resolved$columns[[roles$treatment]]
   warnings <- c(warnings, lost_arm_warning(treatment, roles$treatment, used$offered, used$rows))
+  check_single_names(list(cost = roles$cost, budget = options$budget), treatment[used$rows])
   arms <- c("treated", "control")
   roles[arms] <- Map(arm_level, arguments[arms], arms, list(treatment))
   table[[roles$treatment]] <- whole_as_integer(table[[roles$treatment]])
@@ -163,7 +164,7 @@ read_new_patients <- function(fit, data, agreement = FALSE, propensity = NULL) {
     }
   } else {
     require_columns(inputs$roles$treatment, data, "the treatment")
-    table <- with_response(table, inputs$response, design_frame(designs$rule, data), data)
+    table <- with_response(table, inputs$response, new_frame(designs$rule, data), data)
   }
   if (!is.null(propensity)) designs$propensity <- NULL
   for (design in designs) {

@@ -3,9 +3,31 @@
 
 is_survival <- function(x) is.call(x) && function_name(x) == "Surv"
 
-without_namespace <- function(formula) {
-  if (length(formula) == 3 && is_survival(formula[[2]])) formula[[2]][[1]] <- quote(Surv)
+with_plain_survival <- function(formula, data) {
+  if (length(formula) == 3 && is_survival(formula[[2]])) {
+    formula[[2]][[1]] <- quote(Surv)
+    check_survival(formula[[2]], data)
+  }
   formula
+}
+
+# What means the same in R and in Python.
+SURVIVAL_FUNCTIONS <- c(
+  "Surv", "(", "+", "-", "*", "/", "==", "!=", "<", "<=", ">", ">=", "&", "|", "pmin", "pmax",
+  "ifelse"
+)
+
+# Returns the columns of a call of Surv().
+check_survival <- function(call, data) {
+  others <- setdiff(vapply(calls_in(call), function_name, ""), SURVIVAL_FUNCTIONS)
+  if (length(others) > 0) {
+    input_error(
+      deparse1(call), " uses ", quoted(others), ", but may hold only columns, arithmetic and ",
+      "comparisons. Compute that part as a column of the data."
+    )
+  }
+  require_columns(all.vars(call), data, "named in Surv()")
+  all.vars(call)
 }
 
 # Stands in for Surv() in a model frame, where it shows which rows have the outcome.
@@ -14,7 +36,7 @@ survival_columns <- function(...) data.matrix(data.frame(..., check.names = FALS
 # The columns of a secondary outcome that is written "Surv(time, event)", or else NULL.
 survival_inputs <- function(text, data) {
   if (is_string(text) && grepl("^\\s*Surv\\s*\\(", text) && !text %in% names(data)) {
-    all.vars(as_input_error(str2lang(text)))
+    check_survival(as_input_error(str2lang(text)), data)
   }
 }
 

@@ -53,6 +53,7 @@ test_that("three arms give Python's numbers, by arm", {
   limited <- in_r(y ~ age, wide, "rx", control = "low", budget = c(high = 0.1))
   expect_lte(mean(predict(limited) == "high"), 0.1)
   expect_refusal(in_r(y ~ age, wide, "rx", treated = "low"), "control=")
+  expect_refusal(in_r(y ~ age, wide, "rx", cost = c(hihg = 1)), "'hihg', which is not one of")
   expect_warning(in_r(y ~ age, within(wide, age[rx == "low"] <- NA), "rx"), "rx = 'low' is left")
 })
 
@@ -72,6 +73,7 @@ test_that("censored times give Python's numbers, and Python's refusals", {
   expect_refusal(quick(Surv(time, cause) ~ age, cbind(wide, cause = 0:2)), "competing risks")
   expect_refusal(quick(Surv(bmi, time, status) ~ age, wide), "Start-stop rows")
   expect_refusal(quick(Surv(time, status) ~ age + status, wide), "'status' is among")
+  expect_refusal(quick(Surv(time, status %in% 2) ~ age, wide), "uses '%in%'")
   wide$os <- structure(cbind(time = wide$time, status = 1), class = "Surv", type = "right")
   expect_refusal(quick(os ~ age, wide), "is a Surv object")
   expect_refusal(quick(y ~ age, wide, secondary = "os"), "is a Surv object")
@@ -91,6 +93,8 @@ test_that("gaps are filled as in Python, and in a rule file", {
   )
   expect_identical(tail(names(coef(fit)), 2), c("missing(age)", "missing(site)"))
   expect_false(anyNA(predict(fit, new)))
+  curved <- quick(y ~ splines::ns(age, 2) + site, gappy, missing = "impute")
+  expect_equal(scores(curved, data.frame(age = NA, site = NA)), scores(curved, new)[1])
   for (fit in list(fit, quick(y ~ stage * age + site:smoker, gappy, missing = "impute"))) {
     path <- fitr_save_rule(fit, withr::local_tempfile())
     expect_equal(scores(fitr_load_rule(path), new), scores(fit, new))
