@@ -220,6 +220,8 @@ def test_pseudo_values_keep_the_family_of_what_was_recorded():
     done = completed(gaps_trial(300, binary=True)[0], 0).outcome
     assert done.values.max() > 1
     assert (family_of(done).name, family_of(done).scale) == ("logistic", 1)
+    times = family_of(completed(dropout_trial(100, sign=-1.0)[0], 0).outcome)
+    assert (times.name, times.scale, times.knows_variance) == ("logistic", -2, False)
 
 
 def test_an_arm_with_no_outcome_is_refused():

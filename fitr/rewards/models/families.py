@@ -171,6 +171,14 @@ class Logistic(_Linked):
 
 
 @dataclass(frozen=True)
+class _ShareOfHorizon(Logistic):
+    """For censored times. A hazard ratio does little for those who would last anyway."""
+
+    knows_variance: ClassVar[bool] = False
+    link_odds: ClassVar[float] = 1.0
+
+
+@dataclass(frozen=True)
 class Poisson(_Linked):
     """A log link for counts and costs. Its estimate of the mean needs no Poisson distribution."""
 
@@ -202,11 +210,14 @@ def family_of(outcome: Outcome) -> Family:
     if not outcome.is_completed:
         return _family_of(values, outcome.family)
     # Pseudo-values have the mean of the outcome, but neither its range nor its shape.
-    if len(recorded := outcome.recorded[~np.isnan(outcome.recorded)]):
+    family, follow_up = Family(), outcome.follow_up
+    if follow_up is not None and follow_up.estimand == "rmst" and outcome.family is None:
+        family = _ShareOfHorizon(0.0, follow_up.sign * follow_up.horizon)
+    elif len(recorded := outcome.recorded[~np.isnan(outcome.recorded)]):
         family = _family_of(recorded, outcome.family)
-        mean = family.standardized(values).mean(keepdims=True)
-        if isinstance(family, _Linked) and family.slope(mean) > 0:
-            return family
+    mean = family.standardized(values).mean(keepdims=True)
+    if isinstance(family, _Linked) and family.slope(mean) > _TINY_RATE:
+        return family
     return Family(float(values.mean()), float(values.std()) or 1.0)
 
 
