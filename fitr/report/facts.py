@@ -7,7 +7,7 @@ import numpy as np
 from fitr.data import Study
 from fitr.inference.analysis import Analysis
 from fitr.inference.follow_up import censoring_facts, missing_facts
-from fitr.report.frames import direction, measure, tuning_choices
+from fitr.report.frames import direction, measure, measured, tuning_choices
 from fitr.report.layout import Table
 from fitr.report.names import arm_order, mixture_words
 from fitr.report.text import percent
@@ -26,7 +26,7 @@ _OUTCOME_MODELS = {
 
 def facts_table(analysis: Analysis) -> Table:
     """Return the labelled lines."""
-    study, fit = analysis.study, analysis.fit
+    study = analysis.study
     rows: dict[str, str | list[str]] = {
         "Treatment": f"{study.coding.name}, with {study.coding.control} as the control",
         "Secondary": [_secondary(analysis, name) for name in analysis.secondary_names],
@@ -38,7 +38,7 @@ def facts_table(analysis: Analysis) -> Table:
         "Censoring": [_censoring(analysis, one.name) for one in study.outcomes if one.follow_up],
         "Propensity": _propensity(study),
         "Overlap": _overlap(study),
-        "Outcome model": _OUTCOME_MODELS.get(fit.learned.outcome_model or "", ""),
+        "Outcome model": _outcome_model(analysis),
         "Method": _method(analysis),
         "Lottery": lottery_words(analysis),
         "Tuning": _tuning(analysis),
@@ -170,6 +170,14 @@ def _budget(study: Study, budget: float | tuple[float, ...]) -> str:
     return ", ".join(
         f"{percent(budget[k])} for {name}" for k, name in _arms(study) if budget[k] < 1
     )
+
+
+def _outcome_model(analysis: Analysis) -> str:
+    name = analysis.fit.learned.outcome_model or ""
+    follow_up = measured(analysis.study, analysis.primary).follow_up
+    if name == "logistic" and follow_up is not None and follow_up.estimand == "rmst":
+        return "logistic (a GLM for the share of the horizon that is free of the event)"
+    return _OUTCOME_MODELS.get(name, "")
 
 
 def _tuning(analysis: Analysis) -> str:
