@@ -51,6 +51,8 @@ def fit(
     seed: int = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    depth: int | None = None,
+    min_leaf: int | None = None,
 ) -> FITRResults:
     """Learn whom to treat, fused toward the rules of any secondary outcomes.
 
@@ -141,6 +143,12 @@ def fit(
         joblib workers. Results do not depend on it.
     progress : bool, optional
         Default: a progress bar for long work in a terminal or notebook.
+    depth : {1, 2, 3}, optional
+        Learn a decision tree with at most this many questions to a patient, in place of a score.
+        Splits that the data do not support are left out: `lam` is what one must gain, in standard
+        errors of the average effect.
+    min_leaf : int, optional
+        The fewest patients in a leaf of the tree. Default: 5% of them, or 20 if that is fewer.
 
     Returns
     -------

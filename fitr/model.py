@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -121,6 +122,8 @@ class FITR:
         seed: int = 0,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        depth: int | None = None,
+        min_leaf: int | None = None,
     ) -> FITRResults:
         """Learn the rule. The arguments are described in `fitr.fit`."""
         model, settings = self._prepare(**_without(locals(), "self"))
@@ -173,6 +176,7 @@ class FITR:
             cost=settings.cost if one_cost else cost,
             budget=budget,
         ).with_levels(settings.defaults.every_level)
+        settings = replace(settings, factors=study.encoder.factors)
         return self._from_study(with_propensities(study, settings.seed)), settings
 
 

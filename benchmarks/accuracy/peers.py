@@ -115,7 +115,7 @@ def _partly_penalised(model: Any, free: Floats, terms: Floats, y: Floats) -> tup
 
 
 def arrays(trial: Trial) -> tuple[Decide, Floats, Floats, Floats]:
-    """Return the encoder of covariates (dummies, standardised), x, the arm from 0 and the outcome."""
+    """Return the covariates' encoder (dummies, standardised), x, the arm from 0 and the outcome."""
 
     def dummies(frame: pd.DataFrame) -> Floats:
         return pd.get_dummies(frame[trial.covariates], drop_first=True).to_numpy(float)

@@ -65,6 +65,15 @@ class Encoder:
                     levels[part.column] = part.levels
         return levels
 
+    @property
+    def factors(self) -> tuple[tuple[int, ...], ...]:
+        """For each factor, the columns that are indicators of its levels."""
+        columns: dict[int, list[int]] = {}
+        for column, ((variable, _), *others) in enumerate(one.product for one in self.features):
+            if not others and type(self.variables[variable]) is Factor:
+                columns.setdefault(variable, []).append(column)
+        return tuple(map(tuple, columns.values()))
+
     def select(self, kept: Sequence[int]) -> Encoder:
         """Return the encoder of these columns, without the variables that only others use."""
         features = [self.features[place] for place in kept]

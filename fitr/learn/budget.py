@@ -57,6 +57,14 @@ def spending_cutoff(scores: Floats, weights: Floats, budget: Budget, spent: Bool
     return _as_cutoff(_prices(less(scores, -lift), weights, budget)) - lift
 
 
+def spending(budget: Budget, n_arms: int) -> tuple[Floats, Floats]:
+    """Return a row for each limit, with 1 for the arms that count against it, and the limits."""
+    if not isinstance(budget, tuple):
+        return 1.0 * (np.arange(n_arms) != CONTROL)[None], np.array([budget])
+    limited = np.array(budget) < 1
+    return np.eye(n_arms)[limited], np.array(budget)[limited]
+
+
 def limited_shares(arms: Ints, weights: Floats, budget: Budget) -> tuple[Floats, Floats]:
     """Return what recommendations spend of each of the budget's limits, and those limits."""
     weights = np.broadcast_to(weights, arms.shape).ravel()

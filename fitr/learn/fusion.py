@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +11,13 @@ import numpy as np
 from fitr.arrays import Bools, Floats, Ints
 from fitr.core.contrasts import by_arm, less, plain
 from fitr.core.losses import Leaning, Squared
-from fitr.core.problem import Problem, Solution
+from fitr.core.problem import Problem
 from fitr.learn.budget import binding, budgeted, spending_cutoff
-from fitr.learn.decision import Level, Score, recommend, votes
-from fitr.learn.forms.base import Space
+from fitr.learn.decision import Level, recommend, votes
 from fitr.learn.learned import Tuning
 from fitr.learn.pull import Pull
 from fitr.learn.recipes import AGREEMENT_MUS, POOLING_MU, is_pulled
+from fitr.learn.solved import Fused
 from fitr.learn.training import Training
 from fitr.rewards.table import Rewards
 from fitr.sample import CONTROL, Outcome, Sample
@@ -25,28 +25,6 @@ from fitr.sample import CONTROL, Outcome, Sample
 _FLAT = 1e-4  # a spread of scores this small beside their size is the solver's rounding
 # Changes in agreement that make a weaker pull the better one, and that end the search for one.
 _BETTER, _WORSE = 0.005, 0.04
-
-
-@dataclass(frozen=True)
-class Fused:
-    """A solution, with the space that its coordinates are in."""
-
-    space: Space
-    solution: Solution
-    price: Level | None = None  # see `Fusion`
-    weaker_mu: float | None = None  # if a weaker pull than the candidate's was used
-
-    def used(self, tuning: Tuning) -> Tuning:
-        """Return the candidate whose objective this minimises."""
-        return tuning if self.weaker_mu is None else replace(tuning, mu=self.weaker_mu)
-
-    def score(self) -> Score:
-        """Return the score as a function of the covariates."""
-        return self.space.score(self.solution.coef)
-
-    def fitted_scores(self) -> Floats:
-        """Return the scores of the training rows."""
-        return self.solution.coef @ self.space.features
 
 
 class Fusion:
@@ -139,7 +117,7 @@ class Fusion:
         """
         best = self._minimum(tuning)
         hardly_pulled = self.is_idle(tuning) or not is_pulled(tuning.mu, self._mean_omegas)
-        if hardly_pulled or not self.settings.defaults.follows_effect:
+        if hardly_pulled or not self.settings.defaults.follows_effect or tuning.kernel == "tree":
             return best
         reached = self._agreement(best)
         for mu in sorted({*AGREEMENT_MUS, POOLING_MU}, reverse=True):
@@ -165,9 +143,13 @@ class Fusion:
 
     def _minimise(self, tuning: Tuning) -> Fused:
         unpulled = self.training.unpulled(tuning)
-        start = Fused(unpulled.space(tuning), unpulled.solution(tuning))
         if self.is_idle(tuning):
-            return start
+            return unpulled.solved(tuning)
+        if (
+            tuning.kernel == "tree"
+        ):  # it takes the count of disagreements itself, under both methods
+            return unpulled.tree(tuning, tuning.mu * self.outcome.share * self.pull.net)
+        start = unpulled.solved(tuning)
         fused = self._descend(tuning, start)
         if self.settings.method != "ramp":
             return fused

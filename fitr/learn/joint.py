@@ -12,16 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitr.core.losses import total_weight
-from fitr.core.solve import objective
 from fitr.learn.budget import within_budget
 from fitr.learn.criteria import Judged
 from fitr.learn.decision import Decision
-from fitr.learn.fusion import Fused, Fusion
+from fitr.learn.fusion import Fusion
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.learner import as_learned, conclude, sepl_rule
 from fitr.learn.limits import check_memory
 from fitr.learn.settings import Settings
+from fitr.learn.solved import Fused
 from fitr.learn.training import Training
 from fitr.learn.tuning import Fold, FoldScores, Tuner, pool_folds, score_fold
 from fitr.parallel import single_threaded_blas
@@ -104,12 +103,9 @@ def _take_turns(trainings: Sequence[Training], tunings: Sequence[Tuning]) -> _Ru
         return within_budget(fit.score(), trainings[k].sample, trainings[k].settings.budget)
 
     starts = [one.unpulled(tuning) for one, tuning in zip(trainings, tunings, strict=True)]
-    fits, doubt = [], []
-    for start, tuning in zip(starts, tunings, strict=True):
-        fits.append(Fused(start.space(tuning), start.solution(tuning)))
-        # The least certain rule gives way first, whichever outcome was named as primary.
-        raw = start.problem(tuning, start.outcome.benefit)
-        doubt.append(objective(raw, fits[-1].solution.coef) / (total_weight(raw.loss) or 1.0))
+    fits = [start.solved(tuning) for start, tuning in zip(starts, tunings, strict=True)]
+    # The least certain rule gives way first, whichever outcome was named as primary.
+    doubt = [start.doubt(tuning) for start, tuning in zip(starts, tunings, strict=True)]
     rules = _Rules(fits, [budgeted(k, fit) for k, fit in enumerate(fits)], settled=False)
     seen = set()
     for _ in range(_MOST_ROUNDS):

@@ -7,12 +7,13 @@ import numpy as np
 from fitr.learn import notes
 from fitr.learn.budget import within_budget
 from fitr.learn.decision import Decision
-from fitr.learn.fusion import Fused, Fusion
+from fitr.learn.fusion import Fusion
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.limits import check_memory
 from fitr.learn.modelled import Modelled
 from fitr.learn.recipes import is_pulled
 from fitr.learn.settings import Settings
+from fitr.learn.solved import Fused
 from fitr.learn.training import Training
 from fitr.learn.tuning import Tuner
 from fitr.parallel import single_threaded_blas
@@ -101,7 +102,11 @@ def conclude(
         objective=fused.solution.objective,
         converged=fused.solution.converged and training.converged,
         low_rank=fused.space.low_rank,
-        notes=(*(() if flipped else about_omega), *notes.weaker_pull_sentences(fused, tuning)),
+        notes=(
+            *(() if flipped else about_omega),
+            *notes.weaker_pull_sentences(fused, tuning),
+            *notes.tree_sentences(training, tuning),
+        ),
         warnings=(
             *(about_omega if flipped else ()),
             *notes.saturation_sentences(training),

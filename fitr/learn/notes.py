@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 from fitr.learn.budget import binding, limited_shares
 from fitr.learn.decision import Decision
-from fitr.learn.fusion import Fused
 from fitr.learn.learned import Tuning
 from fitr.learn.modelled import Modelled
+from fitr.learn.solved import Fused
 from fitr.learn.training import Training
 from fitr.rewards.models import wants_least_squares
 from fitr.rewards.models.least_squares import linear_design
@@ -42,6 +42,12 @@ def weaker_pull_sentences(fused: Fused, tuning: Tuning) -> Iterator[str]:
             f"The rule at mu={fused.weaker_mu:g} agrees with the secondary rules more than the "
             f"one at mu={tuning.mu:g}, and was taken in its place."
         )
+
+
+def tree_sentences(training: Training, tuning: Tuning) -> Iterator[str]:
+    """Say where the search for a tree took a shortcut."""
+    if tuning.kernel == "tree":
+        yield from training.unpulled(tuning).grower.shortcuts(training.settings.budget)
 
 
 def saturation_sentences(training: Training) -> Iterator[str]:

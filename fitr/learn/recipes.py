@@ -38,6 +38,7 @@ RECIPES = {
         lams={
             **{("linear", penalty): _PAPER_LINEAR for penalty in ("l2", "l1", "auto")},
             **{("gaussian", penalty): _PAPER_GAUSSIAN for penalty in ("l2", "auto")},
+            ("tree", "none"): (0.5, 1.0, 2.0, 4.0),
         },
         widths={"l2": (1.0,), "auto": (1.0,)},
         mus=(0.1, 0.2, 0.5, 1.0, 2.0),
@@ -58,6 +59,8 @@ RECIPES = {
             ("linear", "l1"): (0.0003, 0.001, 0.003, 0.01, 0.02, 0.04, 0.08, 0.16, 0.5),
             ("gaussian", "auto"): (0.0001, 0.002, 0.03),
             ("gaussian", "l2"): (1e-5, 0.0001, 0.0003, 0.001, 0.003, 0.01, 0.1),
+            ("tree", "auto"): (0.2,),
+            ("tree", "none"): (0.5, 1.0, 2.0),
         },
         widths={"l2": (0.6, 1.0, 2.0), "auto": (0.5, 1.0)},
         mus=(0.0, 0.1, 0.25, 0.5, 1.0, 2.0),

@@ -12,10 +12,12 @@ import numpy as np
 
 from fitr.errors import InputError, brief, suggestion
 from fitr.learn.budget import Budget
+from fitr.learn.learned import Tuning
 from fitr.learn.recipes import AGREEMENT_MUS, POOLING_MU, RECIPES, Grid, Recipe
 from fitr.rewards.models import NAMES
 
 DEFAULT_RANK = 500
+_MOST_DEPTH = 3
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ class Settings:
     seed: int
     n_jobs: int | None
     progress: bool | None
+    depth: int | None = None  # of a tree, whose `kernel` is "tree"
+    min_leaf: int | None = None
+    factors: tuple[tuple[int, ...], ...] = ()  # the columns of each, which a tree splits as sets
 
     @property
     def defaults(self) -> Recipe:
@@ -58,6 +63,10 @@ class Settings:
         """Whether rules are fitted to the effect model's benefits, in place of the raw ones."""
         return self.defaults.follows_effect and self.penalty == "auto"
 
+    def shrinks(self, tuning: Tuning) -> bool:
+        """Whether this candidate is. Trees try the raw benefits too."""
+        return self.shrinks_rewards and tuning.penalty == "auto"
+
     @property
     def follows_effect(self) -> bool:
         """Whether the loss is squared. A budget needs that, to rank the patients by effect."""
@@ -66,7 +75,8 @@ class Settings:
     @property
     def kappas(self) -> tuple[float | None, ...]:
         """The candidates for kappa, ascending."""
-        return (self.kappa or self.defaults.kappas) if self.method == "ramp" else (None,)
+        ramps = self.method == "ramp" and self.depth is None
+        return (self.kappa or self.defaults.kappas) if ramps else (None,)
 
     @property
     def path_mus(self) -> Grid:
@@ -98,18 +108,34 @@ def make_settings(
     seed: int = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    depth: int | None = None,
+    min_leaf: int | None = None,
 ) -> Settings:
     """Check each argument, then how they go together."""
     defaults = RECIPES[_option("recipe", recipe, tuple(RECIPES))]
     if method is None:
         method = "ramp" if has_secondary else "sepl"
+    kernel = _option("kernel", kernel, ("linear", "gaussian", "auto"))
+    if depth is not None:
+        depth = _whole("depth", depth, least=1)
+        given: dict[str, object] = {"bandwidth": bandwidth, "rank": rank, "kappa": kappa}
+        for name, value, default in (
+            ("kernel", kernel, "linear"),
+            ("solver", solver, "auto"),
+            ("penalty", penalty, "auto"),
+        ):
+            given[name] = None if value == default else value
+        _check_tree(depth, given)
+        kernel = "tree"
+    elif min_leaf is not None:
+        raise InputError("min_leaf belongs to a tree. Pass depth=1, 2 or 3, or leave min_leaf out.")
     if penalty is None:
         penalty = defaults.penalty
     if progress is not None and not isinstance(progress, bool | np.bool_):
         raise InputError(f"progress must be True, False or None, not {brief(progress)}.")
     settings = Settings(
         method=_option("method", method, ("sepl", "ramp", "intl")),
-        kernel=_option("kernel", kernel, ("linear", "gaussian", "auto")),
+        kernel=kernel,
         bandwidth=None if bandwidth is None else _positive("bandwidth", bandwidth),
         rank=DEFAULT_RANK if rank is None else _whole("rank", rank, least=1),
         recipe=recipe,
@@ -127,10 +153,26 @@ def make_settings(
         seed=_whole("seed", seed, least=0),
         n_jobs=_workers(n_jobs),
         progress=None if progress is None else bool(progress),
+        depth=depth,
+        min_leaf=None if min_leaf is None else _whole("min_leaf", min_leaf, least=1),
     )
     _check_fusion(settings, has_secondary)
     _check_solvable(settings, n_arms)
     return settings
+
+
+def _check_tree(depth: int, given: dict[str, object]) -> None:
+    if depth > _MOST_DEPTH:
+        raise InputError(
+            f"depth must be 1, 2 or 3, not {depth}: deeper trees cannot be searched exactly, or "
+            "read. For a more flexible rule, use kernel='gaussian'."
+        )
+    for name, value in given.items():
+        if value is not None:
+            raise InputError(
+                f"{name}={brief(value)} belongs to a rule that is a score, but depth={depth} asks "
+                "for a tree. Leave one of them out."
+            )
 
 
 def _check_fusion(settings: Settings, has_secondary: bool) -> None:
@@ -167,7 +209,11 @@ def _check_solvable(settings: Settings, n_arms: int) -> None:
             "bandwidth belongs to the Gaussian kernel, but the kernel is 'linear'. "
             "Pass kernel='gaussian', or leave bandwidth out."
         )
-    if settings.kernel != "linear" and settings.lam is not None and min(settings.lam) == 0:
+    if (
+        settings.kernel in ("gaussian", "auto")
+        and settings.lam is not None
+        and min(settings.lam) == 0
+    ):
         raise InputError("lam=0 leaves a Gaussian rule without a minimum. Use a positive lam.")
     if settings.solver == "bfgs" and (settings.method == "ramp" or settings.penalty == "l1"):
         cause = "method='ramp'" if settings.method == "ramp" else "penalty='l1'"

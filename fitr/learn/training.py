@@ -37,7 +37,7 @@ class Training:
 
     def unpulled(self, tuning: Tuning) -> Separate:
         """Return the objective that a candidate's pull is added to. With mu = 0 it is SepL's."""
-        return self._pooled if tuning.mu > 0 and self.settings.shrinks_rewards else self.primary
+        return self._pooled if tuning.mu > 0 and self.settings.shrinks(tuning) else self.primary
 
     @cached_property
     def _pooled(self) -> Separate:
@@ -65,7 +65,7 @@ class Training:
         unpulled = self.unpulled(tuning)
         if unpulled.lenders:
             return unpulled.effects(tuning).trust
-        unused = self.settings.shrinks_rewards or tuning.mu == 0
+        unused = self.settings.shrinks(tuning) or tuning.mu == 0
         return (0.0 if unused else np.nan,) * len(self.secondary)
 
     def secondary_rules(self, tuning: Tuning) -> tuple[Decision | None, ...]:

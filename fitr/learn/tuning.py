@@ -24,11 +24,12 @@ from fitr.learn.criteria import (
     least_agreement,
 )
 from fitr.learn.forms import forms_tried
-from fitr.learn.fusion import Fused, Fusion
+from fitr.learn.fusion import Fusion
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.notes import agreement_sentences
 from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
+from fitr.learn.solved import Fused
 from fitr.learn.training import Training
 from fitr.parallel import run_tasks
 from fitr.rewards.folds import most_folds, split, thin
@@ -212,11 +213,11 @@ def _sepl_scores(
     separate: Separate, test: Sample, candidates: list[Tuning]
 ) -> tuple[Floats, Floats]:
     fits = []
-    for space, path in groupby(candidates, separate.space):
-        solution = None
+    for _, path in groupby(candidates, lambda one: replace(one, lam=0.0)):
+        start = None
         for tuning in path:
-            solution = separate.solution(tuning, start=solution)
-            fits.append(Fused(space, solution))
+            fits.append(separate.solved(tuning, start))
+            start = fits[-1].solution
     return _test_scores(separate, test, fits)
 
 

@@ -54,6 +54,13 @@ class Form(Protocol):
     def candidates(self, settings: Settings) -> list[Tuning]:
         """List what tuning may choose, so that a tie goes to the earlier and simpler."""
 
+    def size(self, rows: int, width: int, settings: Settings) -> tuple[int, str]:
+        """Return the number of features for data of this shape, and advice on making it less."""
+
+
+class SmoothForm(Form, Protocol):
+    """A form whose rules minimise a `core.problem.Problem`."""
+
     def space(
         self,
         covariates: Covariates,
@@ -66,9 +73,6 @@ class Form(Protocol):
 
         Row 0 of `relevance` counts each covariate's straight line, and row 1 its curves.
         """
-
-    def size(self, rows: int, width: int, settings: Settings) -> tuple[int, str]:
-        """Return the number of features for data of this shape, and advice on making it less."""
 
 
 def least_relevance(covariates: Covariates) -> float:

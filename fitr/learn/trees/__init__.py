@@ -1,0 +1,1 @@
+"""Decision trees: what they are, and the search for the best."""

@@ -1,0 +1,91 @@
+"""From gains to a finished tree: the search, round thresholds, and each leaf's scores."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitr.arrays import Floats, Ints
+from fitr.core.contrasts import by_arm
+from fitr.learn.budget import Budget
+from fitr.learn.trees.columns import Columns
+from fitr.learn.trees.nodes import Split, TreeScore, leaf_of
+from fitr.learn.trees.rationing import best_within, is_exhaustive
+from fitr.learn.trees.search import Branch, Search, Tree, parted, rows_for_three_levels
+
+_LEAD = 1e-6  # of the scores' size: the least by which a leaf's arm tops the others
+
+
+class LeafSpace:
+    """An indicator for each leaf of one tree, so that its scores are coordinates like any."""
+
+    def __init__(self, root: Split | int, x: Floats) -> None:
+        leaf = leaf_of(root, x)
+        self.root = root
+        self.low_rank: int | None = None
+        self.features = 1.0 * (leaf == np.arange(leaf.max() + 1)[:, None])
+        self.strength = np.zeros(len(self.features))
+
+    def score(self, coef: Floats) -> TreeScore:
+        return TreeScore(self.root, np.atleast_2d(coef))
+
+    def evaluate(self, coefs: Floats, x: Floats) -> Floats:
+        return coefs[..., leaf_of(self.root, x)]
+
+
+@dataclass(frozen=True)
+class Grower:
+    """Grows trees on one set of rows."""
+
+    columns: Columns
+    share: Floats
+    depth: int
+    min_leaf: int
+    rough: bool
+
+    def grow(
+        self, gains: Floats, penalty: float, budget: Budget
+    ) -> tuple[LeafSpace, Floats, float]:
+        """Return the leaves, their scores, and the tree's gain less the penalty.
+
+        A leaf's scores are its mean gains less any prices. Where a budget keeps the leaf from the
+        best of those, its own arm is raised just above them.
+        """
+        search = Search(self.columns, gains, self.min_leaf, penalty, self.rough)
+        tree, prices = best_within(search, self.depth, self.share, budget)
+        arms: list[int] = []
+        root = self._finished(tree, np.arange(len(self.share)), arms)
+        space, own = LeafSpace(root, self.columns.x), (arms, np.arange(len(arms)))
+        totals = by_arm(gains @ space.features.T)
+        scores = totals / (space.features @ self.share) - np.append(0.0, prices)[:, None]
+        others = np.where(np.arange(len(scores))[:, None] == arms, -np.inf, scores).max(axis=0)
+        scores[own] = np.maximum(scores[own], others + _LEAD * np.abs(scores).max())
+        return space, scores[1:] - scores[0], float(totals[own].sum() - penalty * (len(arms) - 1))
+
+    def shortcuts(self, budget: Budget) -> Iterator[str]:
+        """Say where the search is not exhaustive."""
+        columns = self.columns
+        if columns.most_bins:
+            yield (
+                f"The tree's thresholds were chosen among {columns.most_bins:,} quantiles of each "
+                "covariate with more values, because trying all would take too long."
+            )
+        if columns.ranked:
+            yield (
+                "A factor has too many levels to try every set of them, so the tree splits them "
+                "in the order of their average gain."
+            )
+        if not is_exhaustive(columns, self.depth, budget):
+            yield "Where the budget binds, the tree comes from a search that is not exhaustive."
+        if self.depth == 3 and (most := rows_for_three_levels(columns, False)) < len(self.share):
+            yield f"The tree's first split was chosen on a random {most:,} of the patients."
+
+    def _finished(self, tree: Tree, rows: Ints, arms: list[int]) -> Split | int:
+        if not isinstance(tree, Branch):
+            arms.append(tree)
+            return len(arms) - 1
+        left, right = parted(self.columns, tree, rows)
+        yes, no = self._finished(tree.left, left, arms), self._finished(tree.right, right, arms)
+        return Split(self.columns.question(tree.column, left, right), yes, no)

@@ -1,0 +1,189 @@
+"""The best tree that can be found within a budget.
+
+Prices on the limited arms give trees that are exactly the best for what they spend, but may leave
+part of the budget unspent. The nearest on either side of it are then improved one split at a time,
+and in a small problem `knapsack` looks for any tree that is better still.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from fitr.arrays import Floats, Ints
+from fitr.core.contrasts import by_arm
+from fitr.learn.budget import Budget, budget_cutoff, spending
+from fitr.learn.trees.columns import Columns
+from fitr.learn.trees.knapsack import better_tree, is_small
+from fitr.learn.trees.search import Branch, Search, Tree, leaves, parted
+
+_MOST_PRICES, _MOST_MOVES = 8, 20
+_ROUNDING = 1e-12
+_MOST_ARMS_TRIED = 4  # at a leaf that a move makes: those that gain the most there
+
+
+class _Found(NamedTuple):
+    tree: Tree
+    value: float  # less the penalty for its splits
+    spent: Floats
+
+
+def best_within(search: Search, depth: int, share: Floats, budget: Budget) -> tuple[Tree, Floats]:
+    """Return a tree that keeps the budget, and the last price of each arm but the control."""
+    tree, prices = search.best(depth), np.zeros(search.gains.shape[1])
+    if budget is None:
+        return tree, prices
+    ledger = _Ledger(search, share, budget)
+    over = ledger.judge(tree)
+    if ledger.keeps(over.spent):
+        return tree, prices
+    under = max(
+        (one for arm in range(len(ledger.table)) if ledger.keeps((one := ledger.judge(arm)).spent)),
+        key=lambda one: one.value,
+    )
+    starts, rates = [under], ledger.rates(over)
+    direction = rates @ (ledger.uses[:, 1:] - ledger.uses[:, :1])
+    for _ in range(_MOST_PRICES):
+        # At this multiple of the rates the two trees tie, so any better one lies between them.
+        multiple = (over.value - under.value) / max(
+            float(rates @ (over.spent - under.spent)), _ROUNDING
+        )
+        prices = max(multiple, 0.0) * direction
+        found = ledger.judge(search.charging(np.outer(share, prices)).best(depth))
+        if any(np.array_equal(found.spent, one.spent) for one in (over, under)):
+            break
+        over, under = (over, found) if ledger.keeps(found.spent) else (found, under)
+    improved = [ledger.improved(one, depth) for one in (*starts, under, over)]
+    kept = (one for one in improved if ledger.keeps(one.spent))
+    best = max(kept, key=lambda one: one.value)
+    if search.rough or not isinstance(budget, float) or not is_small(search.columns):
+        return best.tree, prices
+    better = better_tree(search, min(depth, 2), share, budget, prices[0], best.value)
+    return (best if better is None else ledger.improved(ledger.judge(better), depth)).tree, prices
+
+
+def is_exhaustive(columns: Columns, depth: int, budget: Budget) -> bool:
+    """Whether `best_within` is sure to find the best tree."""
+    return budget is None or (isinstance(budget, float) and depth < 3 and is_small(columns))
+
+
+class _Ledger:
+    """What trees gain and spend."""
+
+    def __init__(self, search: Search, share: Floats, budget: Budget) -> None:
+        self.columns, (self.min_leaf, self.penalty) = search.columns, search.limits
+        self.table, self.share, self.budget = by_arm(search.gains.T), share, budget
+        self.uses, self.limits = spending(budget, len(self.table))
+        self.rows = np.arange(len(share))
+
+    def keeps(self, spent: Floats) -> np.bool_:
+        return np.all(self.limits * (1 + _ROUNDING) >= spent.T, axis=-1)
+
+    def judge(self, tree: Tree) -> _Found:
+        terms = self._terms(tree, self.rows).sum(axis=1)
+        value = terms[0] - self.penalty * _count_splits(tree)
+        return _Found(tree, value, terms[1 : 1 + len(self.limits)])
+
+    def rates(self, over: _Found) -> Floats:
+        """Return relative prices of the limits: those that would ration single patients."""
+        if len(self.limits) == 1:
+            return np.ones(1)
+        # An arm with no share at all would get a price that drowns the others.
+        budget = tuple(np.maximum(self.uses.T @ (self.limits - 1) + 1, _ROUNDING))
+        cutoffs = np.append(0.0, budget_cutoff(self.table[1:] / self.share, self.share, budget))
+        rates = self.uses @ (cutoffs - cutoffs.min())
+        return rates / (rates.max() or 1.0) + 0.1 * (over.spent > self.limits)
+
+    def improved(self, found: _Found, depth: int) -> _Found:
+        """Take the best move until none is left. The first must bring a tree within the budget."""
+        for _ in range(_MOST_MOVES):
+            spare = self.limits * (1 + _ROUNDING) - found.spent
+            moves = map(self.judge, self._moves(found.tree, self.rows, depth, spare))
+            best = max(moves, key=lambda one: one.value, default=found)
+            if best is found or (self.keeps(found.spent) and best.value <= found.value + _ROUNDING):
+                break
+            found = best
+        return found
+
+    def _moves(self, tree: Tree, rows: Ints, depth: int, spare: Floats) -> Iterator[Tree]:
+        """Yield, for each node, the tree in which it splits best between a pair of subtrees."""
+        if depth == 0:
+            return
+        allowed = spare + self._terms(tree, rows)[1 : 1 + len(spare)].sum(axis=1)
+        gains = self.table[:, rows]
+        promise = np.maximum(gains - gains.mean(axis=0), 0).sum(axis=1)
+        free = np.flatnonzero(~self.uses.any(axis=0))
+        likely = np.argsort(-promise, kind="stable")[:_MOST_ARMS_TRIED]
+        parts: list[Tree] = sorted({*likely.tolist(), int(free[gains[free].sum(axis=1).argmax()])})
+        if isinstance(tree, Branch):
+            parts += [one for one in (tree, tree.left, tree.right) if 0 < _depth(one) < depth]
+            left, right = parted(self.columns, tree, rows)
+            yield from (
+                tree._replace(left=one) for one in self._moves(tree.left, left, depth - 1, spare)
+            )
+            yield from (
+                tree._replace(right=one) for one in self._moves(tree.right, right, depth - 1, spare)
+            )
+        yield from self._best_split(parts, rows, allowed)
+
+    def _best_split(self, parts: list[Tree], rows: Ints, allowed: Floats) -> Iterator[Tree]:
+        """Try every threshold, and for a factor every number of levels in order of their gain."""
+        terms = [self._terms(one, rows) for one in parts]
+        codes, starts = self.columns.codes[rows], self.columns.bins.starts
+        owner = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        in_factor = self.columns.bins.is_factor[owner]
+        by_bin: list[Floats] = [
+            np.array(
+                [np.bincount(codes.ravel(), row.repeat(codes.shape[1]), len(owner)) for row in one]
+            )
+            for one in terms
+        ]
+        mass = np.bincount(codes.ravel(), self.share[rows].repeat(codes.shape[1]), len(owner))
+        for one, part in zip(terms, parts, strict=True):
+            if np.all(one[1 : 1 + len(allowed)].sum(axis=1) <= allowed):
+                yield part
+        for a, b in permutations(range(len(parts)), 2):
+            order = np.arange(len(owner))
+            if in_factor.any():
+                lead = (by_bin[a][0] - by_bin[b][0]) / np.where(mass > 0, mass, 1.0)
+                order = np.lexsort((np.where(in_factor, -lead, order), owner))
+            left, before = (_running(by_bin[k][:, order], starts, owner) for k in (a, b))
+            right, amounts = terms[b].sum(axis=1)[:, None] - before, slice(1, 1 + len(allowed))
+            fits = np.all(left[amounts] + right[amounts] <= allowed[:, None], axis=0)
+            fits &= (
+                np.vstack([left[amounts.stop :], right[amounts.stop :]]).min(axis=0)
+                >= self.min_leaf
+            )
+            if fits.any():
+                cut = int(np.argmax(np.where(fits, left[0] + right[0], -np.inf)))
+                start, stop = starts[owner[cut] : owner[cut] + 2]
+                goes_left = np.isin(np.arange(start, stop), order[start : cut + 1])
+                yield Branch(int(owner[cut]), goes_left, parts[a], parts[b])
+
+    def _terms(self, tree: Tree, rows: Ints) -> Floats:
+        """Return each patient's gain, what they spend of each limit, and a flag for each leaf."""
+        arm, leaf = np.empty((2, len(self.rows)), np.intp)
+        for k, (own, part) in enumerate(leaves(self.columns, tree, rows)):
+            arm[part], leaf[part] = own, k
+        flags = leaf[rows] == np.arange(1 + _count_splits(tree))[:, None]
+        spent = self.uses[:, arm[rows]] * self.share[rows]
+        return np.vstack([self.table[arm[rows], rows], spent, flags])
+
+
+def _running(by_bin: Floats, starts: Ints, owner: Ints) -> Floats:
+    """Return totals up to and including each bin, within its column."""
+    totals = np.cumsum(by_bin, axis=1)
+    return totals - (totals - by_bin)[:, starts[:-1]][:, owner]
+
+
+def _depth(tree: Tree) -> int:
+    return 1 + max(_depth(tree.left), _depth(tree.right)) if isinstance(tree, Branch) else 0
+
+
+def _count_splits(tree: Tree) -> int:
+    return (
+        1 + _count_splits(tree.left) + _count_splits(tree.right) if isinstance(tree, Branch) else 0
+    )
