@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from fitr.arrays import Floats, Ints
+from fitr.core.contrasts import sizes
 from fitr.core.problem import Problem
 from fitr.core.scaling import standardized_lines, standardizer
 from fitr.core.solve import derivatives
@@ -32,13 +33,14 @@ _FEWEST_ROWS = 10_000
 _FEWEST_UNITS_PER_TERM = 50
 _FEWEST_SCORES = 500  # fewer distinct scores have no density to estimate
 _BLOCK_ROWS = 50_000
+_MOST_CELLS = 1e8  # coefficients times patients
 _NUDGE = 0.05  # the share of an omega by which it is moved, each way
 
 
 def sandwich_covariance(sample: Sample, settings: Settings, learned: Learned) -> Floats | None:
     """Return the covariance of the intercept and slopes, or None where it would be inaccurate."""
     tuning = learned.tuning
-    if sample.n_arms > 2:
+    if sample.n_arms > 2 and not _falls_apart(sample, settings, learned):
         return None
     units = len(sample) if sample.groups is None else len(np.unique(sample.groups))
     if len(sample) < _FEWEST_ROWS or units < _FEWEST_UNITS_PER_TERM * (1 + sample.x.shape[1]):
@@ -49,7 +51,7 @@ def sandwich_covariance(sample: Sample, settings: Settings, learned: Learned) ->
     if has_kinks and len(np.unique(learned.decision(sample.x[:_BLOCK_ROWS]))) < _FEWEST_SCORES:
         return None
     with single_threaded_blas():
-        effects = influence(sample, settings, learned)
+        effects = (influence if sample.n_arms == 2 else arms_influence)(sample, settings, learned)
         if effects is None:
             return None
         if sample.groups is not None:
@@ -105,12 +107,56 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
         return None
     effects = _transform(-inverse, shift)
     if cutoff or fused.price is not None:
-        near = share * _density(scores, float(cutoff))
-        over = share * ((scores > cutoff) - share @ (scores > cutoff))
-        effects[0] -= (over + space.features @ near @ effects) / near.sum()
-    to_own_units = np.diag(np.concatenate([[1.0], space.multiplier]))
-    to_own_units[0, 1:] = -space.center * space.multiplier
-    return _transform(to_own_units, effects)
+        effects[0] -= _cutoff_influence(
+            scores[None], float(cutoff), share, space.features, effects[None]
+        )
+    return _in_own_units(space, effects)
+
+
+def _falls_apart(sample: Sample, settings: Settings, learned: Learned) -> bool:
+    """Whether a rule for several arms is a ridge regression for each, with at most one cutoff."""
+    ridge = settings.follows_effect and learned.tuning.penalty != "l1"
+    cells = (sample.n_arms - 1) * sample.x.size
+    plain = not is_pulled(learned.tuning.mu, learned.omega) and not isinstance(
+        settings.budget, tuple
+    )
+    return ridge and plain and cells <= _MOST_CELLS
+
+
+def arms_influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | None:
+    """Do as `influence` for a rule that falls apart by arm. The rows come arm after arm."""
+    training = Training(as_learned(sample, settings), settings, rough=True)
+    solved, primary = training.unpulled(learned.tuning).solved(learned.tuning), training.primary
+    space, scores, share = solved.space, solved.fitted_scores(), primary.outcome.share
+    assert isinstance(space, LinearSpace)
+    effects = np.empty((len(scores), *space.features.shape))
+    for k, raw in enumerate(primary.outcome.benefit):
+        problem = training.unpulled(learned.tuning).problem(learned.tuning, raw)
+        inverse = _inverse_hessian(problem, scores[k])
+        if inverse is None:
+            return None
+        effects[k] = _transform(-inverse, _gradient_shifts(problem, raw, scores[k], primary, k))
+    if cutoff := float(np.max(budget_cutoff(scores, share, settings.budget))):
+        effects[:, 0] -= _cutoff_influence(scores, cutoff, share, space.features, effects)
+    return np.vstack([_in_own_units(space, one) for one in effects])
+
+
+def _cutoff_influence(
+    scores: Floats, cutoff: float, share: Floats, features: Floats, effects: Floats
+) -> Floats:
+    """The cutoff moves with the share above it, and with the best scores of those at it."""
+    best, arm = scores.max(axis=0), scores.argmax(axis=0)
+    near = share * _density(best, cutoff)
+    moved = share * ((best > cutoff) - share @ (best > cutoff))
+    for k, own in enumerate(effects):
+        moved += features @ (near * (arm == k)) @ own
+    return moved / near.sum()
+
+
+def _in_own_units(space: LinearSpace, effects: Floats) -> Floats:
+    matrix = np.diag(np.concatenate([[1.0], space.multiplier]))
+    matrix[0, 1:] = -space.center * space.multiplier
+    return _transform(matrix, effects)
 
 
 def _secondary_route(
@@ -149,27 +195,29 @@ def _slopes_by_benefit(
 
 
 def _gradient_shifts(
-    problem: Problem, benefit: Floats, scores: Floats, separate: Separate
+    problem: Problem, benefit: Floats, scores: Floats, separate: Separate, contrast: int = 0
 ) -> Floats:
     """Return how the gradient moves with each patient's weight, the weights' total held fixed."""
     outcome = separate.outcome
+    raw, size = np.atleast_2d(outcome.benefit)[contrast], sizes(outcome.benefit)
     shift = problem.features * derivatives(problem, scores)[0]
     # Further routes, each a rate for every coordinate and a shift for every patient.
     routes = [(-shift.sum(axis=1), outcome.share)]
     by_benefit = _slopes_by_benefit(problem, benefit, scores, separate)
     if separate.settings.defaults.rescale:  # the outcome's scale is a weighted mean too
-        rates = -problem.features @ (by_benefit * outcome.benefit)
-        routes.append((rates, np.abs(outcome.benefit) - outcome.share))
+        rates = -problem.features @ (by_benefit * raw)
+        routes.append((rates, size - outcome.share))
     elif separate.settings.follows_effect:  # or else the squared loss's curvature is that mean
         rates = problem.features @ (derivatives(problem, scores)[1] * scores)
-        routes.append((rates, np.abs(outcome.benefit) / outcome.mass - outcome.share))
+        routes.append((rates, size / outcome.mass - outcome.share))
     for rates, moves in routes:
         for row, rate in zip(shift, rates, strict=True):
             row += rate * moves
     if outcome.is_linear:
         x, rewards = linear_design(outcome.sample), outcome.rewards
         # What a unit of each patient's residual adds to their benefit.
-        leverage = outcome.share * votes(outcome.sample.arm, 2) * rewards.inverse_weights
+        received = np.atleast_2d(votes(outcome.sample.arm, outcome.sample.n_arms))[contrast]
+        leverage = outcome.share * received * rewards.inverse_weights
         design = standardized_lines(x, *standardizer(x, outcome.share))
         rates = -(problem.features * (by_benefit * leverage / outcome.unit)) @ design.T
         rates = rates @ np.linalg.pinv((design * outcome.share) @ design.T, 1e-12, hermitian=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fitr.inference.sandwich import influence
+from fitr.inference.sandwich import arms_influence, influence
 
 PAPER = {"recipe": "paper", "lam": 0.01}
 
@@ -76,3 +76,24 @@ def test_standard_errors_match_the_sampling_spread(fit, draw, options):
     spread = np.std([res.params for res in fits], axis=0, ddof=1)
     # The spread of 100 trials is itself uncertain by 7%.
     assert_allclose(np.mean([res.bse for res in fits[:5]], axis=0), spread, rtol=0.21)
+
+
+@pytest.mark.parametrize(("budget", "tolerance"), [(None, 1e-3), (0.3, 0.1)])
+def test_the_influences_of_three_arms_equal_finite_differences(fit, draw, budget, tolerance):
+    data = draw(20_000, 1)
+    third = np.random.default_rng(0).random(len(data)) < 1 / 3
+    data["y"] = data.y.mask(third, data.y2 * data.arm + data.b)
+    data["arm"] = data.arm.clip(lower=0).mask(third, 2)
+
+    def refit(weights):
+        options = {"penalty": "l2", "lam": 1e-4, "outcome_model": "ols", "propensity": 1 / 3}
+        return fit(data, "y ~ a + b", weights=weights, budget=budget, **options)
+
+    res = refit(None)
+    analysis = res._analysis
+    influences = arms_influence(analysis.study.sample, analysis.fit.settings, analysis.fit.learned)
+    assert_allclose(res.cov_params(), influences @ influences.T)
+    for direction in (data.a, data.y * (data.arm == 2), data.y * data.b * (data.arm == 1)):
+        step = (0.1 if budget else 1e-3) * np.sign(direction.to_numpy())
+        change = (refit(1 + step).params - refit(1 - step).params) / 2
+        assert relative_error(influences @ step, change.to_numpy().T.ravel()) < tolerance
