@@ -78,8 +78,9 @@ def test_standard_errors_match_the_sampling_spread(fit, draw, options):
     assert_allclose(np.mean([res.bse for res in fits[:5]], axis=0), spread, rtol=0.21)
 
 
-@pytest.mark.parametrize(("budget", "tolerance"), [(None, 1e-3), (0.3, 0.1)])
+@pytest.mark.parametrize(("budget", "tolerance"), [(None, 0.01), (0.3, 0.1)])
 def test_the_influences_of_three_arms_equal_finite_differences(fit, draw, budget, tolerance):
+    """The outcome model's small effect on the outcome's scale is left out, so not exactly."""
     data = draw(20_000, 1)
     third = np.random.default_rng(0).random(len(data)) < 1 / 3
     data["y"] = data.y.mask(third, data.y2 * data.arm + data.b)

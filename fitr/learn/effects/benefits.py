@@ -13,7 +13,7 @@ from fitr.learn.decision import earned, recommend, votes
 # Patients' worth of information at which the rewards take over from the model. By then the model
 # has little noise left to remove, and its weights and its bounds on outliers could only add bias.
 _HANDOVER = 30_000
-_MOST_ROWS = 30_000
+_MOST_ROWS, _MOST_ROWS_OF_MANY_ARMS = 30_000, 4_000
 _MARGIN = 0.1  # in standard deviations of the score
 # Between these shares of what is at stake, a line that loses them gives way to a better one.
 _TOLERATED, _TOO_MUCH = 0.001, 0.005
@@ -40,7 +40,8 @@ def bend(effects: Floats, lines: Floats, share: Floats, budget: Budget) -> Float
     It is zero for effects that are linear. Those of one odds ratio for all are positive but curved,
     and their line crosses zero. Those that scale with the risk tilt it.
     """
-    rows = slice(None, None, -(-len(share) // _MOST_ROWS))
+    most = _MOST_ROWS if effects.ndim == 1 else _MOST_ROWS_OF_MANY_ARMS
+    rows = slice(None, None, -(-len(share) // most))
     effects, lines, share = effects[..., rows], lines[:, rows], share[rows] / share[rows].sum()
     if len(lines) >= len(share):
         return np.zeros((*effects.shape[:-1], len(lines)))
@@ -67,7 +68,7 @@ def bend(effects: Floats, lines: Floats, share: Floats, budget: Budget) -> Float
 
 def _minimiser(lines: Floats, loss: Loss, ridge: float) -> Floats:
     penalty = np.append(0.0, np.full(len(lines) - 1, ridge))
-    return solve(Problem(lines, loss, penalty, 0 * penalty)).coef
+    return solve(Problem(lines, loss, penalty, 0 * penalty), rough=isinstance(loss, Leaning)).coef
 
 
 def _best_cutoff(scores: Floats, gains: Floats) -> float:
