@@ -12,7 +12,7 @@ import numpy as np
 
 from fitr.arrays import Floats
 from fitr.errors import InputError, warn
-from fitr.inference.held_out import outer_folds
+from fitr.inference.held_out import partitions, repeats
 from fitr.learn.settings import Settings
 from fitr.parallel import single_threaded_blas
 from fitr.rewards.cross_fit import cross_fit
@@ -35,22 +35,32 @@ class Predictions(NamedTuple):
 
 
 def aipw_predictions(sample: Sample, settings: Settings) -> Predictions:
-    """Predict the sample's outcome for each patient from the other folds."""
-    folds, outcome = outer_folds(sample, settings), sample.outcome
+    """Predict each patient's outcome from the other folds, and average over the partitions."""
+    drawn = partitions(sample, settings, repeats(sample, settings).predictions)
+    automatic = Automatic(rough=len(drawn) > 1)  # the last digits are lost in an average
     with single_threaded_blas():
-        if outcome.predictions is not None:
-            rest = Outcome(outcome.name, outcome.values - sample.received(outcome.predictions))
-            missed = cross_fit(Automatic(), sample.with_outcome(rest), folds)
-            return Predictions(outcome.predictions + missed)
-        if wants_least_squares(sample, settings.outcome_model):
-            means = _by_least_squares(sample, folds)
-        elif not isinstance(settings.outcome_model, str):
-            means = _by_regressor(Regressor(settings.outcome_model, settings.seed), sample, folds)
-        else:
-            return Predictions(cross_fit(Automatic(), sample, folds))
-        if means is None:
-            return Predictions(cross_fit(Automatic(), sample, folds), replaced=True)
-        return Predictions(means)
+        found = [_cross_fitted(sample, settings, automatic, folds) for folds in drawn]
+    means = np.mean([one.means for one in found], axis=0)
+    return Predictions(means, any(one.replaced for one in found))
+
+
+def _cross_fitted(
+    sample: Sample, settings: Settings, automatic: Automatic, folds: list[Fold]
+) -> Predictions:
+    outcome = sample.outcome
+    if outcome.predictions is not None:
+        rest = Outcome(outcome.name, outcome.values - sample.received(outcome.predictions))
+        missed = cross_fit(automatic, sample.with_outcome(rest), folds)
+        return Predictions(outcome.predictions + missed)
+    if wants_least_squares(sample, settings.outcome_model):
+        means = _by_least_squares(sample, folds)
+    elif not isinstance(settings.outcome_model, str):
+        means = _by_regressor(Regressor(settings.outcome_model, settings.seed), sample, folds)
+    else:
+        return Predictions(cross_fit(automatic, sample, folds))
+    if means is None:
+        return Predictions(cross_fit(automatic, sample, folds), replaced=True)
+    return Predictions(means)
 
 
 def _by_least_squares(sample: Sample, folds: list[Fold]) -> Floats | None:

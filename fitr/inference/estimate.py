@@ -59,11 +59,30 @@ class Estimate(NamedTuple):
     df: float = math.inf
     parts: tuple[Skewed | Unseen, ...] = ()
     thin: bool = False  # too few data for a test: there is no p-value, and zero is never excluded
+    spanned: Estimate | None = None  # another estimate, whose interval this one's takes in
 
     def negated(self) -> Estimate:
         """Return the estimate of minus the quantity."""
         parts = tuple(one._replace(below=one.above, above=one.below) for one in self.parts)
-        return self._replace(estimate=0.0 - self.estimate, parts=parts)  # and never -0
+        spanned = self.spanned and self.spanned.negated()
+        return self._replace(estimate=0.0 - self.estimate, parts=parts, spanned=spanned)  # not -0
+
+    def times(self, factor: float) -> Estimate:
+        """Return the estimate of a known, positive multiple of the quantity."""
+        parts = tuple(
+            one._replace(
+                variance=one.variance * factor**2,
+                below=one.below * factor,
+                above=one.above * factor,
+            )
+            for one in self.parts
+        )
+        return self._replace(
+            estimate=self.estimate * factor,
+            std_err=self.std_err * factor,
+            parts=parts,
+            spanned=self.spanned and self.spanned.times(factor),
+        )
 
     @property
     def z(self) -> float:
@@ -87,6 +106,9 @@ class Estimate(NamedTuple):
         level = 1 - alpha / 2
         quantile = special.stdtrit(self.df, level) if self.df < math.inf else special.ndtri(level)
         low, high = (self.estimate + side * self._margin(side, float(quantile)) for side in (-1, 1))
+        if self.spanned is not None:
+            other_low, other_high = self.spanned.interval(alpha)
+            low, high = min(low, other_low), max(high, other_high)
         return (min(low, 0.0), max(high, 0.0)) if self.thin else (low, high)
 
     def _margin(self, side: int, quantile: float) -> float:

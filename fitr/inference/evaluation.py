@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -103,7 +103,10 @@ class Evaluation:
         nobody = Policy.of_arm(self.study.sample, CONTROL)
         estimate = self._widen(estimate, outcome, policy, nobody)
         parts = self._skew(outcome, estimator).parts(policy.chances)
-        return self._on_own_scale(estimate._replace(parts=parts), outcome)
+        estimate = self._on_own_scale(estimate._replace(parts=parts), outcome)
+        if policy.chosen_by is None:
+            return estimate
+        return estimate._replace(spanned=self.value(outcome, policy.chosen_by(), estimator))
 
     def gain(self, outcome: str, policy: Policy, rival: Policy, estimator: str) -> Estimate:
         """Return `policy` minus `rival`, on the outcome's own scale."""
@@ -134,22 +137,27 @@ class Evaluation:
         sample = self.study.sample
         arms = getattr(self.fit.learned, which).arms(sample.x)
         final = Policy.of_rule(arms, sample.n_arms)
-        # A rule that treats everyone alike is that single treatment, whatever the folds learn.
-        if self.cross_validation is None or np.ptp(arms) == 0:
+        if self.cross_validation is None:
             return final
-        held_out = self.cross_validation.policy(self.cross_validation.fits, which)
-        return held_out._replace(final=final.chances)
+        if np.ptp(arms) == 0:
+            # It is that single treatment. But the arm was chosen for looking best, which its own
+            # interval does not allow for.
+            return final._replace(chosen_by=partial(self._held_out, which))
+        return self._held_out(which)._replace(final=final.chances)
+
+    def _held_out(self, which: str) -> Policy:
+        assert self.cross_validation is not None
+        return self.cross_validation.policy(self.cross_validation.fits, which)
 
     def _gain(self, rewards: Rewards, policy: Policy, rival: Policy, estimator: str) -> Estimate:
         outcome = rewards.sample.outcome.name
         estimate = self._estimator(rewards).gain(policy.chances, rival.chances)
-        differ = (policy.chances != rival.chances).any(axis=1)
-        if not differ.any():
+        if np.array_equal(policy.chances, rival.chances):
             return estimate._replace(thin=not policy.is_same_as(rival))
         skew = self._skew(outcome, estimator)
         return self._widen(estimate, outcome, policy, rival)._replace(
             parts=skew.parts(policy.chances, rival.chances),
-            thin=int(skew.events[differ].sum()) < FEWEST,
+            thin=bool(skew.events @ policy.differs(rival) < FEWEST),
         )
 
     def _skew(self, outcome: str, estimator: str) -> Skew:
@@ -159,14 +167,11 @@ class Evaluation:
         return self._skews[outcome, estimator]
 
     def _widen(self, naive: Estimate, outcome: str, policy: Policy, rival: Policy) -> Estimate:
-        """Add the covariance between folds, which at most doubles the variance."""
         if policy.by_fold is None and rival.by_fold is None:
             return naive
-        followed = policy.followed(self.study.sample) - rival.followed(self.study.sample)
+        followed = policy.followed(self.study.sample).less(rival.followed(self.study.sample))
         # The learner follows residuals, so they alone link the folds, under either estimator.
-        between = self._estimator(self.rewards(outcome, "aipw")).fold_covariance(followed)
-        variance = naive.std_err**2
-        return naive._replace(std_err=math.sqrt(variance + min(between, variance)))
+        return self._estimator(self.rewards(outcome, "aipw")).across_folds(naive, followed)
 
     def _on_own_scale(self, estimate: Estimate, outcome: str) -> Estimate:
         return estimate if self._signs[outcome] > 0 else estimate.negated()

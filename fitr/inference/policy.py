@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +13,37 @@ from fitr.sample import Sample, for_every_patient
 Shares = tuple[float, ...]  # of the patients, by arm
 
 
+class Followed(NamedTuple):
+    """How much each patient's residual counts, under each fold's rule and when left out."""
+
+    by_fold: Floats  # (partitions, folds, n)
+    held_out: Floats  # (partitions, n)
+
+    def less(self, other: Followed) -> Followed:
+        """Return how much it counts in the difference of the two."""
+        return Followed(self.by_fold - other.by_fold, self.held_out - other.held_out)
+
+
 class Policy(NamedTuple):
-    """If it is cross-validated, `by_fold` has what every fold's rule gives every patient."""
+    """If it is cross-validated, its chances are the mean over the partitions into folds."""
 
     chances: Floats  # (n, K)
-    by_fold: Ints | None = None
+    by_fold: Ints | None = None  # (partitions, folds, n): what each fold's rule gives everyone
     final: Floats | None = None  # the chances under the rule that the folds' rules stand for
+    held_out: Ints | None = None  # (partitions, n): what each patient gets when left out
+    # For one arm that a rule gives to all: returns the same learner's cross-validated policy.
+    chosen_by: Callable[[], Policy] | None = None
 
     @classmethod
-    def of_rule(cls, arms: Ints, n_arms: int, by_fold: Ints | None = None) -> Policy:
+    def of_rule(cls, arms: Ints, n_arms: int) -> Policy:
         """Return the policy that gives each patient their arm for certain."""
-        return cls((arms == np.arange(n_arms)[:, None]).T.astype(float), by_fold)
+        return cls((arms == np.arange(n_arms)[:, None]).T.astype(float))
+
+    @classmethod
+    def of_folds(cls, held_out: Ints, n_arms: int, by_fold: Ints) -> Policy:
+        """Return the cross-validated policy. `by_fold` runs partition after partition."""
+        chances = np.array([(held_out == arm).mean(axis=0) for arm in range(n_arms)]).T
+        return cls(chances, by_fold.reshape(len(held_out), -1, len(chances)), held_out=held_out)
 
     @classmethod
     def at_random(cls, sample: Sample, shares: Shares) -> Policy:
@@ -39,11 +60,22 @@ class Policy(NamedTuple):
         ours, theirs = (one.chances if one.final is None else one.final for one in (self, other))
         return np.array_equal(self.chances, other.chances) and np.array_equal(ours, theirs)
 
-    def followed(self, sample: Sample) -> Floats:
-        """Return each patient's chance of the arm received; one row for each fold, if any."""
-        if self.by_fold is None:
-            return sample.received(self.chances)
-        return (self.by_fold == sample.arm).astype(float)
+    def differs(self, other: Policy) -> Floats:
+        """Return, for each patient, the share of the partitions in which the two differ."""
+        return np.not_equal(self._by_partition, other._by_partition).any(axis=-1).mean(axis=0)
+
+    @property
+    def _by_partition(self) -> Floats:
+        if self.held_out is None:
+            return self.chances[None]
+        return np.eye(self.chances.shape[1])[self.held_out]
+
+    def followed(self, sample: Sample) -> Followed:
+        """Return each patient's chance of the arm received."""
+        if self.by_fold is None or self.held_out is None:
+            chances = sample.received(self.chances)
+            return Followed(chances[None, None], chances[None])
+        return Followed(1.0 * (self.by_fold == sample.arm), 1.0 * (self.held_out == sample.arm))
 
     def shares(self, weights: Floats) -> Floats:
         """Return the share of the patients who get each arm."""

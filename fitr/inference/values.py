@@ -13,6 +13,7 @@ import numpy as np
 from fitr.arrays import Floats
 from fitr.inference.estimate import Estimate, cluster_df
 from fitr.inference.fitted_propensity import FittedPropensity
+from fitr.inference.policy import Followed
 from fitr.rewards.table import Rewards
 
 
@@ -56,25 +57,31 @@ class ValueEstimator:
             )
         )
 
-    def fold_covariance(self, followed: Floats) -> float:
-        """Bound the covariance between folds, given each patient's `Policy.followed` in each.
+    def across_folds(self, naive: Estimate, followed: Followed) -> Estimate:
+        """Add a bound on the covariance between folds.
 
         Each fold's outcomes shape the other folds' rules, so the folds' errors are correlated
         to the extent that the rules follow noise. By the Cauchy-Schwarz and Efron-Stein
         inequalities the covariances sum to at most (folds - 1) times the variance, over training
         sets, of the policy's total score. A policy of coin tosses is as unstable as one can be.
+        The covariance is at most the variance that a single partition would have.
         """
         total = self._weights.sum()
         if total == 0:
-            return math.nan
+            return naive._replace(std_err=math.nan)
         score = self._inverse_weights * self._residual / total
-        by_fold = np.array([self._by_unit(chance * score) for chance in followed])
-        bound = (len(followed) - 1) * by_fold.var(axis=0, ddof=1).sum()
+        spreads = [self._spread(folds * score) for folds in followed.by_fold]
+        bound = followed.by_fold.shape[1] * float(np.mean(spreads))
         by_arm = score * (self._sample.arm == np.arange(self._sample.n_arms)[:, None])
         # A coin for each patient, or one for each cluster.
-        tosses = (by_arm, np.array([self._by_unit(row) for row in by_arm]))
-        coin_tosses = max(one.var(axis=0).sum() for one in tosses)
-        return float(min(bound, coin_tosses))
+        coin_tosses = max(by_arm.var(axis=0).sum(), self._spread(by_arm))
+        variance = naive.std_err**2
+        single = variance + self._spread(followed.held_out * score)
+        return naive._replace(std_err=math.sqrt(variance + min(bound, coin_tosses, single)))
+
+    def _spread(self, scores: Floats) -> float:
+        """Return the variance between the rows, summed over the clusters or patients."""
+        return float(np.var([self._by_unit(row) for row in scores], axis=0).sum())
 
     def _linearize(self, policy: Floats) -> _Linearized:
         followed = self._inverse_weights * self._sample.received(policy)

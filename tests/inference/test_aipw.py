@@ -1,5 +1,7 @@
 """AIPW's predictions come from the user's outcome model."""
 
+from itertools import chain
+
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
@@ -8,6 +10,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
 
 import fitr
+from fitr.inference.held_out import partitions
 
 
 @pytest.fixture
@@ -28,14 +31,13 @@ def hidden(trial):
 def test_aipw_equals_least_squares_cross_fitted_in_each_arm(fit, hidden, row, model, terms):
     data, new = hidden(), hidden(1)
     res = fit(data, outcome_model=model, lam=0.1)
+    count = 5 if isinstance(model, str) else 1  # a regressor may be slow
     for patients, passed in ((data, None), (new, new)):
         study = res._analysis.evaluation(passed).study
-        drug, means = patients.arm == "drug", np.empty(240)
-        for train, test in fitr.inference.held_out.outer_folds(
-            study.sample, res._analysis.fit.settings
-        ):
+        drug, means = patients.arm == "drug", np.zeros(240)
+        for train, test in chain(*partitions(study.sample, res._analysis.fit.settings, count)):
             ols = smf.ols(f"y ~ {terms}", patients.iloc[train].query("arm == 'drug'")).fit()
-            means[test] = ols.predict(patients.iloc[test])
+            means[test] += ols.predict(patients.iloc[test]) / count
         expected = means.mean() + (patients.y - means)[drug].mean()
         assert row(res.value(passed, "aipw"), "all_treated").estimate == pytest.approx(expected)
 

@@ -9,7 +9,9 @@ from scipy import stats
 from scipy.special import expit
 
 import fitr
+from fitr.inference.estimate import Estimate
 from fitr.inference.fitted_propensity import FittedPropensity
+from fitr.inference.policy import Followed
 from fitr.inference.values import ValueEstimator
 from fitr.rewards.table import Rewards
 
@@ -124,9 +126,17 @@ def test_a_policy_that_hardly_anyone_followed_has_no_standard_error(followers):
 def test_fold_covariance_is_zero_for_a_stable_rule_and_at_most_that_of_coin_tosses():
     arm, y = np.resize([1, 0], 8), np.arange(8.0)
     estimator = ipw(sample_of(arm, y))
-    assert estimator.fold_covariance(np.tile(y > 3, (4, 1)) * 1.0) == 0
-    tosses = np.repeat([[0.0], [1.0], [0.0], [1.0]], 8, axis=1)
-    assert estimator.fold_covariance(tosses) == pytest.approx(np.sum((2 * y / 8) ** 2) / 4)
+
+    def added(by_fold, naive=10.0):
+        followed = Followed(by_fold, by_fold[:, 0])
+        return estimator.across_folds(Estimate(0, naive), followed).std_err ** 2 - naive**2
+
+    assert added(np.tile(y > 3, (1, 4, 1)) * 1.0) == 0
+    tosses = np.repeat([[[0.0], [1.0], [0.0], [1.0]]], 8, axis=2)
+    assert added(tosses) == pytest.approx(np.sum((2 * y / 8) ** 2) / 4)
+    assert added(tosses, naive=0.1) == pytest.approx(0.01)
+    # Averaging partitions lowers the naive variance, but not the covariance.
+    assert added(np.vstack([tosses, 1 - tosses]), naive=0.1) == pytest.approx(added(tosses))
 
 
 @pytest.mark.parametrize("estimator", ["ipw", "aipw"])
@@ -176,6 +186,25 @@ def test_a_constant_rule_is_valued_as_such_though_a_fold_is_not_constant(fit, tr
     validation = res._analysis.cross_validation
     assert not validation.arms(validation.fits).all()
     assert row(res.gain(), "all_treated").estimate == 0
+    rule, arm = row(res.value(), "fitted"), row(res.value(), "all_treated")
+    folds = res._analysis.held_out.value("y", validation.policy(validation.fits), "ipw")
+    limits = [*folds.interval(0.05), arm.ci_lower, arm.ci_upper]
+    assert list(rule) == [arm.estimate, arm.std_err, min(limits), max(limits)] != list(arm)
+
+
+def test_repeated_folds_steady_a_small_trial_and_keep_patients_held_out(fit, trial, monkeypatch):
+    data = trial(100, 1003, effect=lambda d: 0.1 + 0.15 * d.x)
+
+    def gains():
+        return [fit(data, lam=0.01, seed=seed).gain().estimate[0] for seed in range(6)]
+
+    repeated = gains()
+    validation = fit(data, lam=0.01)._analysis.cross_validation
+    labels = np.tile(np.arange(len(validation.fits))[:, None], 100)
+    tests = [test for folds in validation.partitions for _, test in folds]
+    assert all(i in tests[k] for row in validation.left_out(labels) for i, k in enumerate(row))
+    monkeypatch.setattr("fitr.inference.held_out._REPEATS", {})
+    assert np.std(repeated) < 0.7 * np.std(gains())
 
 
 def test_a_minimised_outcome_keeps_its_scale_and_sign(fit, trial, fused):
