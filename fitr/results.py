@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
 from fitr.inference.analysis import Analysis
+from fitr.inference.heterogeneity import HeterogeneityTest
 from fitr.keywords import checked_keywords
-from fitr.report import frames
+from fitr.learn.expected import ExpectedEffects, expected_effects
+from fitr.report import frames, who_gains
 from fitr.report.plots import Plots
 from fitr.rule import Rule
 
@@ -225,6 +228,91 @@ class FITRResults(Plots):
             where the two policies differ on too few patients, or events, for a test.
         """
         return frames.gain_frame(self._analysis.evaluation(data, propensity), estimator, alpha)
+
+    @checked_keywords
+    def effects(self, data: Any = None) -> pd.DataFrame:
+        """Estimate each patient's effect against the control, on every outcome.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The covariates, as in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            On the index of `data`, with a column for each outcome; with three or more arms, for
+            each (outcome, arm). An effect is the mean under the arm less that under the control,
+            on the outcome's own scale and sign, before any cost. Effects are shrunk toward their
+            average, and are not held out: use `subgroups` for estimates with intervals.
+        """
+        return who_gains.effect_frame(self._analysis, self._expected_effects, data)
+
+    @cached_property
+    def _expected_effects(self) -> dict[str, ExpectedEffects]:
+        return expected_effects(self._analysis.study.sample, self._analysis.fit.settings)
+
+    @checked_keywords
+    def subgroups(self, by: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Estimate the effect on every outcome within groups of patients, held out.
+
+        Parameters
+        ----------
+        by : str or array_like, optional
+            A baseline column of the data, which need not be in the formula, or one value for each
+            of its rows. Missing values form a group. Default: the arm that each patient is
+            recommended by a rule that did not see them.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Columns group, n, outcome, arm, estimate, std_err, ci_lower and ci_upper. The estimate
+            is the group's mean under `arm` less that under the control, by AIPW, on the outcome's
+            own scale and not net of `cost`. It is NaN, with a warning, if either arm has fewer than
+            three of the group's patients. With fewer than ten events, the interval includes 0.
+        """
+        return who_gains.subgroup_frame(self._analysis, by, alpha)
+
+    @checked_keywords
+    def benefit_curve(
+        self, data: Any = None, *, alpha: float = 0.05, propensity: Any = None
+    ) -> pd.DataFrame:
+        """Estimate the gain over the control if only the highest-scoring share were treated.
+
+        Patients with equal scores draw lots. With three or more arms, a treated patient gets the
+        arm, other than the control, on which they score highest.
+
+        Parameters
+        ----------
+        data, alpha, propensity
+            As in `value`.
+
+        Returns
+        -------
+        DataFrame
+            Columns share (0 to 1 in steps of 0.05, and the budget), outcome, estimate, std_err,
+            ci_lower, ci_upper and lottery, which is the gain from treating that share at random
+            with the best arm. Gains are per patient of the whole population, by AIPW, on each
+            outcome's own scale and not net of `cost`. Thin data are treated as in `subgroups`.
+        """
+        return who_gains.curve_frame(self._analysis.evaluation(data, propensity), alpha)
+
+    def test_heterogeneity(self) -> HeterogeneityTest:
+        """Test whether the effect on the primary outcome varies with the covariates at all.
+
+        The null hypothesis is that each arm's mean differs from the control's by one amount for all
+        patients. One odds ratio for all is not that, if their risks differ. An effect can vary
+        without changing which arm is best: `gain` tests whether personalising helps.
+
+        Returns
+        -------
+        HeterogeneityTest
+            With the attributes ``statistic`` (the log of a Bayes factor) and ``pvalue``. Both are
+            NaN, with a warning, where the data are too thin.
+        """
+        return who_gains.heterogeneity_test(self._analysis)
 
     @checked_keywords
     def agreement(self, data: Any = None) -> pd.Series:

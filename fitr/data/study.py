@@ -13,6 +13,7 @@ from fitr.data import advice
 from fitr.data.by_arm import ByArm, columns_in, costs, describe
 from fitr.data.false_arms import dose_notes
 from fitr.data.given_rules import ColumnRule
+from fitr.data.grouping import grouping
 from fitr.data.new_data import checked_table, table_for
 from fitr.data.outcomes import Outcome as Measured
 from fitr.data.outcomes import check_primary, fit_measures
@@ -26,7 +27,7 @@ from fitr.errors import InputError
 from fitr.formula.cells import Restated, layout_of, restate
 from fitr.formula.design import fit_design
 from fitr.formula.encoder import Encoder
-from fitr.formula.labels import listing
+from fitr.formula.labels import Labels, listing
 from fitr.formula.parsing import Formula
 from fitr.rewards.models.families import with_family
 from fitr.sample import Sample
@@ -200,6 +201,10 @@ class Study:
             encoders[name], matrices[name] = encoder, x
         reading = replace(self._reading, encoders=encoders, restated=restated)
         return replace(self, sample=replace(self.sample, **matrices), _reading=reading)
+
+    def grouping(self, by: Any) -> Labels:
+        """Return each patient's level of a column, or of an array over the data's rows."""
+        return grouping(by, self._kept.table, self._request)
 
     def to_score(self, data: Any) -> Table:
         """Return new patients, with a warning of any code for missing, or else the user's rows."""

@@ -37,30 +37,26 @@ class Predictions(NamedTuple):
 def aipw_predictions(sample: Sample, settings: Settings) -> Predictions:
     """Predict each patient's outcome from the other folds, and average over the partitions."""
     drawn = partitions(sample, settings, repeats(sample, settings).predictions)
-    automatic = Automatic(rough=len(drawn) > 1)  # the last digits are lost in an average
+    outcome, model = sample.outcome, settings.outcome_model
     with single_threaded_blas():
-        found = [_cross_fitted(sample, settings, automatic, folds) for folds in drawn]
-    means = np.mean([one.means for one in found], axis=0)
-    return Predictions(means, any(one.replaced for one in found))
+        if outcome.predictions is not None:
+            rest = Outcome(outcome.name, outcome.values - sample.received(outcome.predictions))
+            return Predictions(outcome.predictions + _automatic(sample.with_outcome(rest), drawn))
+        if wants_least_squares(sample, model):
+            found = [_by_least_squares(sample, folds) for folds in drawn]
+        elif not isinstance(model, str):  # it may be slow, so it gets one partition
+            found = [_by_regressor(Regressor(model, settings.seed), sample, drawn[0])]
+        else:
+            return Predictions(_automatic(sample, drawn))
+        means = [one for one in found if one is not None]
+        if len(means) < len(found):
+            return Predictions(_automatic(sample, drawn), replaced=True)
+        return Predictions(np.mean(means, axis=0))
 
 
-def _cross_fitted(
-    sample: Sample, settings: Settings, automatic: Automatic, folds: list[Fold]
-) -> Predictions:
-    outcome = sample.outcome
-    if outcome.predictions is not None:
-        rest = Outcome(outcome.name, outcome.values - sample.received(outcome.predictions))
-        missed = cross_fit(automatic, sample.with_outcome(rest), folds)
-        return Predictions(outcome.predictions + missed)
-    if wants_least_squares(sample, settings.outcome_model):
-        means = _by_least_squares(sample, folds)
-    elif not isinstance(settings.outcome_model, str):
-        means = _by_regressor(Regressor(settings.outcome_model, settings.seed), sample, folds)
-    else:
-        return Predictions(cross_fit(automatic, sample, folds))
-    if means is None:
-        return Predictions(cross_fit(automatic, sample, folds), replaced=True)
-    return Predictions(means)
+def _automatic(sample: Sample, drawn: list[list[Fold]]) -> Floats:
+    model = Automatic(rough=len(drawn) > 1)  # its last digits would be lost in the average
+    return np.mean([cross_fit(model, sample, folds) for folds in drawn], axis=0)
 
 
 def _by_least_squares(sample: Sample, folds: list[Fold]) -> Floats | None:

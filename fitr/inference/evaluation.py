@@ -15,6 +15,7 @@ from fitr.inference.estimate import Estimate
 from fitr.inference.events import FEWEST
 from fitr.inference.fit import Fit
 from fitr.inference.fitted_propensity import FittedPropensity
+from fitr.inference.groups import Group, GroupEstimator
 from fitr.inference.held_out import CrossValidation
 from fitr.inference.lotteries import corners
 from fitr.inference.policy import Policy, Shares
@@ -73,7 +74,7 @@ class Evaluation:
     def rivals(self) -> list[Shares]:
         """The policies that ignore the covariates and keep the budget, short of their mixtures."""
         spent = self._fitted.shares(self.study.sample.weights)
-        return corners(self.fit.settings.budget, spent, lambda: self._arm_values)
+        return corners(self.fit.settings.budget, spent, lambda: self.arm_values)
 
     @cached_property
     def lottery(self) -> Shares | None:
@@ -85,10 +86,11 @@ class Evaluation:
         lotteries = mixed or [one for one in self.rivals if one[CONTROL] < 1] or self.rivals
         if len(lotteries) == 1:
             return lotteries[0]
-        return max(lotteries, key=lambda shares: float(self._arm_values @ shares))
+        return max(lotteries, key=lambda shares: float(self.arm_values @ shares))
 
     @cached_property
-    def _arm_values(self) -> Floats:
+    def arm_values(self) -> Floats:
+        """The AIPW value of each arm on the rule's own outcome, net of cost. Higher is better."""
         estimator = self._estimator(self.rewards(self.primary, "aipw").net_of_cost())
         arms = (Policy.of_arm(self.study.sample, arm) for arm in range(self.study.sample.n_arms))
         return np.array([estimator.value(one.chances).estimate for one in arms])
@@ -116,6 +118,20 @@ class Evaluation:
     def net_benefit(self, policy: Policy, rival: Policy) -> Estimate:
         """Return the AIPW gain on the rule's own outcome, net of cost. Positive is better."""
         return self._gain(self.rewards(self.primary, "aipw").net_of_cost(), policy, rival, "aipw")
+
+    def effect(self, outcome: str, group: Group, at_edge: float | None = None) -> Estimate:
+        """Return the AIPW effect within a group, on the outcome's own scale."""
+        estimator = GroupEstimator(self.rewards(outcome, "aipw"), group, self._fitted_propensity)
+        effect = estimator.effect(at_edge)
+        if effect.thin:
+            return effect
+        skew, sample = self._skew(outcome, "aipw"), self.study.sample
+        compared = sample.received(group.given + group.withheld)
+        effect = effect._replace(
+            parts=skew.parts(group.given, group.withheld),
+            thin=bool(skew.events @ compared < FEWEST),
+        )
+        return self._on_own_scale(effect, outcome)
 
     def rewards(self, outcome: str, estimator: str) -> Rewards:
         """Return an outcome's rewards, on which higher is better and no cost has been charged."""

@@ -119,9 +119,10 @@ def partitions(sample: Sample, settings: Settings, count: int) -> list[list[Fold
 def repeats(sample: Sample, settings: Settings) -> Repeats:
     """Repeat the folds only where fits are quick. More folds than four are drawn less often."""
     counts = next((one for most, one in _REPEATS.items() if len(sample) <= most), (1, 1))
-    if sample.x.shape[1] > _MOST_REPEATED_COLUMNS or not isinstance(settings.outcome_model, str):
+    if sample.x.shape[1] > _MOST_REPEATED_COLUMNS:
         counts = (1, 1)
-    return Repeats(*(max(4 * count // max(settings.cv, 4), 1) for count in counts))
+    rule, predictions = (max(4 * count // max(settings.cv, 4), 1) for count in counts)
+    return Repeats(rule if isinstance(settings.outcome_model, str) else 1, predictions)
 
 
 def _learn_fold(sample: Sample, fit: Fit, train: Ints) -> Fit:

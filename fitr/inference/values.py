@@ -57,8 +57,8 @@ class ValueEstimator:
             )
         )
 
-    def across_folds(self, naive: Estimate, followed: Followed) -> Estimate:
-        """Add a bound on the covariance between folds.
+    def across_folds(self, naive: Estimate, followed: Followed, share: float = 1.0) -> Estimate:
+        """Add a bound on the covariance between folds, for a mean over a `share` of the patients.
 
         Each fold's outcomes shape the other folds' rules, so the folds' errors are correlated
         to the extent that the rules follow noise. By the Cauchy-Schwarz and Efron-Stein
@@ -66,7 +66,7 @@ class ValueEstimator:
         sets, of the policy's total score. A policy of coin tosses is as unstable as one can be.
         The covariance is at most the variance that a single partition would have.
         """
-        total = self._weights.sum()
+        total = share * self._weights.sum()
         if total == 0:
             return naive._replace(std_err=math.nan)
         score = self._inverse_weights * self._residual / total

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fitr.errors import InputError, brief, suggestion
 from fitr.inference.analysis import Analysis
+from fitr.inference.evaluation import Evaluation
 from fitr.keywords import checked_keywords
 from fitr.report import frames
+from fitr.report.benefit import draw_benefit
 from fitr.report.boundary import draw_boundary
 from fitr.report.canvas import BLUE, GREY, axes, level, plain, rows_of
 from fitr.report.coefficients import draw_coefficients, draw_importance
+from fitr.report.forest import draw_forest
 from fitr.report.frames import direction
 from fitr.report.names import policy_words
 from fitr.report.overlap import draw_overlap
@@ -187,8 +190,50 @@ class Plots:
         outcome = self._outcome(next(timed, None) if outcome is None else outcome)
         return draw_survival(self._analysis, outcome, ax)
 
-    def _outcome(self, name: str | None) -> str:
-        names = frames.outcome_names(self._analysis.held_out)
+    @checked_keywords
+    def plot_subgroups(
+        self, ax: Axes | None = None, *, by: Any = None, alpha: float = 0.05
+    ) -> Axes:
+        """Plot what each group gains and loses on every outcome, as a forest plot.
+
+        Several outcomes share an axis of standard deviations, on which right is better. The
+        numbers beside the plot are in each outcome's own units.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        by, alpha
+            As in `subgroups`.
+        """
+        return draw_forest(self._analysis, by, alpha, ax)
+
+    @checked_keywords
+    def plot_benefit_curve(
+        self,
+        ax: Axes | None = None,
+        *,
+        outcome: str | None = None,
+        data: Any = None,
+        alpha: float = 0.05,
+        propensity: Any = None,
+    ) -> Axes:
+        """Plot the gain over the control at each share treated: by score, and by lottery.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        outcome : str, optional
+            Default: the primary outcome.
+        data, alpha, propensity
+            As in `benefit_curve`.
+        """
+        evaluation = self._analysis.evaluation(data, propensity)
+        return draw_benefit(evaluation, self._outcome(outcome, evaluation), alpha, ax)
+
+    def _outcome(self, name: str | None, evaluation: Evaluation | None = None) -> str:
+        names = frames.outcome_names(evaluation or self._analysis.held_out)
         if name is not None and name not in names:
             raise InputError(
                 f"outcome must be one of {names}, not {brief(name)}.{suggestion(name, names)}"

@@ -1,0 +1,51 @@
+"""Held-out effects within the groups that a rule recommends, or that a column defines."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fitr.arrays import Ints
+from fitr.inference.estimate import Estimate
+from fitr.inference.evaluation import Evaluation
+from fitr.inference.groups import Group
+from fitr.inference.policy import Followed
+
+
+class Subgroup(NamedTuple):
+    """A group's size, and the effect of each arm but the control, by outcome and arm."""
+
+    code: int
+    n: int
+    effects: dict[tuple[str, int], Estimate]
+
+
+def by_recommendation(evaluation: Evaluation, outcomes: list[str]) -> Iterator[Subgroup]:
+    """Yield the patients who are recommended each arm when they are left out."""
+    policy, sample = evaluation.policies["fitted"], evaluation.study.sample
+    # Over several partitions a patient can be in both groups, and the sizes must still add up.
+    sizes = np.diff(np.cumsum(policy.chances.sum(axis=0)).round(), prepend=0)
+    final = policy.chances if policy.final is None else policy.final
+    for code in np.flatnonzero((policy.chances + final).any(axis=0)).tolist():
+        effects = {}
+        for arm in range(1, sample.n_arms):
+            group = Group.of(policy.chances[:, code], arm, sample.n_arms)
+            if policy.by_fold is not None and policy.held_out is not None:
+                sign = 1.0 * (sample.arm == arm) - (sample.arm == 0)
+                followed = (sign * (one == code) for one in (policy.by_fold, policy.held_out))
+                group = group._replace(followed=Followed(*followed))
+            effects |= {(name, arm): evaluation.effect(name, group) for name in outcomes}
+        yield Subgroup(code, int(sizes[code]), effects)
+
+
+def by_level(evaluation: Evaluation, outcomes: list[str], codes: Ints) -> Iterator[Subgroup]:
+    """Yield the patients who have each code."""
+    n_arms = evaluation.study.sample.n_arms
+    for code in np.unique(codes).tolist():
+        effects = {}
+        for arm in range(1, n_arms):
+            group = Group.of(1.0 * (codes == code), arm, n_arms)
+            effects |= {(name, arm): evaluation.effect(name, group) for name in outcomes}
+        yield Subgroup(code, int(np.sum(codes == code)), effects)
