@@ -65,7 +65,8 @@ class FITRResults(Plots):
         Returns
         -------
         Series
-            The treatment's own labels on the index of `data`; missing where a covariate is.
+            The treatment's own labels on the index of `data`; missing where a covariate is. A
+            tree needs only the covariates that it asks about.
         """
         return self.rule.predict(self._analysis.study.to_score(data))
 
@@ -98,7 +99,8 @@ class FITRResults(Plots):
         """The choices behind the rule.
 
         The keys are method, recipe, kernel, penalty, lam, mu, kappa, bandwidth, rank (of a
-        low-rank kernel) and omega (by secondary name). One that does not apply holds None.
+        low-rank kernel), omega (by secondary name), and a tree's depth and min_leaf. One that does
+        not apply holds None. A tree's kernel is "tree".
         """
         return frames.tuning_choices(self._analysis)
 

@@ -13,6 +13,7 @@ from fitr.formula.encoder import Encoder
 from fitr.formula.labels import listing, plain
 from fitr.learn.decision import Decision, recommend
 from fitr.learn.forms.gaussian import GaussianScore
+from fitr.learn.trees.nodes import TreeScore
 from fitr.storage.files import read_text, write_text
 from fitr.storage.reader import rule_from_text
 from fitr.storage.writer import rule_to_text
@@ -29,13 +30,16 @@ class Rule:
         self._encoder, self._coding, self._decision = encoder, coding, decision
 
     def __repr__(self) -> str:
-        form = self._decision.score.label
+        score, inputs = self._decision.score, listing(self._encoder.inputs) or "no column"
+        if isinstance(score, TreeScore):
+            leaves = "1 leaf" if (count := score.scores.shape[1]) == 1 else f"{count} leaves"
+            return f"<tree Rule over {inputs}: {self._coding.name} by {leaves}; see .describe()>"
         control, *others = map(plain, self.labels)
         choice = f"{others[0]!r} if the score"
         if len(others) > 1:
             choice = f"whichever of {listing(others)} scores highest, if that"
         return (
-            f"<{form} Rule over {listing(self._encoder.inputs)}: {self._coding.name} = "
+            f"<{score.label} Rule over {inputs}: {self._coding.name} = "
             f"{choice} is positive, else {control!r}>"
         )
 
@@ -51,7 +55,7 @@ class Rule:
         ----------
         data : DataFrame or dict
             The covariates, by name and in any order. A rule that was fitted on arrays also takes
-            an array with the same columns.
+            an array with the same columns. A tree needs only those that it asks about.
 
         Returns
         -------
@@ -105,8 +109,8 @@ class Rule:
     def describe(self) -> str:
         """Return the rule in words, in the treatment's own labels and the covariates' own units.
 
-        Numbers are rounded to six digits, and a Gaussian rule only names its covariates. Use
-        `predict` to apply the rule.
+        A tree has a line for each leaf, with exact thresholds. Other numbers are rounded to six
+        digits, and a Gaussian rule only names its covariates. Use `predict` to apply the rule.
         """
         return describe(self._encoder, self._coding, self._decision)
 

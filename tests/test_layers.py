@@ -57,9 +57,11 @@ def test_no_modules_import_each_other():
 
     def home(name):
         parent = name.rpartition(".")[0]
-        return next((one for one in (name, parent, f"{parent}.__init__") if one in paths), None)
+        candidates = (name, f"{name}.__init__", parent, f"{parent}.__init__")
+        return next((one for one in candidates if one in paths), None)
 
     graph = {name: set(map(home, imports(path))) - {name, None} for name, path in paths.items()}
+    graph["fitr.__init__"].remove("fitr.simulation.__init__")  # it is imported on first use
     assert "fitr.results" in graph["fitr.model"]
     TopologicalSorter(graph).prepare()  # raises on a cycle, and names it
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,9 @@ import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints
 from fitr.data import Study
+from fitr.data.asked import as_asked
 from fitr.errors import InputError, warn
+from fitr.formula.encoder import Encoder
 from fitr.inference.coefficients import Covariance, coefficients, covariance
 from fitr.inference.estimate import Estimate
 from fitr.inference.evaluation import Evaluation, agreement
@@ -22,6 +24,8 @@ from fitr.inference.strain import strain_warnings
 from fitr.inference.thin import Shortage, shortage, thin_columns, within_evidence
 from fitr.learn.decision import Decision
 from fitr.learn.forms.linear import LinearScore
+from fitr.learn.forms.tree import least_leaf
+from fitr.learn.trees.nodes import TreeScore, leaf_of
 from fitr.rewards.propensity import estimate_propensities
 from fitr.rule import Rule
 from fitr.sample import CONTROL, Outcome, Sample, arm_shares
@@ -34,11 +38,24 @@ class Analysis:
     study: Study
     fit: Fit
     stored_covariance: Covariance | None = None  # what a saved fit has already reported
+    meaning: Encoder | None = (
+        None  # of the design's columns, if a host made them, for a tree's words
+    )
 
     @property
     def linear(self) -> bool:
         """Whether the rule has coefficients."""
         return isinstance(self.fit.learned.decision.score, LinearScore)
+
+    @property
+    def is_tree(self) -> bool:
+        """Whether the rule is a decision tree."""
+        return isinstance(self.fit.learned.decision.score, TreeScore)
+
+    @property
+    def min_leaf(self) -> int | None:
+        """The fewest patients that a tree's leaf may have."""
+        return least_leaf(len(self.study.sample), self.fit.settings) if self.is_tree else None
 
     @property
     def primary(self) -> str:
@@ -89,8 +106,30 @@ class Analysis:
     @property
     def rule(self) -> Rule:
         """The rule on its own."""
+        if self.is_tree:
+            columns, tree = self._asked
+            return Rule(self.study.encoder.select(columns), self.study.coding, Decision(tree))
         encoder = self.study.written if self.linear else self.study.encoder
         return Rule(encoder, self.study.coding, self.decision)
+
+    @property
+    def tree(self) -> tuple[Encoder, TreeScore]:
+        """The tree, and what its columns mean to the user."""
+        columns, tree = self._asked
+        return (self.meaning or self.study.encoder).select(columns), tree
+
+    @cached_property
+    def leaf_sizes(self) -> Ints:
+        """How many of the study's patients fall in each leaf of the tree."""
+        columns, tree = self._asked
+        leaves = leaf_of(tree.root, self.study.sample.x[:, columns])
+        return np.bincount(leaves, minlength=tree.scores.shape[1])
+
+    @cached_property
+    def _asked(self) -> tuple[list[int], TreeScore]:
+        tree = self.decision.folded
+        assert isinstance(tree, TreeScore)
+        return as_asked(tree, self.study)
 
     @property
     def terms(self) -> list[str]:
@@ -100,6 +139,11 @@ class Analysis:
     @property
     def coefficients(self) -> Floats:
         """The intercept, then the coefficients; with more than two arms, a row for each score."""
+        if self.is_tree:
+            raise InputError(
+                "A tree has no coefficients. Read it with .rule.describe() or .plot_tree(), or "
+                "leave depth out to fit a linear rule."
+            )
         if not self.linear:
             raise InputError(
                 "A Gaussian rule has no coefficients. Use .importance to see which covariates "
@@ -135,7 +179,7 @@ class Analysis:
     @cached_property
     def covariance(self) -> Covariance:
         """The covariance of the coefficients."""
-        self.coefficients  # noqa: B018  (refuses a Gaussian rule before any resampling)
+        self.coefficients  # noqa: B018  (refuses a rule without any before any resampling)
         if self.stored_covariance is not None:
             return self.stored_covariance
         found, restated = covariance(self.study.sample, self.fit), self.study.restated
@@ -147,13 +191,18 @@ class Analysis:
         return within_evidence(found, self.fit, self.coefficients, self._on_own_outcome)
 
     @cached_property
-    def importance(self) -> Floats:
-        """Each covariate's share of the variation in the score."""
-        score, restated = self.decision.score, self.study.restated
-        sample, seed = replace(self.study.sample, x=self.study.written_x), self.fit.settings.seed
-        if restated is None or self.linear:
-            return importance(score, sample, seed)
-        return importance(lambda x: score(restated.implied(x)), sample, seed)
+    def importance(self) -> dict[str, float]:
+        """Each covariate's share of the variation in the score. A tree takes a factor whole."""
+        study, settings = self.study, self.fit.settings
+        score: Callable[[Floats], Floats] = self.decision.score
+        if self.is_tree:
+            x, groups = study.sample.x, _covariates(self.meaning or study.encoder)
+        else:
+            x, groups = study.written_x, {name: [k] for k, name in enumerate(study.written.names)}
+            if (restated := study.restated) and not self.linear:
+                score = lambda x: self.decision.score(restated.implied(x))  # noqa: E731
+        shares = importance(score, replace(study.sample, x=x), settings.seed, [*groups.values()])
+        return dict(zip(groups, shares.tolist(), strict=True))
 
     @cached_property
     def cross_validation(self) -> CrossValidation:
@@ -226,6 +275,16 @@ class Analysis:
         x, implied = study.sample.x, study.restated.implied(study.written_x)
         same = np.isclose(x, implied, rtol=0, atol=1e-8 * np.ptp(self.study.sample.x, axis=0))
         return replace(study, sample=replace(study.sample, x=np.where(same, x, implied)))
+
+
+def _covariates(encoder: Encoder) -> dict[str, list[int]]:
+    """Return the design's columns by name, with each factor's indicators under its own."""
+    indicators = {column for factor in encoder.factors for column in factor}
+    groups: dict[str, list[int]] = {}
+    for column, feature in enumerate(encoder.features):
+        owner = encoder.variables[feature.product[0][0]] if column in indicators else feature
+        groups.setdefault(owner.name, []).append(column)
+    return groups
 
 
 def with_propensities(study: Study, seed: int) -> Study:

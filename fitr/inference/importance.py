@@ -1,6 +1,6 @@
 """How much a decision function depends on each covariate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,8 +13,10 @@ _MOST_ROWS = 2_000
 _STREAM = 103
 
 
-def importance(score: Callable[[Floats], Floats], sample: Sample, seed: int) -> Floats:
-    """Return each column's share of the squared change in score when it alone is shuffled."""
+def importance(
+    score: Callable[[Floats], Floats], sample: Sample, seed: int, groups: Sequence[Sequence[int]]
+) -> Floats:
+    """Return each group's share of the squared change in score when it alone is shuffled."""
     sample = thin(sample, _MOST_ROWS, seed)
     rng = np.random.default_rng([seed, _STREAM])
     # Few patients are each paired with several others, to steady the result.
@@ -22,11 +24,11 @@ def importance(score: Callable[[Floats], Floats], sample: Sample, seed: int) -> 
     x, weights = sample.x[rows], sample.weights[rows]
     donors = rng.choice(len(rows), len(rows), p=weights / weights.sum())
     scores = score(x)
-    change = np.zeros(x.shape[1])
-    for column in range(x.shape[1]):
-        own = x[:, column].copy()
-        x[:, column] = own[donors]
+    change = np.zeros(len(groups))
+    for k, columns in enumerate(map(list, groups)):
+        own = x[:, columns]
+        x[:, columns] = own[donors]
         moved = np.square(evenly(score(x) - scores)).sum(axis=0)
-        change[column] = np.average(moved, weights=weights)
-        x[:, column] = own
+        change[k] = np.average(moved, weights=weights)
+        x[:, columns] = own
     return change / change.sum() if change.any() else change

@@ -17,7 +17,7 @@ from fitr.report.comparison import Comparison
 from fitr.report.facts import lottery_words, outcome_facts
 from fitr.report.layout import Table
 from fitr.report.names import arm_order, policy_words
-from fitr.report.text import percent
+from fitr.report.text import patients, percent
 
 _MOST_TERMS = 12  # in the scores that are written out; more are read from the table
 _MOST_ROWS = 2_000
@@ -31,7 +31,7 @@ def answer_table(comparison: Comparison) -> Table:
     analysis = comparison.analysis
     notes = [f"[{k}]" for k in range(1, len(analysis.warnings) + 1)]
     rows = {
-        "Rule": _rule(comparison).split("\n"),
+        "Rule": leaf_lines(analysis) if analysis.is_tree else _rule(comparison).split("\n"),
         "Recommends": _recommended(analysis),
         "Outcome": outcome_facts(analysis.study, analysis.primary),
         "Gain": _gain(comparison),
@@ -40,6 +40,17 @@ def answer_table(comparison: Comparison) -> Table:
         "Warnings": notes and f"Read note{'s' * (len(notes) > 1)} {words.joined(notes)} first.",
     }
     return Table.of_facts("Treatment Rule Results", rows)
+
+
+def leaf_lines(analysis: Analysis) -> list[str]:
+    """Return a tree in words, with the number of patients in each leaf."""
+    (encoder, tree), sizes = analysis.tree, analysis.leaf_sizes
+    lines = words.tree_lines(encoder, analysis.study.coding, tree)
+    if np.ptp(analysis.arms) == 0:
+        return lines
+    # A line that follows the leaves' says how gaps are filled.
+    counted = [f"{line[:-1]}: {patients(size)}." for line, size in zip(lines, sizes, strict=False)]
+    return [*counted, *lines[len(sizes) :]]
 
 
 def _rule(comparison: Comparison) -> str:

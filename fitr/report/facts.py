@@ -185,12 +185,16 @@ def _tuning(analysis: Analysis) -> str:
     names = ("lam", "mu", "kappa", "bandwidth") if analysis.fit.fused else ("lam", "bandwidth")
     numbers = [f"{name}={choices[name]:.3g}" for name in names if choices[name] is not None]
     words = [f"recipe={choices['recipe']}", f"penalty={choices['penalty']}"]
+    if analysis.is_tree:
+        words.append(f"min_leaf={analysis.min_leaf}")
     return ", ".join([*words, *numbers, f"seed={analysis.fit.settings.seed}"])
 
 
 def _method(analysis: Analysis) -> str:
     learned, settings = analysis.fit.learned, analysis.fit.settings
     kernel = "linear" if analysis.linear else "Gaussian kernel"
+    if analysis.is_tree:
+        kernel = f"decision tree of depth at most {settings.depth}"
     if learned.low_rank is not None:
         kernel += f" (low-rank approximation, rank {learned.low_rank})"
     parts = [_METHODS[settings.method] + ", learned jointly" * analysis.fit.joint, kernel]
@@ -200,5 +204,6 @@ def _method(analysis: Analysis) -> str:
         parts.append(f"budget {_budget(analysis.study, settings.budget)}")
     if settings.min_agreement is not None:
         parts.append(f"agreement asked {percent(settings.min_agreement)}")
-    parts.append("converged" if learned.converged else "NOT converged")
+    if not (analysis.is_tree and learned.converged):  # a search has nothing to converge
+        parts.append("converged" if learned.converged else "NOT converged")
     return "; ".join(parts)

@@ -66,8 +66,8 @@ def shown_coefficients(analysis: Analysis) -> Floats:
 
 
 def importance_series(analysis: Analysis) -> pd.Series:
-    """One entry for each column of the design."""
-    return pd.Series(analysis.importance, analysis.terms[1:], name="importance", copy=True)
+    """One entry for each column of the design, or for each covariate of a tree."""
+    return pd.Series(analysis.importance, name="importance")
 
 
 def value_frame(
@@ -153,6 +153,8 @@ def tuning_choices(analysis: Analysis) -> dict[str, Any]:
         "bandwidth": float(score.bandwidth) if isinstance(score, GaussianScore) else None,
         "rank": None if learned.low_rank is None else int(learned.low_rank),
         "omega": dict(zip(analysis.secondary_names, map(float, learned.omega), strict=True)),
+        "depth": settings.depth,
+        "min_leaf": analysis.min_leaf,
     }
 
 

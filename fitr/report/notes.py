@@ -12,6 +12,7 @@ from fitr.inference.held_out import TWO_FOLDS_ABOVE
 from fitr.report import thin
 from fitr.report.comparison import Comparison
 from fitr.report.facts import given_rules
+from fitr.report.text import patients
 
 _FEW_CLUSTERS = 20
 
@@ -20,7 +21,9 @@ def notes(comparison: Comparison, score_shown: bool) -> list[str]:
     """Return the warnings, then what the numbers rest on, then what was done to the data."""
     analysis = comparison.analysis
     of_score = ["The score is flat: no covariate moves it, so it has no table."]
-    if score_shown:
+    if analysis.is_tree:
+        of_score = [_tree_note(analysis)]
+    elif score_shown:
         of_score = [_rule_note(analysis), *thin.coefficient_notes(analysis)]
     return [
         *analysis.warnings,
@@ -34,6 +37,24 @@ def notes(comparison: Comparison, score_shown: bool) -> list[str]:
         *analysis.fit.learned.notes,
         *analysis.study.notes,
     ]
+
+
+def _tree_note(analysis: Analysis) -> str:
+    tuning = analysis.fit.learned.tuning
+    gains = "smoothed by a model of the effect" if tuning.penalty == "auto" else "unsmoothed"
+    text = (
+        f"The tree comes from a search for the highest mean of the patients' gains, {gains} "
+        f"(penalty={tuning.penalty}). A leaf must have {patients(analysis.min_leaf or 1)} or more, "
+        f"and a split must raise that mean by lam={tuning.lam:.3g} standard errors of the average "
+        "effect. "
+    )
+    if len(analysis.leaf_sizes) == 1:
+        within = "" if analysis.fit.settings.budget is None else " within the budget"
+        return f"{text}No split was found that does so{within}."
+    return (
+        f"{text}Another sample may give other questions and thresholds: the held-out values are "
+        "those of the trees that each fold chose."
+    )
 
 
 def _rule_note(analysis: Analysis) -> str:
@@ -59,6 +80,8 @@ def _rule_note(analysis: Analysis) -> str:
 
 def _method_notes(analysis: Analysis) -> list[str]:
     settings, found = analysis.fit.settings, []
+    if analysis.is_tree:  # it is fitted to no loss
+        return []
     if not settings.follows_effect:
         found.append(
             "The paper's loss makes the score follow the effect divided by the noise. Where the "
@@ -96,6 +119,8 @@ def _value_note(comparison: Comparison) -> str:
         f"Values and gains are held out: all learning and tuning was repeated in each of "
         f"{len(analysis.cross_validation.folds)} folds"
     )
+    if (drawings := len(analysis.cross_validation.partitions)) > 1:
+        text += f", and the results were averaged over {drawings} drawings of the folds"
     if len(analysis.study.sample) > TWO_FOLDS_ABOVE:
         text += f" (two are used above {TWO_FOLDS_ABOVE:,} patients)"
     text += (
@@ -112,7 +137,8 @@ def _value_note(comparison: Comparison) -> str:
     if comparison.alike:
         text += (
             " A rule that treats everyone alike is valued as that single treatment, which was "
-            "chosen on these patients and so may look a little too good."
+            "chosen on these patients and so may look a little too good. The interval of its value "
+            "therefore also spans that of the folds' rules."
         )
         text += " Held-out agreement is that of the folds' rules." * bool(analysis.secondary_names)
     return text

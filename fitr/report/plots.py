@@ -19,6 +19,7 @@ from fitr.report.names import policy_words
 from fitr.report.overlap import draw_overlap
 from fitr.report.path import draw_path
 from fitr.report.survival import draw_survival
+from fitr.report.tree import draw_tree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ class Plots:
     def plot_coefficients(
         self, ax: Axes | None = None, *, standardize: bool = True, alpha: float = 0.05
     ) -> Axes:
-        """Plot the coefficients with their intervals, or a Gaussian rule's `importance`.
+        """Plot the coefficients with their intervals, or the `importance` of a rule without any.
 
         Three to five arms stand side by side. More make a heat map of terms by arms.
 
@@ -155,6 +156,17 @@ class Plots:
             Where to draw. Default: a new figure.
         """
         return draw_boundary(self._analysis, x, y, ax)
+
+    @checked_keywords
+    def plot_tree(self, ax: Axes | None = None) -> Axes:
+        """Plot a rule that was fitted with `depth`, with the number of patients in each leaf.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw; the text shrinks to fit. Default: a new figure, as large as it takes.
+        """
+        return draw_tree(self._analysis, ax)
 
     @checked_keywords
     def plot_overlap(self, ax: Axes | None = None) -> Axes:

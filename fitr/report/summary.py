@@ -59,6 +59,8 @@ def _coefficients(comparison: Comparison, limits: list[str]) -> Table | None:
 
 
 def _importance(analysis: Analysis) -> Table | None:
+    if analysis.is_tree:  # the answer has shown all of it
+        return None
     shares = frames.importance_series(analysis).sort_values(ascending=False, kind="stable")
     if not shares.any():
         return None

@@ -61,6 +61,11 @@ def percent(share: float) -> str:
     return f"{share:.1%}"
 
 
+def patients(count: int) -> str:
+    """Return "1 patient" or "20 patients"."""
+    return f"{count} patient{'s' * int(count != 1)}"
+
+
 def printable(text: str) -> str:
     """Spell out control characters, which would break a line or drive the terminal."""
     if text.isprintable():

@@ -38,6 +38,7 @@ from fitr.learn.forms.gaussian import GaussianScore
 from fitr.learn.forms.linear import LinearScore
 from fitr.storage.fields import Field
 from fitr.storage.files import parse_json
+from fitr.storage.trees import read_tree
 
 FORMAT = "fitr-rule"
 VERSION = 2  # the newest
@@ -68,9 +69,12 @@ def rule_from_text(text: str) -> tuple[Encoder, Coding, Decision]:
     document.allow(
         "format", "version", "about", "treatment", "array_columns", "variables", "terms", "score"
     )
-    encoder = _encoder(document, version)
+    forms = ("linear", "gaussian", "tree") if version > 1 else ("linear", "gaussian")
+    is_tree = document["score"]["kind"].choice(forms) == "tree"
+    encoder = _encoder(document, version, fewest=0 if is_tree else 1)
     coding = _coding(document["treatment"], version)
-    score = _score(document["score"], len(encoder.features), len(coding.labels) - 1)
+    read = read_tree if is_tree else _score
+    score = read(document["score"], len(encoder.features), len(coding.labels) - 1)
     return encoder, coding, Decision(score)
 
 
@@ -85,14 +89,14 @@ def _coding(field: Field, version: int) -> Coding:
     return Coding(field["name"].text(), labels)
 
 
-def _encoder(document: Field, version: int) -> Encoder:
+def _encoder(document: Field, version: int, fewest: int) -> Encoder:
     variables, work = [], 0
-    for entry in document["variables"].entries(1, _MAX_ENTRIES):
+    for entry in document["variables"].entries(fewest, _MAX_ENTRIES):
         variables.append(_variable(entry, version))
         work += variables[-1].width + sum(1 for _ in walk(variables[-1].expression))
         if work > _MAX_WORK:
             document["variables"].refuse(f"at most {_MAX_WORK:,} components and operations")
-    features = [_feature(entry, variables) for entry in document["terms"].entries(1, _MAX_ENTRIES)]
+    features = [_feature(one, variables) for one in document["terms"].entries(fewest, _MAX_ENTRIES)]
     order, names = document["array_columns"], None
     if order.value is not None:
         names = tuple(entry.text() for entry in order.entries(1, _MAX_ENTRIES))
@@ -190,10 +194,9 @@ def _score(field: Field, width: int, scores: int) -> Score:
         return np.array([row.numbers(count) for row in rows])
 
     common = ("kind", "intercept", "coefficients")
-    kind = field["kind"].choice(("linear", "gaussian"))
     level = field["intercept"]
     intercept: Any = level.number() if scores == 1 else level.numbers(scores)
-    if kind == "linear":
+    if field["kind"].value == "linear":
         field.allow(*common)
         return LinearScore(intercept, coefficients(width))
     field.allow(*common, "bandwidth", "center", "multiplier", "landmarks")

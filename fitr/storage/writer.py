@@ -14,7 +14,9 @@ from fitr.formula.variables import Missing, Variable
 from fitr.learn.decision import Decision, Score
 from fitr.learn.forms.gaussian import GaussianScore
 from fitr.learn.forms.linear import LinearScore
+from fitr.learn.trees.nodes import TreeScore
 from fitr.storage.reader import FORMAT, VARIABLE_KINDS
+from fitr.storage.trees import write_tree
 
 _KIND_NAMES = {kind: name for name, kind in VARIABLE_KINDS.items()}
 
@@ -23,7 +25,7 @@ def rule_to_text(encoder: Encoder, coding: Coding, decision: Decision) -> str:
     """Return JSON whose numbers read back to the same bits, in the oldest version that can."""
     control, *others = map(plain, coding.labels)
     fills = any(one.fill is not None for one in encoder.variables)
-    version = 2 if fills or len(others) > 1 else 1
+    version = 2 if fills or len(others) > 1 or isinstance(decision.score, TreeScore) else 1
     document = {
         "format": FORMAT,
         "version": version,
@@ -57,6 +59,8 @@ def _expression(expression: Expression) -> Any:
 
 
 def _score(score: Score) -> dict[str, Any]:
+    if isinstance(score, TreeScore):
+        return write_tree(score)
     if isinstance(score, LinearScore):
         return {
             "kind": "linear",
@@ -76,9 +80,9 @@ def _score(score: Score) -> dict[str, Any]:
 
 
 def _layout(value: Any, indent: str) -> str:
-    """Give each variable, term and landmark one line, so that a person can read the file."""
+    """Give each variable, term, landmark and leaf one line, so that a person can read the file."""
     inner = indent + "  "
-    if isinstance(value, dict) and len(indent) < 4:
+    if isinstance(value, dict) and (len(indent) < 4 or "yes" in value):
         lines = [f'{inner}"{key}": {_layout(one, inner)}' for key, one in value.items()]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list) and value and isinstance(value[0], dict | list):

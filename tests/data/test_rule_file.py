@@ -244,6 +244,54 @@ def test_a_bad_file_of_version_2_is_refused(path, edit, message):
         fitr.load_rule(path)
 
 
+NESTED = '{"term": 0, "at_most": 1, "yes": {"score": 0}, "no": ' * 7 + '{"score": 0}' + "}" * 7
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (swap('"version": 2', '"version": 1'), "kind must be one of linear, gaussian"),
+        (swap('"tree",', '"tree", "intercept": 0,'), "unknown key 'intercept'"),
+        (swap('"term": 0', '"term": 4'), r"root\.term must be a whole number from 0 to 3"),
+        (swap("64.5", '"64.5"'), "at_most must be a finite number"),
+        (swap('"at_most": 64.5,', ""), "with the key 'at_most'"),
+        (swap('"yes": {"score": -1.0},', ""), r"root\.yes must be an object with the key 'yes'"),
+        (swap("-1.0", "[-1.0]"), r"yes\.score must be a finite number"),
+        (swap("-1.0", '-1.0, "term": 0'), "unknown key 'term'"),
+        (swap('"treated": "drug"', '"arms": ["a", "b"]'), "score must be a list of 2"),
+        (swap('"terms": [1, 2]', '"terms": [1, 1]'), "terms must be a list without repeats"),
+        (swap('"among": [0, 2]', '"among": [3]'), "must be a whole number from 0 to 2"),
+        (swap('"among": [0, 2]', '"among": []'), "among must be a list of 1 to 3"),
+        (swap('"among"', '"at_most": 0, "among"'), "unknown key 'at_most'"),
+        (swap("[false, true]", "[1, 2]"), "on either side of at_most"),
+        (swap("[false, true]", '["no", "yes"]'), "two whole numbers"),
+        (swap('{"score": -1.0}', NESTED), "at most 8 questions deep"),
+    ],
+)
+def test_a_bad_tree_is_refused(path, edit, message):
+    path.write_bytes(edit((KEPT / "v2-tree.json").read_bytes()))
+    with pytest.raises(fitr.InputError, match=message):
+        fitr.load_rule(path)
+
+
+def test_version_2_tree_file_gives_scores_worked_by_hand():
+    patients = pd.DataFrame(
+        {
+            "age": [64.5, np.nan, 65, 65, 65, 30],
+            "site": ["west", "west", "east", "Zürich", "west", None],
+            "smoker": [False, True, True, True, True, True],
+        }
+    )
+    rule = fitr.load_rule(KEPT / "v2-tree.json")
+    np.testing.assert_array_equal(rule.decision_function(patients), [-1, 0.5, 2, 2, 0, np.nan])
+    assert rule.describe().splitlines() == [
+        "Give placebo if age is at most 64.5 (or missing), and smoker is false.",
+        "Give drug if age is at most 64.5 (or missing), and smoker is true.",
+        "Give drug if age is above 64.5, and site is east or Zürich.",
+        "Give placebo if age is above 64.5 and site is west.",
+    ]
+
+
 def test_a_file_cannot_ask_for_unbounded_work(path):
     document = json.loads((KEPT / "v1-linear.json").read_bytes())
     spline = {"kind": "natural_spline", "name": "s", "expression": 1, "knots": list(range(100))}

@@ -27,13 +27,17 @@ def candidates(settings: Settings) -> list[Tuning]:
     return [Tuning("tree", one, lam) for one in penalties for lam in lams(settings, "tree", one)]
 
 
+def least_leaf(rows: int, settings: Settings) -> int:
+    """By default a leaf has 5% of the patients, or 20 if that is fewer."""
+    return settings.min_leaf or min(math.ceil(rows / 20), _MOST_DEFAULT_LEAF)
+
+
 def grower(covariates: Covariates, gains: Floats, settings: Settings, rough: bool) -> Grower:
-    """Bin the covariates. By default a leaf has 5% of the patients, or 20 if that is fewer."""
+    """Bin the covariates."""
     x, weights, depth = covariates.x, covariates.weights, settings.depth
     assert depth is not None
     columns = Columns(x, settings.factors, gains, depth, rough)
-    min_leaf = settings.min_leaf or min(math.ceil(len(x) / 20), _MOST_DEFAULT_LEAF)
-    return Grower(columns, weights / weights.sum(), depth, min_leaf, rough)
+    return Grower(columns, weights / weights.sum(), depth, least_leaf(len(x), settings), rough)
 
 
 def size(rows: int, width: int, settings: Settings) -> tuple[int, str]:

@@ -1,0 +1,71 @@
+"""The words for arms, terms and numbers."""
+
+from collections.abc import Sequence
+
+from fitr.data.treatment import Coding
+from fitr.formula.encoder import Encoder, Feature
+from fitr.formula.expressions import Input
+from fitr.formula.labels import meaning
+from fitr.formula.variables import Factor, Missing, Variable
+
+DIGITS = 6
+_ANSWERS = {"yes", "no", "y", "n"}  # like numbers, they say nothing without the treatment's name
+
+
+def arm_name(coding: Coding, arm: int) -> str:
+    """Name an arm by its label, after the treatment's name unless the labels speak alone."""
+    speak = all(
+        isinstance(meaning(one), str) and str(one).lower() not in _ANSWERS for one in coding.labels
+    )
+    return str(coding.labels[arm]) if speak else f"{coding.name} = {coding.labels[arm]}"
+
+
+def joined(names: Sequence[object], last: str = "and") -> str:
+    """Return "a, b and c"."""
+    *others, final = map(str, names)
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def rounded(value: float, digits: int) -> float:
+    """Keep this many significant digits."""
+    return float(f"{value:.{digits}g}") + 0.0  # and never -0
+
+
+def fills(encoder: Encoder, digits: int) -> list[str]:
+    """Say what stands in for a missing value, if anything does."""
+    found = []
+    for place, component in dict.fromkeys(p for one in encoder.features for p in one.product):
+        variable = encoder.variables[place]
+        if type(variable) is Factor and 1.0 in (fill := variable.fill or ()):
+            found.append(f"{variable_name(variable)} as {variable.levels[fill.index(1.0)]}")
+        elif variable.fill is not None and not isinstance(variable, Missing):
+            name, value = _component(variable, component), variable.fill[component]
+            found.append(
+                f"{name} as {number(value, digits)}" if name else f"{variable.name} as typical"
+            )
+    return [f"If missing, count {joined(list(dict.fromkeys(found)))}."] if found else []
+
+
+def term_name(encoder: Encoder, feature: Feature) -> str:
+    """Name a column of the design, in words where its parts have any."""
+    parts = [_component(encoder.variables[place], k) for place, k in feature.product]
+    return " * ".join(parts) if all(parts) else feature.name
+
+
+def _component(variable: Variable, component: int) -> str:
+    """A column of a basis or of a contrast has no name in words."""
+    if type(variable) is Factor:
+        return f"({variable_name(variable)} is {variable.levels[component]})"
+    if type(variable) is Missing:
+        return f"({variable_name(variable)} is missing)"
+    return variable.name if type(variable) is Variable else ""
+
+
+def variable_name(variable: Variable) -> str:
+    """Name a variable by its column, unless it is calculated."""
+    return variable.expression.column if isinstance(variable.expression, Input) else variable.name
+
+
+def number(value: float, digits: int) -> str:
+    """Write this many significant digits."""
+    return f"{rounded(value, digits):.15g}"
