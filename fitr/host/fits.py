@@ -10,12 +10,13 @@ import numpy as np
 from fitr.errors import warn
 from fitr.formula.labels import plain
 from fitr.host import state
-from fitr.host.inputs import Record, build
+from fitr.host.inputs import Record, build, meaning
 from fitr.host.rules import rule_to_json
 from fitr.inference.analysis import Analysis
 from fitr.inference.coefficients import Covariance
 from fitr.inference.fit import Fit
 from fitr.learn.learner import learn
+from fitr.report.answer import leaf_lines
 from fitr.results import FITRResults, Model
 
 
@@ -31,7 +32,8 @@ class HostedFit:
         """Learn a rule, and warn as `fitr.fit` does. `estimators` are scikit-learn objects."""
         model, settings = build(inputs, estimators)
         study = model._study
-        analysis = Analysis(study, Fit(settings, (learn(study.sample, settings),)))
+        fit = Fit(settings, (learn(study.sample, settings),))
+        analysis = Analysis(study, fit, meaning=meaning(inputs, study.encoder))
         for message in analysis.warnings:
             warn(message)
         return cls(analysis, model)
@@ -50,13 +52,16 @@ class HostedFit:
                 covariance["matrix"], (math.isqrt(np.size(covariance["matrix"])), -1)
             )
             known = Covariance(matrix, covariance["df"], int(covariance["replicates"]))
-        return cls(Analysis(study, Fit(settings, (learned,)), known), model)
+        meant = meaning(stored["inputs"], study.encoder)
+        return cls(Analysis(study, Fit(settings, (learned,)), known, meant), model)
 
     def record(self) -> Record:
         """Return what a host keeps that `results` does not tell."""
         analysis = self._analysis
         study, settings = analysis.study, analysis.fit.settings
-        resolved = {"method": settings.method, "penalty": settings.penalty}
+        resolved = {"method": settings.method}
+        if not analysis.is_tree:  # which takes no penalty
+            resolved["penalty"] = settings.penalty
         if isinstance(settings.outcome_model, str):
             resolved["outcome_model"] = settings.outcome_model
         first_rows = [np.argmax(study.sample.arm == arm) for arm in range(study.sample.n_arms)]
@@ -70,6 +75,8 @@ class HostedFit:
             "terms": study.written.names,
             "coefficients": np.ravel(analysis.coefficients) if analysis.linear else None,
             "treated_share": analysis.treated_share,
+            "leaves": leaf_lines(analysis) if analysis.is_tree else None,
+            "asked": self.results.rule._encoder.inputs if analysis.is_tree else None,
         }
 
     def covariance(self) -> Record:

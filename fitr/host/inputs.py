@@ -20,12 +20,13 @@ from fitr.formula.encoder import Encoder, Feature
 from fitr.formula.expressions import Input, columns_of
 from fitr.formula.parsing import Atom, Formula, column_atom
 from fitr.formula.variables import Variable
+from fitr.host.products import factors, over_parts
 from fitr.learn.settings import Settings
 from fitr.model import FITR
 
 Record = dict[str, Any]
 
-_WHOLE_NUMBERS = ("rank", "cv", "seed", "n_jobs")  # R users write 4, which is a double
+_WHOLE_NUMBERS = ("rank", "cv", "seed", "n_jobs", "depth", "min_leaf")  # R's 4 is a double
 _OWNERS = {
     "rule": "the covariates",
     "propensity": "the propensity's covariates",
@@ -60,7 +61,14 @@ def build(inputs: Record, estimators: Record) -> tuple[FITR, Settings]:
     notes = impute_notes(len(study.sample) + lost, lost, int(inputs.get("n_avoidable", 0)))
     filled = {name: int(count) for name, count in (inputs.get("filled") or {}).items()}
     study = model._study.after(lost, dropped, filled, notes, inputs["warnings"])
-    return FITR._from_study(study), settings
+    groups = inputs["designs"]["rule"].get("factors") or []
+    return FITR._from_study(study), replace(settings, factors=factors(study.encoder, groups))
+
+
+def meaning(inputs: Record, encoder: Encoder) -> Encoder | None:
+    """Return what R's columns are made of. It says so for a tree, which is put in words."""
+    parts = inputs["designs"]["rule"].get("parts")
+    return over_parts(encoder, parts["columns"], parts["products"]) if parts else None
 
 
 def require_columns(names: list[str], columns: list[str], role: str) -> None:

@@ -1,15 +1,15 @@
 """Rules as the text that a host keeps, and restated over the data's own columns for a file."""
 
-import numpy as np
+from dataclasses import replace
+
 import pandas as pd
 
 from fitr.data.missing_codes import quantities
 from fitr.data.table import as_table
 from fitr.errors import InputError
-from fitr.formula.encoder import Encoder, Feature
-from fitr.formula.expressions import Input, columns_of
-from fitr.formula.variables import Factor, Lookup, Missing, Variable
 from fitr.host.inputs import Record
+from fitr.host.products import over_parts
+from fitr.learn.trees.nodes import TreeScore
 from fitr.rule import Rule
 from fitr.storage.reader import rule_from_text
 from fitr.storage.writer import rule_to_text
@@ -30,12 +30,13 @@ def rule_from_json(text: str) -> Rule:
 
 def rule_record(rule: Rule) -> Record:
     """Return all that a host keeps of a rule."""
+    is_tree = isinstance(rule._decision.score, TreeScore)
     return {
         "json": rule_to_json(rule),
         "labels": pd.Series(rule.labels, dtype=object),
         "inputs": rule._encoder.inputs,
         "quantities": {k: list(v) for k, v in quantities(rule._encoder.variables).items()},
-        "description": repr(rule),
+        "description": rule.describe().split("\n") if is_tree else repr(rule),
     }
 
 
@@ -48,29 +49,6 @@ def over_data_columns(
     rule: Rule, columns: list[str], products: list[list[Record]], lone: list[list[str]]
 ) -> Rule:
     """`products` gives the parts of each of the design's `columns`, `lone` the rarest levels."""
-    parts_of = dict(zip(columns, products, strict=True))
-    places: dict[Variable, int] = {}
-    features = []
-    for feature in rule._encoder.features:
-        ((place, _),) = feature.product
-        (column,) = columns_of(rule._encoder.variables[place].expression)
-        pairs = [_component(part) for part in parts_of[column]]
-        product = tuple((places.setdefault(one, len(places)), k) for one, k in pairs)
-        features.append(Feature(feature.name, product))
+    encoder = over_parts(rule._encoder, columns, products)
     lone_levels = tuple((name, level) for name, level in lone)
-    encoder = Encoder(tuple(places), tuple(features), lone_levels=lone_levels)
-    return Rule(encoder, rule._coding, rule._decision)
-
-
-def _component(part: Record) -> tuple[Variable, int]:
-    column = Input(part["column"])
-    if part.get("missing"):
-        return Missing(part["name"], column), 0
-    fill = tuple(map(float, part["fill"])) if part.get("fill") else None
-    if "levels" not in part:
-        return Variable(part["column"], column, fill=fill), 0
-    levels, values = tuple(part["levels"]), tuple(map(float, part["values"]))
-    if sorted(values) == [0.0] * (len(values) - 1) + [1.0]:
-        return Factor(part["column"], column, levels, fill=fill), values.index(1.0)
-    mean = fill and (float(np.dot(fill, values)),)
-    return Lookup(part["name"], column, levels, values, fill=mean), 0
+    return Rule(replace(encoder, lone_levels=lone_levels), rule._coding, rule._decision)

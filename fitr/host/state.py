@@ -11,6 +11,7 @@ from fitr.errors import InputError
 from fitr.host.rules import rule_from_json
 from fitr.learn.decision import Decision
 from fitr.learn.learned import Learned, Tuning
+from fitr.learn.trees.nodes import TreeScore
 from fitr.storage.writer import rule_to_text
 
 TUNING_KEYS = ("kernel", "penalty", "lam", "mu", "kappa", "width")
@@ -24,9 +25,10 @@ def write(learned: Learned, study: Study) -> str:
     def as_rule(decision: Decision | None) -> Any:
         return decision and json.loads(rule_to_text(study.encoder, study.coding, decision))
 
+    # The rule's own file has only the formula's columns, or those that a tree asks about.
+    is_partial = study.restated or isinstance(learned.decision.score, TreeScore)
     document = {key: getattr(learned, key) for key in (*SCALAR_KEYS, *LIST_KEYS)} | {
-        # A linear rule's file has the formula's columns, from which the cells cannot be recovered.
-        "over_cells": as_rule(learned.decision) if study.restated else None,
+        "over_cells": as_rule(learned.decision) if is_partial else None,
         "sepl": as_rule(learned.sepl),
         "secondary": [as_rule(one) for one in learned.secondary],
         "tuning": _write_tuning(learned.tuning),

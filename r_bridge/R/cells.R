@@ -31,6 +31,22 @@ add_cells <- function(table, design, frame, assign) {
   )))
 }
 
+# For each factor that is a term, the columns that mark its levels: Python takes them as one.
+factor_columns <- function(design, frame, assign) {
+  members <- attr(design$terms, "factors")
+  groups <- lapply(which(attr(design$terms, "order") == 1), function(term) {
+    i <- unname(which(members[, term] > 0))
+    contrasts <- design$contrasts[[names(frame)[i]]]
+    if (is.null(contrasts) || is.logical(frame[[i]])) {
+      return(NULL)
+    }
+    marks <- nrow(contrasts) == 2 || (all(contrasts %in% 0:1) && all(colSums(contrasts) == 1))
+    is_own <- vapply(design$cells$terms, function(own) identical(unclass(own), i), NA)
+    union(design$columns[which(assign == term & marks)], design$cells$columns[is_own])
+  })
+  lapply(Filter(length, groups), I)
+}
+
 cell_matrix <- function(design, frame) {
   matrix <- design_matrix(with_indicators(design), frame)
   wanted <- attr(matrix, "assign") %in% design$cells$wanted

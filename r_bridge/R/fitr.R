@@ -68,6 +68,12 @@
 #'   are secondary outcomes or rules.
 #' @param kernel `"linear"`, `"gaussian"`, or `"auto"` to choose by cross-validation.
 #' @param bandwidth,rank The width of the Gaussian kernel, and the most landmarks that it uses.
+#' @param depth 1, 2 or 3: learn a decision tree with at most this many questions to a patient, in
+#'   place of a score. It splits a factor into any two sets of levels, ordered or not. Splits that
+#'   the data do not support are left out: `lam` is what one must gain, in standard errors of the
+#'   average effect.
+#' @param min_leaf The fewest patients in a leaf of the tree. Default: 5% of them, or 20 if that is
+#'   fewer.
 #' @param recipe A set of defaults: `"auto"`, the most accurate, or `"paper"`.
 #' @param lam,mu,kappa The penalty, the strength of fusion and the width of the ramp. A number
 #'   fixes it, a vector is a grid, and `NULL` takes the recipe's.
@@ -118,7 +124,8 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
                  recipe = "auto", lam = NULL, mu = NULL, kappa = NULL, penalty = NULL,
                  omega = "pearson", outcome_model = NULL, solver = "auto", cost = 0, budget = NULL,
                  min_agreement = NULL, cv = 4, seed = NULL, n_jobs = NULL, progress = NULL,
-                 ..., control = NULL, freq_weights = NULL, horizon = NULL, estimand = "rmst") {
+                 ..., control = NULL, freq_weights = NULL, horizon = NULL, estimand = "rmst",
+                 depth = NULL, min_leaf = NULL) {
   refuse_dots(...) # what follows the dots cannot make a shortened name, such as `co`, ambiguous
   call <- match.call()
   absent <- setdiff(c("formula", "data", "treatment"), names(call))
@@ -142,7 +149,7 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
   if (is.null(seed)) seed <- sample.int(.Machine$integer.max, 1)
   options <- mget(c(
     "method", "kernel", "bandwidth", "rank", "recipe", "lam", "mu", "kappa", "penalty", "solver",
-    "cost", "budget", "min_agreement", "cv", "seed", "n_jobs", "progress"
+    "cost", "budget", "min_agreement", "cv", "seed", "n_jobs", "progress", "depth", "min_leaf"
   ))
   is_one_number <- is.null(names(cost)) && !is.list(cost) && !is.character(cost) && length(cost) < 2
   if (is_one_number) arguments$cost <- NULL else options$cost <- NULL

@@ -1,7 +1,7 @@
 #' Summarize a fit, and read its coefficients
 #'
 #' `summary()` shows what was fitted, the coefficients (for a Gaussian rule, each covariate's
-#' importance), the held-out value of each policy and what may be concluded. The coefficients are
+#' importance; for a tree, its leaves), the held-out value of each policy and what may be concluded. The coefficients are
 #' those of the score, in the covariates' own units: a positive score means the `treated` arm.
 #' With three or more arms, `coef()` is a matrix of terms by arms, each against the control, and
 #' `vcov()` and `confint()` name a coefficient `arm:term`.
@@ -55,12 +55,17 @@ print.fitr <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   method <- c(sepl = "SepL", ramp = "FITR-Ramp", intl = "FITR-IntL")[[x$tuning$method]]
   choice <- labels[2]
   if (length(labels) > 2) choice <- paste0("the highest scoring of ", toString(labels[-1]), ",")
-  writeLines(strwrap(paste0(
-    if (is_linear(x)) "Linear " else "Gaussian ", method, " rule from ", x$nobs, " patients: ",
-    x$state$inputs$roles$treatment, " = ", choice, " where the score is positive (",
-    round(100 * x$treated_share, 1), "% of them), else ", labels[1], ".",
-    if (!x$converged) " The solver did not converge."
-  )))
+  if (is_tree(x)) {
+    writeLines(paste0(method, " tree from ", x$nobs, " patients:"))
+    writeLines(strwrap(x$leaves, indent = 2, exdent = 4))
+  } else {
+    writeLines(strwrap(paste0(
+      if (is_linear(x)) "Linear " else "Gaussian ", method, " rule from ", x$nobs, " patients: ",
+      x$state$inputs$roles$treatment, " = ", choice, " where the score is positive (",
+      round(100 * x$treated_share, 1), "% of them), else ", labels[1], ".",
+      if (!x$converged) " The solver did not converge."
+    )))
+  }
   if (!is.null(x$na.action)) cat("(", stats::naprint(x$na.action), ")\n", sep = "")
   if (is_linear(x)) {
     cat("\nCoefficients of the score:\n")
@@ -77,6 +82,12 @@ print_call <- function(call) {
 #' @rdname summary.fitr
 #' @export
 coef.fitr <- function(object, complete = TRUE, ...) {
+  if (is_tree(object)) {
+    input_error(
+      "A tree has no coefficients. Print the fit to read it, or leave depth out to fit a linear ",
+      "rule."
+    )
+  }
   if (!is_linear(object)) {
     input_error(
       "A Gaussian rule has no coefficients. Use tidy() to see which covariates it depends on, ",

@@ -1,8 +1,8 @@
 #' Plot a fit
 #'
 #' @param x A fit from [fitr()].
-#' @param which `"rule"`: the coefficients with their intervals, or for a Gaussian rule each
-#'   covariate's importance. `"value"`: the held-out value of each policy. `"path"`: the primary
+#' @param which `"rule"`: the coefficients with their intervals, or for a Gaussian rule or a
+#'   tree each covariate's importance. `"value"`: the held-out value of each policy. `"path"`: the primary
 #'   outcome's held-out value and each agreement, by the strength of fusion.
 #' @param level The level of the confidence intervals.
 #' @param ... Graphical parameters for each panel, such as `main` or `col`.

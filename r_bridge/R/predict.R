@@ -9,7 +9,8 @@
 #' @return A vector with one element for each row. With three or more arms the scores are a matrix,
 #'   with a column for each arm against the control. They are `NA` where a covariate is missing,
 #'   unless the fit had `missing = "impute"`. A factor level that the rule has not seen is an error,
-#'   and a code for missing such as 999 gets a warning.
+#'   and a code for missing such as 999 gets a warning. A tree needs only the columns that it asks
+#'   about.
 #' @examplesIf fitr_available()
 #' set.seed(1)
 #' trial <- data.frame(age = rnorm(200), bmi = rnorm(200), arm = 0:1)
@@ -59,7 +60,7 @@ rule_scores <- function(rule, data) {
   columns <- if (is.null(rule$design)) {
     lapply(stats::setNames(nm = rule$inputs), data_column, data = data, role = "used by the rule")
   } else {
-    design_columns(rule$design, data)
+    design_columns(rule$design, with_unasked(data, rule$unasked))
   }
   as_scores(call_python("scores", rule = rule$json, data = as_frame(columns, nrow(data))), rule)
 }

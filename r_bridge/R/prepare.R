@@ -25,6 +25,8 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
   kept <- data[used$rows, , drop = FALSE]
   warnings <- check_columns(designs, frames, kept, table, resolved, counts[used$rows])
   designs <- Map(learn_factors, designs, frames)
+  is_tree <- !is.null(options$depth)
+  if (is_tree) designs$rule <- with_treatment_contrasts(designs$rule)
   if (impute) designs <- Map(learn_fill, designs, frames, list(kept), list(counts[used$rows]))
   filled <- do.call(c, unname(lapply(designs, `[[`, "gaps")))
 
@@ -55,14 +57,18 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
     added <- add_cells(table, designs[[name]], frames[[name]], assign)
     table <- added$table
     designs[[name]]$cells <- added$cells
+    if (name == "rule") factors <- factor_columns(designs$rule, frames$rule, assign)
   }
+  described <- lapply(designs, describe_design)
+  described$rule$factors <- factors
+  if (is_tree) described$rule$parts <- all_products(designs$rule, frames$rule)
   table <- with_patients(table, kept)
   options$omega <- resolved$omega
   rules <- Filter(Negate(is.character), resolved$rules)
   list(
     inputs = list(
       table = as_frame(table, nrow(kept)), response = response, roles = roles, options = options,
-      designs = lapply(designs, describe_design), estimators = I(as.character(names(estimators))),
+      designs = described, estimators = I(as.character(names(estimators))),
       rule_labels = lapply(Filter(is.list, rules), function(rule) plain_column(rule$labels)),
       n_dropped = used$n_dropped, n_avoidable = used$n_avoidable, dropped = used$dropped,
       filled = filled[!duplicated(names(filled))], warnings = I(warnings)
@@ -71,7 +77,7 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
       designs = designs, columns = names(resolved$columns),
       rules = lapply(rules, function(rule) if (is.function(rule)) capture_function(rule) else rule)
     ),
-    model = structure(frames$rule, row.names = attr(kept, "row.names")),
+    data = kept, model = structure(frames$rule, row.names = attr(kept, "row.names")),
     treatment = take(treatment, used$rows), na.action = used$na.action, estimators = estimators
   )
 }

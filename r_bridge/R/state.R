@@ -12,6 +12,7 @@ new_fit <- function(reply, prepared, call) {
   estimated <- c(TRUE, design$names %in% reply$terms)
   labels <- take(prepared$treatment, reply$arm_rows)
   predictor <- list(json = reply$rule, design = design, labels = labels)
+  if (!is.null(reply$leaves)) predictor$unasked <- unasked_inputs(reply$asked, prepared)
   coefficients <- NULL
   if (!is.null(reply$coefficients)) {
     names <- list(c("(Intercept)", design$names), arm_labels(predictor)[-1])
@@ -31,7 +32,8 @@ new_fit <- function(reply, prepared, call) {
       reported = new.env(parent = emptyenv())
     ),
     reply[c("scores", "treated_share", "objective", "converged", "tuning", "cv_results")],
-    list(trust = unlist(reply$trust))
+    list(trust = unlist(reply$trust)),
+    if (!is.null(reply$leaves)) reply[c("leaves", "asked")]
   ))
 }
 

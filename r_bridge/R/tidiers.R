@@ -6,8 +6,8 @@
 #' @param ... Not used.
 #' @return A data frame.
 #'   * `tidy()`: `term`, `estimate`, `std.error`, `statistic` and `p.value`, with `conf.low` and
-#'     `conf.high` on request, and with three or more arms `arm`. For a Gaussian rule, `term` and
-#'     `importance`.
+#'     `conf.high` on request, and with three or more arms `arm`. For a Gaussian rule or a tree,
+#'     `term` and `importance`.
 #'   * `glance()`: one row, with the tuning, the share of patients treated and `nobs`.
 #'   * `augment()`: the data with the columns `.score` and `.treatment`, the recommendation.
 #' @examplesIf fitr_available()

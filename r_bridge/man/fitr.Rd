@@ -41,7 +41,9 @@ fitr(
   control = NULL,
   freq_weights = NULL,
   horizon = NULL,
-  estimand = "rmst"
+  estimand = "rmst",
+  depth = NULL,
+  min_leaf = NULL
 )
 }
 \arguments{
@@ -138,6 +140,14 @@ count of zero are left out.}
 
 \item{estimand}{\code{"rmst"} for the restricted mean survival time up to \code{horizon}, or \code{"survival"}
 for the chance of surviving past it.}
+
+\item{depth}{1, 2 or 3: learn a decision tree with at most this many questions to a patient, in
+place of a score. It splits a factor into any two sets of levels, ordered or not. Splits that
+the data do not support are left out: \code{lam} is what one must gain, in standard errors of the
+average effect.}
+
+\item{min_leaf}{The fewest patients in a leaf of the tree. Default: 5\% of them, or 20 if that is
+fewer.}
 }
 \value{
 An object of class \code{fitr}. Besides its methods, it has the elements \code{tuning} (the choices

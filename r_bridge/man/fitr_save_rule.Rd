@@ -26,7 +26,8 @@ holds rows of covariates, and saving it warns of that.
 \details{
 A file cannot hold R code. A fit can be saved as a rule if its terms are plain columns, factors
 with any contrasts, and their interactions. For a term such as \code{log(age)}, make it a column of
-the data first. Every file that Python writes can be loaded, transforms included.
+the data first; of a tree, only the terms that it asks about count. Every file that Python writes
+can be loaded, transforms included.
 }
 \examples{
 \dontshow{if (fitr_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -9,8 +9,8 @@
 \arguments{
 \item{x}{A fit from \code{\link[=fitr]{fitr()}}.}
 
-\item{which}{\code{"rule"}: the coefficients with their intervals, or for a Gaussian rule each
-covariate's importance. \code{"value"}: the held-out value of each policy. \code{"path"}: the primary
+\item{which}{\code{"rule"}: the coefficients with their intervals, or for a Gaussian rule or a
+tree each covariate's importance. \code{"value"}: the held-out value of each policy. \code{"path"}: the primary
 outcome's held-out value and each agreement, by the strength of fusion.}
 
 \item{level}{The level of the confidence intervals.}

@@ -48,7 +48,7 @@ you give another, so that the two fits have the same folds.}
 }
 \description{
 \code{summary()} shows what was fitted, the coefficients (for a Gaussian rule, each covariate's
-importance), the held-out value of each policy and what may be concluded. The coefficients are
+importance; for a tree, its leaves), the held-out value of each policy and what may be concluded. The coefficients are
 those of the score, in the covariates' own units: a positive score means the \code{treated} arm.
 With three or more arms, \code{coef()} is a matrix of terms by arms, each against the control, and
 \code{vcov()} and \code{confint()} name a coefficient \code{arm:term}.
