@@ -7,7 +7,7 @@ OLDEST := build/oldest
 WITH := $(VENV)/.with-
 WITH_R := $(if $(shell command -v Rscript),$(VENV)/.rpy2)
 
-.PHONY: demo test setup lint docs vignettes examples installs oldest bench paper calibration accuracy
+.PHONY: demo test setup lint docs vignettes examples installs oldest bench paper calibration accuracy trees
 
 demo: $(WITH)datasets
 	@$(BIN)/python examples/jobs.py
@@ -57,8 +57,8 @@ bench: $(WITH)test
 paper calibration: $(WITH)test
 	$(BIN)/python -m benchmarks.$@
 
-accuracy: $(WITH)bench
-	$(BIN)/python -m benchmarks.accuracy
+accuracy trees: $(WITH)bench
+	$(BIN)/python -m benchmarks.$@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
