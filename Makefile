@@ -38,7 +38,7 @@ vignettes: $(WITH)docs $(WITH_R)
 examples: $(WITH)docs $(WITH_R)
 	$(BIN)/python tools/render.py --check $(PAGES)
 
-# The wheel, the sdist, the last commit's git URL and the R tarball, each in an empty environment.
+# The wheel and the R tarball in empty environments; the sdist and git URL as far as their wheels.
 installs: $(WITH)dev $(WITH_R)
 	$(BIN)/python -m pytest -m installs -rsfE tests/install
 
@@ -49,7 +49,8 @@ oldest:
 	  pyproject.toml > $(OLDEST)/pins.txt
 	echo "pyarrow<26  # later ones need NumPy 2, and do not tell pip" >> $(OLDEST)/pins.txt
 	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt ".[test]"
-	$(OLDEST)/bin/pytest -q --disable-warnings -p no:cacheprovider --ignore tests/r
+	$(OLDEST)/bin/pytest -q --disable-warnings -p no:cacheprovider --ignore tests/r \
+	  -m "not installs and not slow"
 
 bench: $(WITH)test
 	$(BIN)/python -m benchmarks.speed

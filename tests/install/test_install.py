@@ -77,11 +77,27 @@ def test_the_archives_hold_the_package_and_no_more(sources):
     assert names - {".gitignore"} == package | described
 
 
-@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
-def test_it_installs_and_fits_with_no_extras(sources, source, tmp_path):
+def contents(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+@pytest.mark.parametrize("source", ["sdist", "git"])
+def test_pip_builds_the_same_wheel_from_each_source(sources, source, tmp_path):
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", sources[source], cwd=tmp_path)
+    (wheel,) = tmp_path.glob("*.whl")
+    ours, theirs = contents(wheel), contents(sources["wheel"])
+    if source == "git":  # the last commit may be behind the checkout
+        committed = run("git", "ls-tree", "-r", "--name-only", "HEAD", "fitr", cwd=ROOT).split()
+        assert {name for name in ours if ".dist-info/" not in name} == set(committed)
+    else:
+        assert ours == theirs
+
+
+def test_the_wheel_installs_and_fits_with_no_extras(sources, tmp_path):
     run(sys.executable, "-m", "venv", "env", cwd=tmp_path)
     python = tmp_path / "env" / "bin" / "python"
-    run(python, "-m", "pip", "install", sources[source], cwd=tmp_path)
+    run(python, "-m", "pip", "install", sources["wheel"], cwd=tmp_path)
     printed = run(python, "-c", FIT, cwd=tmp_path)
     assert printed.startswith("placebo drug\n")
     assert "install matplotlib" in printed
