@@ -96,4 +96,4 @@ class Modelled:
     @cached_property
     def effect_model(self) -> EffectModel:
         """The effect model of this outcome, ready to be fitted with or without others."""
-        return EffectModel(self.sample, self.covariates.lines, self.response)
+        return EffectModel(self.sample, self.covariates.lines, self.response, self.settings.factors)

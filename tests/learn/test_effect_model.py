@@ -72,7 +72,7 @@ def test_the_posterior_of_correlated_covariates_is_near_the_exact_one():
     weights = np.exp(draws @ score - np.einsum("ij,ij->i", draws @ gram, draws) / 2)
     exact = weights @ draws / weights.sum()
 
-    found = posterior([Evidence(score, gram)], kinds, np.ones(5, int), *NONE, rough=False).means[0]
+    found = posterior([Evidence(score, gram)], kinds, np.arange(5), *NONE, rough=False).means[0]
     assert_allclose(found, exact, atol=0.03)
     assert np.abs(np.linalg.solve(gram, score) - exact).max() > 0.1  # least squares is not it
 
@@ -82,7 +82,7 @@ def test_more_features_than_patients_give_the_same_posterior():
     root, kinds = rng.normal(size=(30, 20)), np.array([AVERAGE, *[LINE] * 29])
     score = root @ (root[3] + rng.normal(size=20))
     narrow, wide = (
-        posterior([one], kinds, np.ones(30, int), *NONE, rough=False)
+        posterior([one], kinds, np.arange(30), *NONE, rough=False)
         for one in (Evidence(score, root @ root.T), Evidence(score, root=root))
     )
     assert_allclose(wide.means, narrow.means, atol=1e-8)

@@ -19,13 +19,14 @@ from fitr.rewards.response import Response
 _BLOCK_ROWS = 20_000
 _MOST_ROWS = 20_000  # for directions, which more patients would not visibly sharpen
 _HEREDITY = 0.3  # the share of a modifier's expected size that follows its prognostic size
+_LEVEL_SIZE, _MOST_LEVELS = 0.6, 20  # gives a whole factor about the spread of one line
 _CURVE_RANGE = 2.5
 _LIKELY, _SQUARES, _PAIRS = 3, 20, 4
 
 
 @dataclass(frozen=True)
 class Features:
-    """A constant, the lines, the curves and the directions of risk, then those of given rules.
+    """A constant, lines, curves, the directions of risk, whole factors, then those of given rules.
 
     Effects are in even coordinates. A given rule's direction spans them, and has one coefficient.
     Every other feature has a coefficient for each coordinate.
@@ -37,15 +38,17 @@ class Features:
     others: Floats
     given: Floats  # (rules, coordinates, n)
     kinds: Ints  # of each feature
+    groups: Ints  # of each feature: the levels of a whole factor are in or out together
     owners: Floats  # (curves, d): 1 for each covariate that a curve is made of
     directions: Floats  # (directions, d + curves): roughly, each in terms of lines and curves
     given_directions: Floats  # (rules, coordinates, d + curves)
 
     @property
-    def members(self) -> Ints:
-        """The number of coefficients of each feature."""
+    def feature_of(self) -> Ints:
+        """The feature that each coefficient is of."""
         rules, coordinates, _ = self.given.shape
-        return np.repeat([coordinates, 1], [len(self.kinds) - rules, rules])
+        members = np.repeat([coordinates, 1], [len(self.kinds) - rules, rules])
+        return np.repeat(np.arange(len(self.kinds)), members)
 
     def blocks(self, contrast: Floats) -> Iterator[tuple[slice, Floats]]:
         """Yield the regression's rows, a block of patients at a time: a million would be large."""
@@ -89,6 +92,7 @@ def build_features(
     votes: Sequence[Floats],
     hints: Sequence[Floats] | None,
     coordinates: int,
+    factors: Sequence[tuple[int, ...]],
 ) -> Features:
     """`lines` starts with ones, and `votes` are the contrasts of given rules.
 
@@ -110,6 +114,14 @@ def build_features(
         directions.append(directions[0] * (share @ (risk * primary.sensitivity)))
         kinds[0] = ADDITIVE
         kinds.append(AVERAGE)
+    groups = list(range(len(kinds)))
+    for levels in (one for one in factors if 1 < len(one) <= _MOST_LEVELS):
+        # Besides its levels one by one, a factor may matter as a whole.
+        rows += [_LEVEL_SIZE * lines[1 + level] * scale for level in levels]
+        directions += list(_LEVEL_SIZE * np.eye(width, width + len(curves))[list(levels)])
+        groups += [len(kinds)] * len(levels)
+        kinds += [LINE] * len(levels)
+    groups += range(len(kinds), len(kinds) + len(votes))
     kinds += [GIVEN] * len(votes)
     given = np.reshape(
         [_direction(plain, share, one) for one in votes], (-1, coordinates, len(plain))
@@ -125,6 +137,7 @@ def build_features(
         others,
         given @ plain,
         np.array(kinds),
+        np.array(groups),
         owners,
         np.array(directions),
         given[..., 1:],

@@ -45,7 +45,10 @@ class Effects:
 class EffectModel:
     """The regression of the primary response, on the sample's rows."""
 
-    def __init__(self, sample: Sample, lines: Floats, primary: Response) -> None:
+    def __init__(
+        self, sample: Sample, lines: Floats, primary: Response, factors: Sequence[tuple[int, ...]]
+    ) -> None:
+        self.factors = factors
         self.sample, self.lines, self.primary = sample, lines, primary
         self.share = sample.weights / sample.weights.sum()
         self.contrast = contrast_of(sample)
@@ -63,7 +66,7 @@ class EffectModel:
             ]
             hints += [self.share * evenly(vote) for vote in votes]
         features = build_features(
-            self.lines, self.share, primary, self._scale, votes, hints, coordinates
+            self.lines, self.share, primary, self._scale, votes, hints, coordinates, self.factors
         )
 
         removed = np.array([self._shared_noise(one) for one in others])
@@ -72,7 +75,14 @@ class EffectModel:
         evidence = [self._evidence(features, primary, 0.0)]
         evidence += [self._evidence(features, *pair) for pair in zip(apart, least, strict=True)]
         overlap = self._overlap(apart)
-        found = posterior(evidence, features.kinds, features.members, removed, overlap, rough)
+        found = posterior(
+            evidence,
+            features.kinds[features.feature_of],
+            features.groups[features.feature_of],
+            removed,
+            overlap,
+            rough,
+        )
 
         information = np.array([one.information[:coordinates].mean() for one in evidence])
         doubt = found.dimensions / information
@@ -172,7 +182,7 @@ class EffectModel:
 
     def _evidence(self, features: Features, response: Response, least: float) -> Evidence:
         weights, groups = self._weights(response), self.sample.groups
-        root, count = np.sqrt(weights), features.members.sum()
+        root, count = np.sqrt(weights), len(features.feature_of)
         wide = count > len(root)
         score, gram, roots, total = np.zeros(count), np.zeros((count * (not wide),) * 2), [], 0.0
         by_cluster = np.zeros((count, 0 if groups is None else groups.max() + 1))

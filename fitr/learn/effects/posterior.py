@@ -4,8 +4,8 @@ Each round stands a normal prior in for each coefficient's mixture, which makes 
 ridge. It then matches those normals to the moments that the mixture gives. Every coefficient is
 updated at once, so their order does not matter.
 
-With three or more arms a feature has several coefficients. They share their component of the
-mixture and the variance of their stand-in, so the choice of coordinates does not matter either.
+The levels of a factor, or the arms of one feature, are a group of coefficients. They share their
+component of the mixture and the variance of their stand-in, so no coordinate is special either.
 """
 
 from __future__ import annotations
@@ -69,42 +69,45 @@ class Posterior(NamedTuple):
     dimensions: Floats
 
 
-class _Groups(NamedTuple):
-    """Each coefficient's kind, and where each feature's coefficients start."""
+class _Groups:
+    """Each coefficient's kind, and the groups of coefficients that are in or out together."""
 
-    kinds: Ints
-    starts: Ints
+    def __init__(self, kinds: Ints, groups: Ints) -> None:
+        self.kinds, self.order = kinds, np.argsort(groups, kind="stable")
+        _, self._group, self._members = np.unique(groups, return_inverse=True, return_counts=True)
+        self.starts = np.append(0, np.cumsum(self._members))
+        self.lines = max(int(np.sum(kinds[self.order[self.starts[:-1]]] == LINE)), 1)
 
     def pooled(self, values: Floats) -> Floats:
-        """Give each coefficient the mean over its feature."""
-        if len(self.starts) > len(self.kinds):
+        """Give each coefficient the mean over its group."""
+        if len(self._members) == len(self.kinds):
             return values
-        members = np.diff(self.starts)
-        return np.repeat(np.add.reduceat(values, self.starts[:-1], -1) / members, members, -1)
+        totals = np.add.reduceat(values[..., self.order], self.starts[:-1], axis=-1)
+        return (totals / self._members)[..., self._group]
 
 
 def posterior(
     evidence: Sequence[Evidence],
     kinds: Ints,
-    members: Ints,
+    labels: Ints,
     removed: Floats,
     overlap: Floats,
     rough: bool,
 ) -> Posterior:
     """Combine the primary response, which comes first, with the secondary ones.
 
-    Feature j is of `kinds[j]`, and has `members[j]` coefficients.
+    Coefficient j is of `kinds[j]`, and in the group of those with the same `labels[j]`.
     Secondary response k has had `removed[k]` times the primary one taken out, which makes their
     noises independent. `overlap` holds the absolute correlations that remain among them.
     """
-    groups = _Groups(np.repeat(kinds, members), np.append(0, np.cumsum(members)))
+    groups = _Groups(kinds, labels)
     information = groups.pooled(np.array([one.information for one in evidence]))
-    error, lines = information[0, 0] ** -0.5, max(int(np.sum(kinds == LINE)), 1)
+    error, lines = information[0, 0] ** -0.5, groups.lines
     smallest = float(np.clip(2 ** np.floor(np.log2(error / 2)), _FINEST_SIZE, SMALLEST_SIZE))
     beliefs = prior(lines, smallest, bool(np.any(kinds == GIVEN)), len(evidence) > 1)
     precision = np.where(groups.kinds == LINE, lines, 1) / _START_VARIANCE
     precision = np.tile(precision, (len(evidence), 1))
-    shift, messages = np.zeros_like(precision), np.zeros((len(removed), 2, members.sum()))
+    shift, messages = np.zeros_like(precision), np.zeros((len(removed), 2, len(kinds)))
     least_variance = 1e-4 / np.maximum(information, np.maximum(information[:, :1], 1.0))
 
     def marginals() -> tuple[Floats, Floats]:
@@ -141,7 +144,7 @@ def _match(
     Each secondary response in turn meets the primary one exactly. The others are then represented
     by their messages: normal likelihoods of the primary coefficients.
     """
-    kinds, starts = groups
+    kinds, order = groups.kinds, groups.order
     matched, moments = np.zeros((2, *weight.shape)), np.empty((len(kinds), 4))
     seen = np.ones((len(kinds), 4))
     heard = messages
@@ -155,7 +158,9 @@ def _match(
             loads = loads - removed[k]
         seen[:, 0], seen[:, 1] = first_pull / first_weight, 1 / first_weight
         belief = beliefs.belief.copy()
-        mixture_moments(seen, kinds, starts, beliefs.primary, beliefs.own, loads, belief, moments)
+        mixtures = beliefs.primary, beliefs.own, loads
+        mixture_moments(seen[order], kinds[order], groups.starts, *mixtures, belief, moments)
+        moments[order] = moments.copy()
         matched[:, 0] += moments[:, :2].T / max(len(removed), 1)
         if len(removed):
             matched[:, k + 1] = moments[:, 2:].T
