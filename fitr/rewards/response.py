@@ -91,10 +91,10 @@ def respond(rewards: Rewards, means: ArmMeans, lines: Floats) -> Response:
     if not means.family.knows_variance:
         spread = spread * _spread(noise / spread, lines, share)
     quieter = None
-    if isinstance(means.family, Robust):
-        quieter = huber_residuals(noise / spread, share)
-    elif (surplus := sample.outcome.surplus_noise) is not None:
+    if (surplus := sample.outcome.surplus_noise) is not None:
         quieter = (noise - surplus + share @ surplus) / spread
+    if isinstance(means.family, Robust):
+        quieter = huber_residuals(noise / spread if quieter is None else quieter, share)
     if quieter is not None:
         leverage = share * contrast_of(sample) / spread
         noise = spread * _tamed(noise / spread, quieter, lines, leverage)
