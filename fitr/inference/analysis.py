@@ -88,7 +88,7 @@ class Analysis:
         )
         return [
             *self.study.warnings,
-            *strain_warnings(self.held_out),
+            *strain_warnings(self.held_out.completion),
             *learned.warnings,
             *[unconverged] * (not learned.converged),
         ]
@@ -240,17 +240,17 @@ class Analysis:
                     "fit again with that propensity."
                 )
             return self.held_out
-        study = self._new_patients(data, propensity=propensity)
+        study = self.new_patients(data, propensity=propensity)
         study = with_propensities(study, self.fit.settings.seed)
         evaluation = Evaluation(study, self.fit, self.primary, self.study.sample)
-        about_data = (*study.warnings, *_new_data_warnings(study, self.study))
-        for message in (*about_data, *strain_warnings(evaluation)):
+        about_data = (*study.warnings, *new_data_warnings(study, self.study))
+        for message in (*about_data, *strain_warnings(evaluation.completion)):
             warn(message)
         return evaluation
 
     def agreement(self, data: Any = None) -> list[float]:
         """Return the final rule's agreement with each secondary rule."""
-        study = self.study if data is None else self._new_patients(data, agreement=True)
+        study = self.study if data is None else self.new_patients(data, agreement=True)
         for message in () if data is None else study.warnings:
             warn(message)
         sample = study.sample
@@ -263,7 +263,7 @@ class Analysis:
         arms = self.cross_validation.secondary_arms(fits)
         return [agreement(own, arm, self.study.sample.weights) for arm in arms]
 
-    def _new_patients(self, data: Any, **options: Any) -> Study:
+    def new_patients(self, data: Any, **options: Any) -> Study:
         """Read new patients so that the learned decision gives them the scores of `rule`.
 
         The two could differ in a cell that was empty in training, for which a linear rule
@@ -311,7 +311,8 @@ def with_propensities(study: Study, seed: int) -> Study:
     return replace(study, warnings=(*study.warnings, message))
 
 
-def _new_data_warnings(new: Study, training: Study) -> Iterator[str]:
+def new_data_warnings(new: Study, training: Study) -> Iterator[str]:
+    """Say if new patients were left out, or are not new."""
     if new.n_dropped:
         yield f"{new.n_dropped} new patients were left out for missing values: {new.dropped}."
     if len(new.sample) == len(training.sample) and all(

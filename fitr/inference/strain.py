@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from fitr.inference.evaluation import Evaluation
+from fitr.rewards.completion import Completion
 from fitr.rewards.reweighting import rarity
 
 _TOLERATED = 0.02  # the share of the patients for whom an outcome model alone may speak
 
 
-def strain_warnings(evaluation: Evaluation) -> Iterator[str]:
+def strain_warnings(completion: Completion) -> Iterator[str]:
     """Name each outcome that is almost never seen in some kind of patient."""
-    sample, censoring, gaps = evaluation.completion
+    sample, censoring, gaps = completion
     for name, strain in censoring.items():
         follow_up = sample.outcomes[name].follow_up
         assert follow_up is not None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import pandas as pd
 
 from fitr import words
 from fitr.arrays import Floats
@@ -17,7 +18,7 @@ from fitr.report.comparison import Comparison
 from fitr.report.facts import lottery_words, outcome_facts
 from fitr.report.layout import Table
 from fitr.report.names import arm_order, policy_words
-from fitr.report.text import patients, percent
+from fitr.report.text import Places, patients, percent
 
 _MOST_TERMS = 12  # in the scores that are written out; more are read from the table
 _MOST_ROWS = 2_000
@@ -29,15 +30,14 @@ _RANDOMIZED = "That the arms were randomized, since no propensity was given."
 def answer_table(comparison: Comparison) -> Table:
     """Return the labelled lines."""
     analysis = comparison.analysis
-    notes = [f"[{k}]" for k in range(1, len(analysis.warnings) + 1)]
     rows = {
         "Rule": leaf_lines(analysis) if analysis.is_tree else _rule(comparison).split("\n"),
-        "Recommends": _recommended(analysis),
+        "Recommends": recommended(analysis),
         "Outcome": outcome_facts(analysis.study, analysis.primary),
         "Gain": _gain(comparison),
         "Conclusion": _conclusion(comparison),
         "Assumes": _RANDOMIZED * (analysis.study.propensity_kind == "share"),
-        "Warnings": notes and f"Read note{'s' * (len(notes) > 1)} {words.joined(notes)} first.",
+        "Warnings": read_first(analysis.warnings),
     }
     return Table.of_facts("Treatment Rule Results", rows)
 
@@ -59,8 +59,13 @@ def _rule(comparison: Comparison) -> str:
         return f"Give everyone {words.arm_name(study.coding, analysis.arms[0])}."
     if not analysis.linear:
         return words.describe(study.encoder, study.coding, analysis.decision)
+    return linear_words(analysis, frames.shown_coefficients(analysis), "the next table")
+
+
+def linear_words(analysis: Analysis, shown: Floats, elsewhere: str) -> str:
+    """Write out the rule with the coefficients `shown`, or if it is long say where they are."""
+    study = analysis.study
     x = study.written_x[:: math.ceil(len(study.sample) / _MOST_ROWS)]
-    shown = frames.shown_coefficients(analysis)
     text = words.describe(study.written, study.coding, _linear(shown), _digits(analysis, shown, x))
     slopes = np.atleast_2d(shown)[:, 1:]
     if text.count(" * ") <= _MOST_TERMS:
@@ -69,8 +74,8 @@ def _rule(comparison: Comparison) -> str:
     largest = np.argsort(-spread, kind="stable")[:3]
     leading = [analysis.terms[1 + k] for k in largest if spread[k] >= 0.1 * spread.max()]
     return (
-        f"{words.choice(study.coding)} The choice depends most on {words.joined(leading)}; the "
-        "next table has the coefficients."
+        f"{words.choice(study.coding)} The choice depends most on {words.joined(leading)}; "
+        f"{elsewhere} has the coefficients."
     )
 
 
@@ -88,7 +93,14 @@ def _linear(coefficients: Floats) -> Decision:
     return Decision(LinearScore(coefficients.T[0], coefficients[..., 1:]))
 
 
-def _recommended(analysis: Analysis) -> str:
+def read_first(warnings: list[str]) -> str:
+    """Point to the warnings, which are the first notes."""
+    notes = [f"[{k}]" for k in range(1, len(warnings) + 1)]
+    return f"Read note{'s' * (len(notes) > 1)} {words.joined(notes)} first." if notes else ""
+
+
+def recommended(analysis: Analysis) -> str:
+    """Say how many of the study's patients get each arm."""
     coding, weights = analysis.study.coding, analysis.study.sample.weights
     counts = np.bincount(analysis.arms, minlength=len(coding.labels))
     shares = np.bincount(analysis.arms, weights, len(coding.labels))
@@ -127,9 +139,14 @@ def _gain(comparison: Comparison) -> str:
         text += f", {'in favour of' if benefit.estimate > 0 else 'against'} the rule"
     if benefit.thin or analysis.shortage is not None:
         return f"{text}."
-    limits = f"{level(comparison.alpha)} {show(row['ci_lower'])} to {show(row['ci_upper'])}"
+    return f"{text} ({certainty(row, show, comparison.alpha)})."
+
+
+def certainty(row: pd.Series, show: Places, alpha: float) -> str:
+    """Give the interval and the p-value of a row of gains."""
+    limits = f"{level(alpha)} {show(row['ci_lower'])} to {show(row['ci_upper'])}"
     p_value = "p < 0.001" if row["p_value"] < 0.001 else f"p = {row['p_value']:.3f}"
-    return f"{text} ({limits}; {p_value})."
+    return f"{limits}; {p_value}"
 
 
 def _conclusion(comparison: Comparison) -> str:

@@ -26,12 +26,17 @@ _OUTCOME_MODELS = {
 
 def facts_table(analysis: Analysis) -> Table:
     """Return the labelled lines."""
+    return Table.of_facts("Data and Tuning", labelled_facts(analysis))
+
+
+def labelled_facts(analysis: Analysis) -> dict[str, str | list[str]]:
+    """Return the text of each line by its label. It is empty where there is nothing to say."""
     study = analysis.study
-    rows: dict[str, str | list[str]] = {
+    return {
         "Treatment": f"{study.coding.name}, with {study.coding.control} as the control",
         "Secondary": [_secondary(analysis, name) for name in analysis.secondary_names],
         "Patients": _patients(study),
-        "Dropped": _dropped(study),
+        "Dropped": dropped(study.n_dropped, study.dropped),
         "Filled": _filled(study),
         "Reweighted": [_reweighted(analysis, name) for name in study.reweighted],
         "Horizon": _horizon(study),
@@ -43,7 +48,6 @@ def facts_table(analysis: Analysis) -> Table:
         "Lottery": lottery_words(analysis),
         "Tuning": _tuning(analysis),
     }
-    return Table.of_facts("Data and Tuning", rows)
 
 
 def lottery_words(analysis: Analysis) -> str:
@@ -94,11 +98,12 @@ def _patients(study: Study) -> str:
     return text
 
 
-def _dropped(study: Study) -> str:
-    if not study.n_dropped:
+def dropped(patients: int, by_column: dict[str, int]) -> str:
+    """Say how many patients were left out, and what they lacked."""
+    if not patients:
         return ""
-    counts = ", ".join(f"{column}: {count}" for column, count in study.dropped.items())
-    return f"{study.n_dropped} with missing values ({counts})"
+    counts = ", ".join(f"{column}: {count}" for column, count in by_column.items())
+    return f"{patients} with missing values ({counts})"
 
 
 def _filled(study: Study) -> str:

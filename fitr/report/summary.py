@@ -50,11 +50,11 @@ def _coefficients(comparison: Comparison, limits: list[str]) -> Table | None:
     header = ["", "coef", "std err", "z", "P>|z|", *limits]
     if "arm" not in frame:
         title = f"Coefficients of the score (positive favours {arm_name(coding, 1)})"
-        return Table(title, header, _rows(frame.set_index("term"), number))
+        return Table(title, header, number_rows(frame.set_index("term"), number))
     rows = []
     for arm, block in frame.groupby(frame.index // len(analysis.terms) + 1):
         heading = f"{arm_name(coding, arm)} against {coding.control}"
-        rows += _under(heading, _rows(block.drop(columns="arm").set_index("term"), number))
+        rows += under(heading, number_rows(block.drop(columns="arm").set_index("term"), number))
     return Table("Coefficients of each arm's score (positive favours that arm)", header, rows)
 
 
@@ -73,7 +73,7 @@ def _values(comparison: Comparison, limits: list[str]) -> Table:
     for outcome, block in comparison.values.groupby("outcome", sort=False):
         table = block.drop(columns="outcome").set_index("policy")
         heading = f"{outcome} ({frames.direction(study, str(outcome))})"
-        rows += _under(heading, _rows(table, Places.for_errors(block["std_err"])))
+        rows += under(heading, number_rows(table, Places.for_errors(block["std_err"])))
     title = "Cross-validated value of each policy (IPW)"
     return Table(title, ["", "value", "std err", *limits], rows)
 
@@ -81,8 +81,8 @@ def _values(comparison: Comparison, limits: list[str]) -> Table:
 def _gains(comparison: Comparison, limits: list[str]) -> Table:
     rows = []
     for heading, block in _gain_blocks(comparison):
-        (name, value, *_), *others = _rows(block, Places.for_errors(block["std_err"]))
-        rows += _under(heading, [[name, value], *others])
+        (name, value, *_), *others = number_rows(block, Places.for_errors(block["std_err"]))
+        rows += under(heading, [[name, value], *others])
     title = "Cross-validated gain: the rule's adjusted value minus each policy's (AIPW)"
     return Table(title, ["", "value", "gain", "std err", *limits, "P>|z|"], rows)
 
@@ -113,11 +113,13 @@ def _agreement(analysis: Analysis) -> Table | None:
     return Table("Agreement with each secondary rule", header, list(zip(*columns, strict=True)))
 
 
-def _under(heading: str, rows: _Rows) -> _Rows:
+def under(heading: str, rows: _Rows) -> _Rows:
+    """Indent the rows below a heading."""
     return [[heading], *([f"  {name}", *cells] for name, *cells in rows)]
 
 
-def _rows(frame: pd.DataFrame, show: Callable[[float], str]) -> _Rows:
+def number_rows(frame: pd.DataFrame, show: Callable[[float], str]) -> _Rows:
+    """Write each row of a frame after its name."""
     formats = [_statistic if name in ("z", "p_value") else show for name in frame.columns]
     return [
         [name, *(write(value) for write, value in zip(formats, values, strict=True))]
