@@ -8,6 +8,7 @@ from fitr.errors import FitrWarning, InputError
 from fitr.model import FITR
 from fitr.results import FITRResults
 from fitr.rule import Rule, load_rule
+from fitr.stages.api import Stage, fit_stages
 
 if TYPE_CHECKING:
     from fitr import datasets as datasets
@@ -21,8 +22,10 @@ __all__ = [
     "FitrWarning",
     "InputError",
     "Rule",
+    "Stage",
     "fit",
     "fit_joint",
+    "fit_stages",
     "load_rule",
 ]
 

@@ -55,7 +55,7 @@ class Outcome:
     follow_up: FollowUp | None = None
     reweight: bool = False  # whether missing values are made up for, or their patients left out
     before_completion: Floats | None = None  # `recorded`, once `values` are pseudo-values
-    surplus_noise: Floats | None = None  # the part of those that proportional hazards call noise
+    surplus_noise: Floats | None = None  # the part of those that is noise if their model is right
 
     @classmethod
     def of_times(cls, name: str, follow_up: FollowUp, reweight: bool = False) -> Outcome:
@@ -80,6 +80,10 @@ class Outcome:
     def known(self) -> Ints:
         """The rows that have a value."""
         return np.flatnonzero(~np.isnan(self.values))
+
+    def take(self, rows: Ints) -> Outcome:
+        """Return the outcome of these rows."""
+        return _take(self, rows)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ BRIDGE = sorted((Path(__file__).parents[1] / "r_bridge/inst/python/fitr_r").glob
 LAYERS = [
     *("errors", "arrays", "keywords", "parallel", "core", "sample", "rewards", "learn", "formula"),
     *("data", "storage", "words", "rule", "inference", "report", "results", "model", "api"),
-    *("host", "datasets", "simulation", "__init__"),
+    *("stages", "host", "datasets", "simulation", "__init__"),
 ]
 
 

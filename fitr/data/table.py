@@ -88,6 +88,19 @@ class Table:
         subset.__dict__.update(_read=self._read, _places=self._places)
         return subset
 
+    def only(self, rows: Ints, names: Iterable[str]) -> Table:
+        """Return a table that has no other rows. Of a columnar source it keeps just `names`."""
+        part = self.take(rows)
+        if part.rows is None:
+            return part
+        if self.source is None:
+            frame = self.frame.take(part.rows)
+        else:
+            own = (name for name in names if name not in self.attached)
+            frame = pd.DataFrame({name: part[name].values for name in own}, part.index)
+        attached = {name: values[part.rows] for name, values in self.attached.items()}
+        return Table(frame, self.indexed, attached=attached, warnings=list(self.warnings))
+
     def unshared(self) -> Table:
         """Return all the rows, as a table to which arguments can be attached without harm."""
         return replace(self, rows=None, attached=dict(self.attached), warnings=list(self.warnings))

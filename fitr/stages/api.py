@@ -1,0 +1,193 @@
+"""`Stage` and `fit_stages`."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+from fitr.api import fit
+from fitr.data.stages import Cohort, at_stage, read_cohort
+from fitr.errors import InputError, brief, warn
+from fitr.keywords import check_keywords
+from fitr.learn.settings import Settings
+from fitr.model import FITR, Grid, Names
+from fitr.stages.analysis import SequenceAnalysis
+from fitr.stages.results import SequenceResults
+
+MOST_STAGES = 5
+_OF_DATA = ("formula", "treatment", "treated", "control", "propensity", "eligible")
+_CENSORED = "it is for censored outcomes, and a patient who leaves between stages has no next one"
+_REFUSED = {
+    "budget": "how many face a later decision depends on the earlier rules, so a limit that was "
+    "met in the study would not hold under them",
+    "cost": "subtract what each patient's treatments cost from their outcome, as in "
+    "'I(y - spent)', which charges every stage",
+    "horizon": _CENSORED,
+    "estimand": _CENSORED,
+    "freq_weights": "repeat the rows first, with data.loc[data.index.repeat(counts)]",
+    "secondary_rules": "a given rule does not say what the later stages would do. Name the "
+    "outcome itself in secondary=",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One decision of a sequence, for `fit_stages`.
+
+    Parameters
+    ----------
+    formula : str
+        The covariates of this stage's rule, as in ``"~ age + first + week6"``. They must be known
+        before the decision, and may include earlier treatments and what followed them.
+    treatment : str
+        A column with 2 to 20 levels among the patients who face the decision.
+    treated, control, propensity : optional
+        As in `fit`, for those patients. A propensity formula may use earlier treatments.
+    eligible : str or array, optional
+        True or 1 for each patient who faces the decision. Default: everyone. The others need none
+        of this stage's columns.
+    kernel, bandwidth, rank, depth, min_leaf, lam, mu, kappa, penalty : optional
+        The form of this stage's rule and its tuning, as in `fit`.
+    """
+
+    formula: str
+    _: KW_ONLY
+    treatment: str
+    treated: Any = None
+    control: Any = None
+    propensity: Any = None
+    eligible: Any = None
+    kernel: str = "linear"
+    bandwidth: float | None = None
+    rank: int | None = None
+    depth: int | None = None
+    min_leaf: int | None = None
+    lam: Grid = None
+    mu: Grid = None
+    kappa: Grid = None
+    penalty: str | None = None
+
+    def __new__(cls, *_: Any, **arguments: Any) -> Stage:
+        _refuse_others("Stage", arguments)
+        return super().__new__(cls)
+
+
+def fit_stages(
+    outcome: str,
+    data: Any,
+    stages: Sequence[Stage],
+    *,
+    secondary: Names = None,
+    minimize: Names = None,
+    weights: Any = None,
+    groups: Any = None,
+    missing: str = "drop",
+    method: str | None = None,
+    recipe: str = "auto",
+    cv: int = 4,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **refused: Any,
+) -> SequenceResults:
+    """Learn a rule for each of several decisions in turn, fused toward any secondary outcomes.
+
+    The last rule is learned first. Each earlier one is learned from what the outcomes would have
+    been under the later rules.
+
+    Parameters
+    ----------
+    outcome : str
+        The primary outcome, measured after the last decision: a column, or the left side of a
+        formula, such as ``"log(cost)"``.
+    data : DataFrame
+        One row for each patient. It is not modified.
+    stages : list of Stage
+        One to five decisions, in the order in which they are made.
+    secondary, minimize, weights, groups, method, recipe, cv, seed, n_jobs, progress : optional
+        As in `fit`, for all stages.
+    missing : {"drop", "raise", "impute"}, default "drop"
+        "drop" leaves a patient out of every stage if they lack what is needed at any that they
+        face. "impute" fills covariates, and takes an outcome as missing at random given the
+        covariates and treatments of all stages.
+    **refused
+        Any other argument of `fit`, such as `budget` or `cost`, is refused with the reason.
+
+    Returns
+    -------
+    SequenceResults
+
+    Raises
+    ------
+    InputError
+        If the data or an argument cannot be used. The message names the stage and gives the fix.
+
+    Examples
+    --------
+    >>> import fitr, numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> x, week6, noise = rng.normal(size=(3, 300))
+    >>> first, second = rng.integers(2, size=(2, 300))
+    >>> trial = {"x": x, "first": first, "week6": week6, "second": second, "again": week6 < 0.5}
+    >>> trial["y"] = first * x + trial["again"] * second * week6 + noise
+    >>> res = fitr.fit_stages("y", trial, [
+    ...     fitr.Stage("~ x", treatment="first", propensity=0.5),
+    ...     fitr.Stage("~ first + week6", treatment="second", propensity=0.5, eligible="again"),
+    ... ])
+    >>> res.stages[0].predict({"x": [-2, 2]}).tolist()
+    [0, 1]
+    """
+    _refuse_others("fit_stages", refused)
+    _check_stages(stages)
+    of_data = [{name: getattr(one, name) for name in _OF_DATA} for one in stages]
+    shared = {"secondary": secondary, "minimize": minimize, "weights": weights, "groups": groups}
+    cohort = read_cohort(outcome, data, of_data, shared | {"missing": missing})
+    options = {"method": method, "recipe": recipe, "cv": cv, "seed": seed, "n_jobs": n_jobs}
+    analysis = SequenceAnalysis(*_prepared(cohort, stages, options | {"progress": progress}))
+    for message in analysis.warnings:
+        warn(message)
+    return SequenceResults(analysis)
+
+
+def _prepared(
+    cohort: Cohort, stages: Sequence[Stage], options: Mapping[str, Any]
+) -> tuple[Cohort, tuple[Settings, ...]]:
+    studies, settings = [], []
+    for place, (study, stage) in enumerate(zip(cohort.studies, stages, strict=True)):
+        own = {name: value for name, value in vars(stage).items() if name not in _OF_DATA}
+        with at_stage(place):
+            model, chosen = FITR._from_study(study)._prepare(**own, **options)
+        studies.append(model._study)
+        settings.append(chosen)
+    return replace(cohort, studies=tuple(studies)), tuple(settings)
+
+
+def _check_stages(stages: object) -> None:
+    if not isinstance(stages, list | tuple) or not all(isinstance(one, Stage) for one in stages):
+        raise InputError(
+            "stages must be a list of fitr.Stage, such as [fitr.Stage('~ age', treatment='first'), "
+            f"...], not {brief(stages)}."
+        )
+    if not 1 <= len(stages) <= MOST_STAGES:
+        raise InputError(
+            f"stages must have 1 to {MOST_STAGES} decisions, not {len(stages)}. Few patients "
+            "follow any longer sequence throughout."
+        )
+
+
+def _refuse_others(owner: str, given: Mapping[str, Any]) -> None:
+    known = {
+        "Stage": list(inspect.signature(Stage.__init__).parameters)[1:],
+        "fit_stages": list(inspect.signature(fit_stages).parameters)[:-1],
+    }
+    own, other = known.pop(owner), next(iter(known))
+    for name in (one for one in given if one not in own):
+        if name in _REFUSED:
+            raise InputError(f"A sequence of decisions takes no {name}: {_REFUSED[name]}.")
+        if name in known[other]:
+            raise InputError(f"{name} is an argument of fitr.{other}, not of {owner}. Move it.")
+        if name in inspect.signature(fit).parameters:
+            raise InputError(f"A sequence of decisions takes no {name}. Leave it out.")
+    check_keywords(owner, given, own)

@@ -1,0 +1,92 @@
+"""Backward induction: each stage learns from the outcomes as the later rules would leave them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fitr.arrays import Floats, Ints
+from fitr.data.stages import at_stage
+from fitr.errors import InputError
+from fitr.learn.learned import Learned
+from fitr.learn.learner import learn
+from fitr.learn.settings import Settings
+from fitr.parallel import single_threaded_blas
+from fitr.rewards.completion import completed
+from fitr.rewards.folds import most_folds
+from fitr.rewards.models.automatic import Automatic
+from fitr.sample import Outcome, Sample
+from fitr.stages.course import Course
+
+
+class Solved(NamedTuple):
+    """A stage's rule, and its patients with the outcomes that it was learned from."""
+
+    sample: Sample
+    learned: Learned
+
+
+def learn_stages(course: Course, settings: Sequence[Settings]) -> list[Solved]:
+    """Learn every stage's rule, from the last to the first."""
+    if course.is_single:
+        return [Solved(course.stages[0], learn(course.stages[0], settings[0]))]
+    outcomes = completed(course.patients, settings[0].seed).outcomes
+    solved: list[Solved] = []
+    for place in reversed(range(len(course.stages))):
+        with at_stage(place):
+            sample = _with_outcomes(course, place, outcomes)
+            if most_folds(sample) < 2:
+                raise InputError(
+                    "An arm has too few patients or clusters to hold some out and tune on the "
+                    "rest. Pass new data to value() and gain(), or merge arms."
+                )
+            solved.insert(0, Solved(sample, learn(sample, settings[place])))
+            if place:
+                arms = solved[0].learned.decision.arms(sample.x)
+                outcomes = {k: carry_back(course, place, v, arms) for k, v in outcomes.items()}
+    return solved
+
+
+def carry_back(course: Course, place: int, outcome: Outcome, arms: Ints) -> Outcome:
+    """Return doubly robust pseudo-values of `outcome`, had this stage's patients been given `arms`.
+
+    Each is the outcome moved by the modelled effect of the switch, plus a weighted residual. That
+    is only noise if the model is right, so the learner leaves it out unless the arms differ in it.
+    """
+    sample, rows = course.stages[place], course.rows[place]
+    surplus = 0.0 if outcome.surplus_noise is None else outcome.surplus_noise
+    moved = replace(outcome, values=outcome.values - surplus)
+    means = arm_means(course.with_history(place, moved), np.arange(len(sample)))
+    planned, received = means[np.arange(len(sample)), arms], sample.received(means)
+    weight = (arms == sample.arm) / sample.received(sample.propensity)
+    robust = planned + weight * (outcome.values[rows] - received)
+    values = course.spread(place, robust, outcome.values)
+    surplus = values - switched(course, place, moved, planned - received).values
+    return replace(
+        outcome, values=values, before_completion=outcome.recorded, surplus_noise=surplus
+    )
+
+
+def switched(course: Course, place: int, outcome: Outcome, effects: Floats) -> Outcome:
+    """Return the outcome moved by the effect of another arm on each patient of this stage."""
+    values = outcome.values + course.spread(place, effects, 0.0)
+    return replace(outcome, values=values, before_completion=outcome.recorded)
+
+
+def arm_means(sample: Sample, train: Ints) -> Floats:
+    """Predict every patient's outcome under each arm, from a model of the rows `train`."""
+    with single_threaded_blas():
+        return Automatic().fit(sample.take(train).observed()).predict(sample)
+
+
+def _with_outcomes(course: Course, place: int, outcomes: dict[str, Outcome]) -> Sample:
+    sample, rows, last = course.stages[place], course.rows[place], course.is_last(place)
+
+    def current(own: Outcome) -> Outcome:
+        as_recorded = last and not (own.reweight and np.isnan(own.values).any())
+        return own if as_recorded else outcomes[own.name].take(rows)
+
+    return sample.with_each_outcome(current)
