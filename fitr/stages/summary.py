@@ -60,11 +60,9 @@ class _Report:
         rows: dict[str, str | list[str]] = {}
         for place, stage in enumerate(self.analysis.stages):
             eligible = self.cohort.steps[place].eligible
-            rows[f"Stage {place + 1}"] = [
-                f"For the patients marked by {eligible}:" if eligible else "",
-                *_rule(stage, place).split("\n"),
-                f"Recommends {answer.recommended(stage)}.",
-            ][not eligible :]
+            who = [f"For the patients marked by {eligible}:"] if eligible else []
+            rule = answer.leaf_lines(stage) if stage.is_tree else _rule(stage, place).split("\n")
+            rows[f"Stage {place + 1}"] = [*who, *rule, f"Recommends {answer.recommended(stage)}."]
         rows |= {
             "Outcome": _outcome(self.primary),
             "Gain": self._gain(),

@@ -95,7 +95,17 @@ def test_each_rule_is_saved_and_the_results_are_pickled(smart, stages, tmp_path,
         pd.testing.assert_series_equal(loaded, copy.predict(new))
 
 
-@pytest.mark.parametrize("name", ["bse", "pvalues", "tidy", "value", "gain", "summary"])
+def test_each_stage_has_its_own_form(smart, stages):
+    res = fitr.fit_stages("y", smart(), stages({"depth": 1}, {"kernel": "gaussian"}), cv=2)
+    assert [one.tuning["kernel"] for one in res.stages] == ["tree", "gaussian"]
+    answer = " ".join(res.summary().tables[0].as_text().split())
+    assert res.stages[0].rule.describe().splitlines()[0][:-1] in answer
+    assert "smooth function of" in answer
+
+
+@pytest.mark.parametrize(
+    "name", ["bse", "pvalues", "tidy", "value", "gain", "summary", "subgroups"]
+)
 def test_an_early_stage_refuses_inference(fitted, name):
     with pytest.raises(fitr.InputError, match=f"Stage 1 has no {name}"):
         getattr(fitted.stages[0], name)
