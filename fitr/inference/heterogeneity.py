@@ -32,11 +32,11 @@ _MOST_UNITS = 10_000  # more are pooled, which leaves their sum and its variance
 _FLIPPED = 500  # the largest terms; the sum of the others is as good as normal
 _MOST_PAIRED = 15  # covariates, whose products grow as the square
 _CURVE_RANGE, _WIDEST_LOG_SPREAD = 2.5, 1.0
-_NUISANCE_VARIANCES = np.geomspace(1e-4, 1, 9)
+_NUISANCE_VARIANCES = np.geomspace(1e-3, 1, 7)
 _MOST_NUISANCE_ROWS = 30_000
 # The prior: one covariate, all of them, the prognosis, or one square or product.
 _ACCOUNTS = np.array([0.35, 0.35, 0.2, 0.1])
-_SIZES = np.array([4.0, 16.0])  # of an effect's variation, in squared standard errors
+_SIZES = np.array([8.0, 32.0])  # of an effect's variation, in squared standard errors
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,10 @@ def _terms(rewards: Rewards, seed: int) -> tuple[Floats, int]:
     effects = _whitened(evenly(rewards.effects.T), sample.weights)
     size = np.sqrt(np.square(effects).mean(axis=0))
     size = np.minimum(size / (np.average(size, weights=sample.weights) or 1.0), 5.0)
-    prognosis, log_spread = _cross_fitted([rewards.table.mean(axis=1), size], lines, sample, seed)
+    level = rewards.table.mean(axis=1)
+    # Noise that it shared with the effects would correlate the folds' scores.
+    level -= np.average(effects * level, axis=1, weights=sample.weights) @ effects
+    prognosis, log_spread = _cross_fitted([level, size], lines, sample, seed)
     spread = np.exp(np.clip(log_spread, -_WIDEST_LOG_SPREAD, _WIDEST_LOG_SPREAD))
     weights = sample.weights / np.square(spread)
     weights /= weights.sum()
@@ -148,7 +151,6 @@ class _Evidence:
 
     def __init__(self, terms: Floats, lines: int) -> None:
         self._lines = lines
-        # A few patients without an event show too little variance, so the model's is a floor.
         self._errors = np.sqrt(np.maximum(np.square(terms).sum(axis=0), 1.0))
         straight = (terms[:, :lines] / self._errors[:lines]).reshape(len(terms), -1)
         _, roots, self._axes = np.linalg.svd(straight, full_matrices=False)
@@ -180,6 +182,8 @@ def _log_mean(logs: Floats) -> Floats:
 def _null_scores(terms: Floats, rng: np.random.Generator) -> Iterator[Floats]:
     """Yield batches of the scores that random signs would give."""
     flat = terms.reshape(len(terms), -1)
+    # A score that missed its large terms, as with a rare event, varies more than the rest show.
+    flat = flat / np.sqrt(np.clip(np.square(flat).sum(axis=0), 1e-12, 1.0))
     largest = np.zeros(len(flat), dtype=bool)
     largest[np.argsort(-np.square(flat).sum(axis=1), kind="stable")[:_FLIPPED]] = True
     flipped, rest = flat[largest], flat[~largest]
