@@ -29,7 +29,7 @@ from fitr.sample import Sample
 
 CORRECTED_FROM = 2_000
 _MOST_SMOOTHED, _MOST_KERNEL_ROWS, _BLOCK_ROWS = 5_000, 200_000, 10_000
-_RANK, _BINS = 200, 64
+_RANK, _MOST_BINS, _PATIENTS_PER_BIN = 200, 256, 100
 _RIDGES = np.geomspace(1e-7, 1, 8)
 # Of a correction, over the rewards' noise. Most likely the model has missed nothing.
 _VARIANCES = np.append(np.zeros(12), np.geomspace(1e-5, 10, 13))
@@ -168,7 +168,8 @@ class _Missed:
 
     def _steps(self, column: int) -> _Steps:
         values = self._sample.x[:, column]
-        edges = np.unique(np.quantile(values, np.arange(1, _BINS) / _BINS, method="lower"))
+        count = min(len(values) // _PATIENTS_PER_BIN, _MOST_BINS)
+        edges = np.unique(np.sort(values)[len(values) * np.arange(1, count) // count])
         bins, count = np.searchsorted(edges, values), len(edges) + 1
         weights = np.bincount(bins, self._information, count)
         sums = np.array([np.bincount(bins, self._information * one, count) for one in self._left])

@@ -35,5 +35,5 @@ def draw_benefit(evaluation: Evaluation, outcome: str, alpha: float, ax: Axes | 
     ax.set(xlim=(0, 100), xlabel=plain(f"Patients given {given} (%)"))
     ax.set_ylabel(f"Change in {plain(measure(study, outcome))}\n({direction(study, outcome)})")
     where = "held out" if evaluation.cross_validation else "on new patients"
-    ax.set_title(plain(f"{outcome} against {control} for all, {where}"))
+    ax.set_title(plain(f"{outcome}: change from giving everyone {control}, {where}"))
     return ax
