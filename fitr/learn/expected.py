@@ -30,6 +30,7 @@ from fitr.sample import Sample
 CORRECTED_FROM = 2_000
 _MOST_SMOOTHED, _MOST_KERNEL_ROWS, _BLOCK_ROWS = 5_000, 200_000, 10_000
 _RANK, _MOST_BINS, _PATIENTS_PER_BIN = 200, 256, 100
+_LINE_PREFERENCE = 10.0  # over the kernel, which flattens beyond the training rows
 _RIDGES = np.geomspace(1e-7, 1, 8)
 # Of a correction, over the rewards' noise. Most likely the model has missed nothing.
 _VARIANCES = np.append(np.zeros(12), np.geomspace(1e-5, 10, 13))
@@ -91,7 +92,7 @@ def _model(training: Training, tuning: Tuning) -> ExpectedEffects:
         nothing = np.zeros((sample.n_arms - 1, len(covariates.lines)))
         return ExpectedEffects((_Line(covariates.scales, nothing),))
     effects = training.unpulled(tuning).effects(tuning)
-    relevance = effects.relevance.sum(axis=0) + min(least_relevance(covariates), 1.0)
+    relevance = effects.relevance.sum(axis=0) + least_relevance(covariates)
     stretch = covariates.scales[1] * (relevance / relevance.mean()) ** 0.25
     rows = random_rows(len(sample), _MOST_SMOOTHED, training.settings.seed)
     space = GaussianSpace(
@@ -104,9 +105,13 @@ def _model(training: Training, tuning: Tuning) -> ExpectedEffects:
         rank=_RANK,
         tolerance=1e-8,
     )
-    values, share = evenly(effects.values)[:, rows], outcome.share[rows]
-    line, curve = _through(values, covariates.lines[:, rows], space.features, share / share.sum())
-    parts: list[_Part] = [_Line(covariates.scales, line), _curve(space, curve)]
+    # Of many lines that fit these rows, only that in the relevant covariates fits new ones.
+    freedom = np.append(1.0, _LINE_PREFERENCE * np.sqrt(relevance / relevance.sum()))
+    features = np.vstack([covariates.lines[:, rows] * freedom[:, None], space.features])
+    share = outcome.share[rows] / outcome.share[rows].sum()
+    coef = _through(evenly(effects.values)[:, rows], features, share)
+    line, curve = np.split(coef, [len(freedom)], axis=1)
+    parts: list[_Part] = [_Line(covariates.scales, line * freedom), _curve(space, curve)]
     if len(sample) >= CORRECTED_FROM:
         parts += _Missed(outcome, parts).corrections(covariates, space)
     return ExpectedEffects(tuple(parts))
@@ -116,22 +121,19 @@ def _curve(space: GaussianSpace, coef: Floats) -> GaussianScore:
     return space.score(coef[0] if len(coef) == 1 else coef)
 
 
-def _through(
-    values: Floats, lines: Floats, features: Floats, share: Floats
-) -> tuple[Floats, Floats]:
-    """Regress on free lines and on ridged features, by generalised cross-validation."""
-    root = np.sqrt(share)
-    values, lines, features = values * root, lines * root, features * root
-    to_lines = np.linalg.pinv(lines, 1e-7)
-    left, beyond = (one - one @ to_lines @ lines for one in (values, features))
-    axes, sizes, rows = np.linalg.svd(beyond, full_matrices=False)
-    along = left @ rows.T
+def _through(values: Floats, features: Floats, share: Floats) -> Floats:
+    """Regress by a ridge that generalised cross-validation picks. The first feature is ones."""
+    root, level, center = np.sqrt(share), values @ share, features @ share
+    values, features = (values - level[:, None]) * root, (features - center[:, None]) * root
+    axes, sizes, rows = np.linalg.svd(features, full_matrices=False)
+    along = values @ rows.T
     kept = np.square(sizes) / (np.square(sizes) + _RIDGES[:, None])
-    errors = np.square(left).sum() - (kept * (2 - kept)) @ np.square(along).sum(axis=0)
-    freedom = np.maximum(len(root) - len(lines) - kept.sum(axis=1), 1e-3)
+    errors = np.square(values - along @ rows).sum() + np.square(1 - kept) @ np.square(along).sum(0)
+    freedom = np.maximum(len(root) - 1 - kept.sum(axis=1), 1e-9)
     ridge = _RIDGES[np.argmin(errors / np.square(freedom))]
-    curve = (along * sizes / (np.square(sizes) + ridge)) @ axes.T
-    return (values - curve @ features) @ to_lines, curve
+    coef = (along * sizes / (np.square(sizes) + ridge)) @ axes.T
+    coef[:, 0] += level - coef @ center
+    return coef
 
 
 class _Missed:
