@@ -1,8 +1,6 @@
 """Measure the error rates of fitr's tests and intervals, and update docs/inference.md."""
 
 import argparse
-import json
-import math
 import statistics
 import time
 from pathlib import Path
@@ -11,8 +9,8 @@ import pandas as pd
 
 from benchmarks.calibration.designs import DESIGNS, NO_GAIN, SETS, WITH_GAIN
 from benchmarks.calibration.replication import Task, fit, replicate
+from benchmarks.calibration.runs import rate, run
 from benchmarks.pages import publish, table
-from fitr.parallel import run_tasks
 
 _PAGE = Path("docs/inference.md")
 _NULL_TERMS = 8
@@ -48,7 +46,7 @@ def main() -> None:
     rows = arguments.rows or list(SETS[arguments.set])
     tasks = [Task(row, k, part) for row in rows for part in counts for k in range(counts[part])]
     tasks.sort(key=lambda task: task.number / counts[task.part])  # all rows fill at one pace
-    runs = run(tasks, arguments.file, arguments.jobs)
+    runs = run(replicate, tasks, arguments.file, arguments.jobs)
     blocks = {"coverage": coverage(runs), "size": size(runs)}
     if arguments.rows:
         print(*blocks.values(), sep="\n\n")
@@ -58,24 +56,9 @@ def main() -> None:
         publish(_PAGE, {f"{arguments.set}-{name}": block for name, block in blocks.items()})
 
 
-def run(tasks: list[Task], path: Path, jobs: int | None) -> pd.DataFrame:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("a+b") as file:
-        file.seek(0)
-        *lines, unfinished = file.read().split(b"\n")
-        file.truncate(file.tell() - len(unfinished))
-        done = {_task(record): record for record in map(json.loads, lines)}
-        left = [task for task in tasks if task not in done]
-        for record in run_tasks(replicate, left, n_jobs=jobs, label="Calibration"):
-            file.write(json.dumps(record).encode() + b"\n")
-            file.flush()
-            done[_task(record)] = record
-    return pd.DataFrame([done[task] for task in tasks])
-
-
 def coverage(runs: pd.DataFrame) -> str:
     rows = [
-        [*design, len(studies), *(_rate(studies[name]) for name in _VALUES)]
+        [*design, len(studies), *(rate(studies[name]) for name in _VALUES)]
         for design, studies in _by_row(runs, "values")
     ]
     return table([*_DESIGN, "Gain to find", "Studies", *_VALUES.values()], rows)
@@ -87,7 +70,7 @@ def size(runs: pd.DataFrame) -> str:
         tested = studies["tested"]
         shares = [tested.mean() / _NULL_TERMS, studies["X3"].mean(), studies["X2"].mean()]
         first, *others = (f"{100 * share:.0f}" for share in shares)
-        rows.append([*design, len(studies), first, _rate(studies["rejected"], tested), *others])
+        rows.append([*design, len(studies), first, rate(studies["rejected"], tested), *others])
     return table([*_DESIGN, "Gain to find", "Studies", *_TESTS], rows)
 
 
@@ -103,10 +86,6 @@ def times() -> str:
     return table(["Kernel", "`fit` plus `summary()`"], rows)
 
 
-def _task(record: dict) -> Task:
-    return Task(*(record[name] for name in Task._fields))
-
-
 def _by_row(runs: pd.DataFrame, part: str) -> list[tuple[list[object], pd.DataFrame]]:
     found = []
     for row, design in DESIGNS.items():
@@ -118,16 +97,6 @@ def _by_row(runs: pd.DataFrame, part: str) -> list[tuple[list[object], pd.DataFr
         if len(same := [studies for design, studies in found if design[-1] == gain]) > 1:
             found.append((["All", "", "", "", gain], pd.concat(same)))
     return found
-
-
-def _rate(hits: pd.Series, chances: pd.Series | None = None) -> str:
-    """Return a percentage, and its Monte Carlo error from the spread between studies."""
-    total = len(hits) if chances is None else chances.sum()
-    if total == 0:
-        return ""
-    rate = hits.sum() / total
-    error = math.hypot(*(hits - rate * (1 if chances is None else chances))) / total
-    return f"{100 * rate:.1f} ± {100 * error:.1f}" if error else f"{100 * rate:.0f}"
 
 
 if __name__ == "__main__":

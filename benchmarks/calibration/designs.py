@@ -29,6 +29,9 @@ ANALYSES: dict[str, dict[str, Any]] = {
     "Restricted mean": {"horizon": HORIZON},
     "Survival": {"horizon": HORIZON, "estimand": "survival"},
     "Impute": {"missing": "impute"},
+    "Tree": {"depth": 2},
+    "Gaussian": {"kernel": "gaussian"},
+    "Cost and weights": {"cost": 0.2, "weights": "weight"},
 }
 
 

@@ -32,7 +32,7 @@ def replicate(task: Task) -> dict[str, object]:
     return task._asdict() | checks
 
 
-def fit(design: Design, seed: int, **options: str) -> fitr.FITRResults:
+def fit(design: Design, seed: int, **options: object) -> fitr.FITRResults:
     data = design.trial.draw(design.n, seed)
     formula = f"{design.response} ~ {_RULE}"
     return fitr.fit(formula, data, treatment="A", seed=seed, **design.options, **options)
