@@ -45,7 +45,7 @@ class BenefitCurve:
         self._evaluation, self._sample = evaluation, evaluation.study.sample
         self._by_fold: _Ranking | None = None
         final = _ranking(evaluation.fit.learned.decision, self._sample)
-        self._held_out = _Ranking(*(one[None] for one in final))
+        self._held_out = _Ranking._make(one[None] for one in final)
         # A rule that ranks nobody is a lottery, whatever the folds learn.
         ranks = final.above.any() or np.ptp(final.arms) > 0
         if ranks and (validation := evaluation.cross_validation):

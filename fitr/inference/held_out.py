@@ -25,7 +25,7 @@ _REPEATS = {120: (6, 20), 180: (3, 10), 299: (1, 5)}
 _MOST_REPEATED_COLUMNS = 50
 
 _Result = TypeVar("_Result")
-_Table = TypeVar("_Table", Floats, Ints)
+_Table = TypeVar("_Table", Ints, Floats)
 
 
 class Repeats(NamedTuple):
@@ -81,7 +81,7 @@ class CrossValidation:
     def secondary_arms(self, fits: Sequence[Fit]) -> list[Ints]:
         """Return the held-out recommendations of each secondary rule."""
         by_fold = [fit.secondary_arms(self.sample) for fit in fits]
-        return [self.left_out(np.array(arms)) for arms in zip(*by_fold, strict=True)]
+        return [self.left_out(np.array(arms, np.intp)) for arms in zip(*by_fold, strict=True)]
 
     def left_out(self, by_fold: _Table) -> _Table:
         """From a row for each of `fits`, keep for each patient those that did not see them."""

@@ -29,7 +29,7 @@ def by_recommendation(evaluation: Evaluation, outcomes: list[str]) -> Iterator[S
     sizes = np.diff(np.cumsum(policy.chances.sum(axis=0)).round(), prepend=0)
     final = policy.chances if policy.final is None else policy.final
     for code in np.flatnonzero((policy.chances + final).any(axis=0)).tolist():
-        effects = {}
+        effects: dict[tuple[str, int], Estimate] = {}
         for arm in range(1, sample.n_arms):
             group = Group.of(policy.chances[:, code], arm, sample.n_arms)
             if policy.by_fold is not None and policy.held_out is not None:
@@ -44,7 +44,7 @@ def by_level(evaluation: Evaluation, outcomes: list[str], codes: Ints) -> Iterat
     """Yield the patients who have each code."""
     n_arms = evaluation.study.sample.n_arms
     for code in np.unique(codes).tolist():
-        effects = {}
+        effects: dict[tuple[str, int], Estimate] = {}
         for arm in range(1, n_arms):
             group = Group.of(1.0 * (codes == code), arm, n_arms)
             effects |= {(name, arm): evaluation.effect(name, group) for name in outcomes}
