@@ -7,7 +7,8 @@ OLDEST := build/oldest
 WITH := $(VENV)/.with-
 WITH_R := $(if $(shell command -v Rscript),$(VENV)/.rpy2)
 
-.PHONY: demo test setup lint docs vignettes examples installs oldest bench paper calibration accuracy trees
+.PHONY: demo test setup lint docs vignettes examples installs oldest bench paper calibration accuracy trees \
+  incomplete stages who_gains
 
 demo: $(WITH)datasets
 	@$(BIN)/python examples/jobs.py
@@ -55,7 +56,7 @@ oldest:
 bench: $(WITH)test
 	$(BIN)/python -m benchmarks.speed
 
-paper calibration: $(WITH)test
+paper calibration incomplete stages who_gains: $(WITH)test
 	$(BIN)/python -m benchmarks.$@
 
 accuracy trees: $(WITH)bench
