@@ -31,7 +31,7 @@ def rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}") + 0.0  # and never -0
 
 
-def fills(encoder: Encoder, digits: int) -> list[str]:
+def fills(encoder: Encoder, digits: int, where: str = "") -> list[str]:
     """Say what stands in for a missing value, if anything does."""
     found = []
     for place, component in dict.fromkeys(p for one in encoder.features for p in one.product):
@@ -43,7 +43,7 @@ def fills(encoder: Encoder, digits: int) -> list[str]:
             found.append(
                 f"{name} as {number(value, digits)}" if name else f"{variable.name} as typical"
             )
-    return [f"If missing, count {joined(list(dict.fromkeys(found)))}."] if found else []
+    return [f"If missing{where}, count {joined(list(dict.fromkeys(found)))}."] if found else []
 
 
 def term_name(encoder: Encoder, feature: Feature) -> str:

@@ -34,7 +34,7 @@ def leaf_arms(tree: TreeScore) -> Ints:
 def gap_lines(encoder: Encoder) -> list[str]:
     """A gap in one part of a product has no fixed answer, so say what it counts as."""
     products = [k for k, feature in enumerate(encoder.features) if len(feature.product) > 1]
-    return fills(encoder.select(products), DIGITS)
+    return fills(encoder.select(products), DIGITS, " in a product")
 
 
 def _paths(encoder: Encoder, node: Split | int) -> Iterator[list[Condition]]:

@@ -104,7 +104,7 @@ def test_a_covariate_is_named_once_and_what_is_implied_is_left_out():
 def test_a_product_says_how_its_gaps_are_filled():
     assert said(Split(AtMost(9, 0.1 + 0.2), 0, 1))[1:] == [
         "Give usual if age * (site is b) is above 0.30000000000000004.",
-        "If missing, count age as 52 and site as c.",
+        "If missing in a product, count age as 52 and site as c.",
     ]
 
 
