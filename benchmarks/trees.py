@@ -1,7 +1,5 @@
 """Measure the speed and the regret of tree rules. With --publish, write docs/trees.md's tables."""
 
-import argparse
-import resource
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -20,8 +18,9 @@ import fitr
 from benchmarks.accuracy import peers
 from benchmarks.accuracy.planted_trials import Planted, draw
 from benchmarks.accuracy.store import Store
-from benchmarks.pages import publish, table
+from benchmarks.pages import command_line, publish, table
 from benchmarks.speed.__main__ import hardware
+from benchmarks.speed.processes import peak_gigabytes
 from benchmarks.speed.timing import duration
 from fitr.arrays import Floats, Ints
 from fitr.learn.decision import recommend
@@ -107,8 +106,8 @@ def _large_fit(n: int = 1_000_000, width: int = 20) -> list[str]:
         start = time.process_time()
         fit(data)
         seconds = time.process_time() - start
-    sizes = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, data.memory_usage().sum()
-    return [f"{n:,} x {width}", duration(seconds), *(f"{one / 1e9:.2f} GB" for one in sizes)]
+    sizes = peak_gigabytes(), data.memory_usage().sum() / 1e9
+    return [f"{n:,} x {width}", duration(seconds), *(f"{one:.2f} GB" for one in sizes)]
 
 
 def regrets() -> str:
@@ -161,17 +160,12 @@ def _policy_tree(trial: Trial) -> peers.Decide:
 
 def main() -> None:
     sections = {"search": searches, "large": large_fit, "regret": regrets}
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.trees", description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)} (default: all)")
-    parser.add_argument("--publish", action="store_true")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.sections) - set(sections):
-        parser.error(f"no section is called {', '.join(sorted(unknown))}")
+    chosen, publishing = command_line("benchmarks.trees", __doc__, sections)
     rivals = f"The peers are pystreed {version('pystreed')} and EconML {version('econml')}."
     blocks = {"hardware": f"{hardware()} {rivals}"}
     with threadpool_limits(1):
-        blocks |= {name: sections[name]() for name in arguments.sections or sections}
-    if arguments.publish:
+        blocks |= {name: sections[name]() for name in chosen}
+    if publishing:
         publish(ROOT / "docs" / "trees.md", blocks)
     else:
         print(*blocks.values(), sep="\n\n")

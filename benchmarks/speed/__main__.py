@@ -1,6 +1,5 @@
 """Measure speed and scale. With --publish, write the tables into docs/speed.md."""
 
-import argparse
 import os
 import platform
 from importlib.metadata import version
@@ -8,7 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.pages import publish
+from benchmarks.pages import command_line, publish
 from benchmarks.speed import fits, processes, solves
 from benchmarks.speed.trials import draw, fit
 
@@ -37,15 +36,10 @@ def hardware() -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all)")
-    parser.add_argument("--publish", action="store_true")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.sections) - set(SECTIONS):
-        parser.error(f"no section is called {', '.join(sorted(unknown))}")
+    chosen, publishing = command_line("benchmarks.speed", __doc__, SECTIONS)
 
     def report(name: str, block: str) -> None:
-        if arguments.publish:
+        if publishing:
             publish(PAGE, {name: block})
         else:
             print(f"\n{name}\n\n{block}", flush=True)
@@ -53,7 +47,7 @@ def main() -> None:
     report("hardware", hardware())
     fit(draw("gaussian", 200), kernel="gaussian")  # compiles or loads every kernel
     with threadpool_limits(1):
-        for name in arguments.sections or SECTIONS:
+        for name in chosen:
             report(name, SECTIONS[name]())
 
 

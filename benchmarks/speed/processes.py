@@ -55,13 +55,13 @@ def _in_process(kernel: str, n: int, d: int) -> dict[str, float]:
 def _measure(kernel: str, n: int, d: int) -> dict[str, float]:
     fit(draw(kernel, 200), kernel=kernel)  # loads the kernels
     seconds, result = once(partial(fit, draw(kernel, n, d), kernel=kernel))
-    figures = {"fit": seconds, "memory": _peak_gigabytes()}
+    figures = {"fit": seconds, "memory": peak_gigabytes()}
     if n == _ROWS[kernel]:
-        figures |= {"summary": once(result.summary)[0], "summary memory": _peak_gigabytes()}
+        figures |= {"summary": once(result.summary)[0], "summary memory": peak_gigabytes()}
     return figures
 
 
-def _peak_gigabytes() -> float:
+def peak_gigabytes() -> float:
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, `ru_maxrss` starts from the parent's peak
         return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
