@@ -60,6 +60,7 @@ class Estimate(NamedTuple):
     parts: tuple[Skewed | Unseen, ...] = ()
     thin: bool = False  # too few data for a test: there is no p-value, and zero is never excluded
     spanned: Estimate | None = None  # another estimate, whose interval this one's takes in
+    among: int = 1  # it was picked as the best of so many, so its interval holds for all at once
 
     def negated(self) -> Estimate:
         """Return the estimate of minus the quantity."""
@@ -103,7 +104,7 @@ class Estimate(NamedTuple):
         """Return the limits of the 1 - alpha confidence interval."""
         if self.thin and self.std_err == 0 and not self.parts:
             return math.nan, math.nan
-        level = 1 - alpha / 2
+        level = 1 - alpha / (2 * self.among)
         quantile = special.stdtrit(self.df, level) if self.df < math.inf else special.ndtri(level)
         low, high = (self.estimate + side * self._margin(side, float(quantile)) for side in (-1, 1))
         if self.spanned is not None:

@@ -27,6 +27,7 @@ from fitr.rewards.table import Rewards
 from fitr.sample import CONTROL, NO_ARM, Sample
 
 ESTIMATORS = ("ipw", "aipw")
+_DECISIVE = 4.0  # standard errors between two arms
 
 
 class Evaluation:
@@ -108,7 +109,14 @@ class Evaluation:
         estimate = self._on_own_scale(estimate._replace(parts=parts), outcome)
         if policy.chosen_by is None:
             return estimate
-        return estimate._replace(spanned=self.value(outcome, policy.chosen_by(), estimator))
+        among = self._contenders(policy) if outcome == self.primary else 1
+        spanned = self.value(outcome, policy.chosen_by(), estimator)
+        return estimate._replace(spanned=spanned, among=among)
+
+    def _contenders(self, chosen: Policy) -> int:
+        """Count the arms that chance could have put first, the chosen one included."""
+        arms = (Policy.of_arm(self.study.sample, arm) for arm in range(self.study.sample.n_arms))
+        return sum(not abs(self.net_benefit(chosen, arm).z) > _DECISIVE for arm in arms)
 
     def gain(self, outcome: str, policy: Policy, rival: Policy, estimator: str) -> Estimate:
         """Return `policy` minus `rival`, on the outcome's own scale."""

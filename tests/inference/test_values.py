@@ -192,6 +192,12 @@ def test_a_constant_rule_is_valued_as_such_though_a_fold_is_not_constant(fit, tr
     assert list(rule) == [arm.estimate, arm.std_err, min(limits), max(limits)] != list(arm)
 
 
+@pytest.mark.parametrize(("effect", "alpha"), [(0.1, 0.025), (1.0, 0.05)])
+def test_an_arm_that_won_narrowly_gets_a_simultaneous_interval(fit, trial, row, effect, alpha):
+    res = fit(trial(300, 1001, lambda d: effect + 0 * d.x), depth=1, lam=100)
+    assert list(row(res.value(), "fitted")) == list(row(res.value(alpha=alpha), "all_treated"))
+
+
 def test_repeated_folds_steady_a_small_trial_and_keep_patients_held_out(fit, trial, monkeypatch):
     data = trial(100, 1003, effect=lambda d: 0.1 + 0.15 * d.x)
 
