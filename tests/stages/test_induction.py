@@ -77,6 +77,13 @@ def test_the_learner_keeps_the_correction_where_the_model_is_wrong(monkeypatch):
     test_the_first_rule_allows_for_the_best_second_treatment()
 
 
+def test_only_the_outcomes_own_tails_make_the_model_robust(smart, stages):
+    data = smart(600)
+    heavy = data.assign(y=data.y + np.random.default_rng(1).standard_t(2, 600))
+    fits = (fitr.fit_stages("y", one, stages())._analysis.stages[0].fit for one in (data, heavy))
+    assert [one.learned.outcome_model for one in fits] == ["linear", "robust"]
+
+
 def test_a_secondary_outcome_is_carried_back_under_the_primary_rule(smart, stages):
     data = smart()
     res = fitr.fit_stages("y", data.assign(minus=-data.y), stages(), secondary="minus")

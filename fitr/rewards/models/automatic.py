@@ -51,6 +51,8 @@ class Automatic:
         named = sample.outcome.family
         if not family.has_link and may_be_robust(sample.outcome):
             residual = regression.outcome - fit.predictor
+            if sample.outcome.surplus_noise is not None:  # its tails are not the outcome's
+                residual -= sample.outcome.surplus_noise / family.scale
             if robust := robust_version(family, residual, regression.share, named is not None):
                 family, fit = robust, regression.fit(robust, fit.predictor)
         coef = fit.coef
