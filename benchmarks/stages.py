@@ -3,6 +3,7 @@
 import argparse
 import time
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from fitr.arrays import Floats
 FIRST = [f"x{j}" for j in range(6)]
 SECOND = [*FIRST, "a1", "mid"]
 KINDS = ("normal", "no second effect", "no effect", "binary", "skewed", "observational")
-_NEW_SEED, _NEW, _LARGE = 10**6, 20_000, 200_000
+_NEW_SEED, _NEW, _EXACT, _LARGE = 10**6, 20_000, 500_000, 200_000
 
 Policy = Callable[[int, pd.DataFrame], Any]
 
@@ -131,26 +132,27 @@ def _always(*arms: int) -> Policy:
     return lambda stage, d: np.full(len(d), arms[stage])
 
 
-def _fixed(kind: str) -> Floats:
+@cache
+def _fixed(kind: str, n: int) -> Floats:
     """The fixed sequences' true values, in the order of `value()`."""
     policies = (_always(first, second) for first in (0, 1) for second in (0, 1))
-    return np.array([true_value(kind, one, 50 * _NEW) for one in policies])
+    return np.array([true_value(kind, one, n) for one in policies])
 
 
-def _truth(kind: str, fixed: Floats, policy: Policy, n: int = _NEW) -> Floats:
+def _truth(kind: str, policy: Policy, n: int = _NEW) -> Floats:
     """The rules' value comes from its gain over one sequence on the same patients."""
-    gain = true_value(kind, policy, n) - true_value(kind, _always(0, 0), n)
-    return np.append(fixed[0] + gain, fixed)
+    gain = true_value(kind, policy, n) - _fixed(kind, n)[0]
+    return np.append(_fixed(kind, _EXACT)[0] + gain, _fixed(kind, _EXACT))
 
 
 def coverage(trials: int) -> str:
     rows = []
     for kind in KINDS:
-        fixed, found = _fixed(kind), []
+        found = []
         for seed in range(trials):
             data = smart(kind, seed, 400)
             res = fit(data, kind)
-            truth = _truth(kind, fixed, rules(res))
+            truth = _truth(kind, rules(res))
             gains = [res.gain(estimator=name) for name in ("aipw", "ipw")]
             values = [_covers(res.value(estimator=name), truth) for name in ("ipw", "aipw")]
             found.append(
@@ -159,7 +161,7 @@ def coverage(trials: int) -> str:
                     *(one[1:].mean() for one in values),
                     *(_covers(one, truth[0] - truth[1:]).mean() for one in gains[::-1]),
                     (gains[0]["ci_lower"] > 0).all(),
-                    truth[0] - _truth(kind, fixed, q_learning(data))[0],
+                    truth[0] - _truth(kind, q_learning(data))[0],
                 ]
             )
         *shares, lead = np.mean(found, axis=0)
@@ -183,7 +185,7 @@ def large() -> str:
     rows = []
     for kind in ("normal", "observational"):
         res = fit(smart(kind, 0, _LARGE), kind)
-        truth = _truth(kind, _fixed(kind), rules(res), 50 * _NEW)
+        truth = _truth(kind, rules(res), _EXACT)
         cells = [f"{true_value(kind, best) - true_value(kind, rules(res)):.4f}"]
         for name in ("ipw", "aipw"):
             values = res.value(estimator=name)
@@ -243,7 +245,7 @@ def ctn0030(folder: Path) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.stages", description=__doc__)
-    parser.add_argument("--trials", type=int, default=150, help="for regret and for coverage")
+    parser.add_argument("--trials", type=int, default=100, help="for regret and for coverage")
     parser.add_argument("--folder", type=Path, help="holds ctn0030.csv.gz")
     parts = {
         "regret": lambda: regret(arguments.trials),
