@@ -137,8 +137,8 @@ def _value_note(comparison: Comparison) -> str:
     if comparison.alike:
         text += (
             " A rule that treats everyone alike is valued as that single treatment, which was "
-            "chosen on these patients and so may look a little too good. The interval of its value "
-            "therefore also spans that of the folds' rules."
+            "chosen on these patients and so may look a little too good. Its interval allows for "
+            "that choice."
         )
         text += " Held-out agreement is that of the folds' rules." * bool(analysis.secondary_names)
     return text
