@@ -68,7 +68,7 @@ def bend(effects: Floats, lines: Floats, share: Floats, budget: Budget) -> Float
 
 def _minimiser(lines: Floats, loss: Loss, ridge: float) -> Floats:
     penalty = np.append(0.0, np.full(len(lines) - 1, ridge))
-    return solve(Problem(lines, loss, penalty, 0 * penalty), rough=isinstance(loss, Leaning)).coef
+    return solve(Problem(lines, loss, penalty, 0 * penalty)).coef
 
 
 def _best_cutoff(scores: Floats, gains: Floats) -> float:
