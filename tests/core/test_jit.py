@@ -117,6 +117,7 @@ def test_an_edit_to_an_overload_rebuilds_its_callers(package):
     assert run(package, script).stdout == "2\n"
 
 
+@pytest.mark.slow
 def test_without_the_compiler_fits_are_the_same(capsys):
     exec(FITS, {})
     compiled = np.array(capsys.readouterr().out.split(), float)
@@ -135,6 +136,7 @@ def test_it_works_with_nowhere_to_keep_a_cache(package):
     assert "NUMBA_CACHE_DIR" in result.stderr
 
 
+@pytest.mark.slow
 def test_fresh_and_cached_kernels_give_the_same_bits(package):
     shutil.copy(Path(__file__).with_name("problems.py"), package.parent)
     fresh, cached = run(package, SOLVES), run(package, SOLVES)

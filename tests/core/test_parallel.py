@@ -97,7 +97,7 @@ def kept(_):
     resident = lambda: int(open("/proc/self/statm").read().split()[1]) * 4096 / 1e6
     before = resident()
     arrays = [np.ones(1_000_000) for _ in range(41)]
-    del arrays[:40]
+    arrays = max(arrays, key=lambda one: one.ctypes.data)  # on a heap, this pins the rest
     return resident() - before
 
 with joblib.parallel_config(backend="threading"):

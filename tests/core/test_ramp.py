@@ -21,6 +21,7 @@ def powells_best(problem):
     [(90, {}), (21, {"gaussian": True, "n": 30})],
     ids=["linear", "gaussian"],
 )
+@pytest.mark.slow
 def test_the_objective_is_no_higher_than_powells(count, shape):
     wins = 0
     for seed in range(count):

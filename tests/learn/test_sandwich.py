@@ -67,6 +67,7 @@ def test_a_fused_rules_influences_equal_finite_differences(fit, draw, options):
         {"mu": 0.3, "budget": 0.3, "penalty": "l1", "outcome_model": "ols"},
     ],
 )
+@pytest.mark.slow
 def test_standard_errors_match_the_sampling_spread(fit, draw, options):
     fits = [
         fit(draw(10_000, seed, 0.7), "y ~ a + b", secondary="y2", lam=0.01, **options)
