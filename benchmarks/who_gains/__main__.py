@@ -81,9 +81,9 @@ def _by_design(runs: pd.DataFrame, designs: dict[str, Design]) -> Iterator[tuple
 
 # Each table's rows, default number of studies a row, and writer.
 _PARTS = {
-    "size": (CONSTANT, 200, size),
+    "size": (CONSTANT, 400, size),
     "power": (["planted"], 600, power),
-    "cover": (COVERED, 60, cover),
+    "cover": (COVERED, 70, cover),
     "bias": (SHAPES, 1, bias),
     "seeds": (STEADIED, 4, seeds),
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -36,8 +37,23 @@ def by_recommendation(evaluation: Evaluation, outcomes: list[str]) -> Iterator[S
                 sign = 1.0 * (sample.arm == arm) - (sample.arm == 0)
                 followed = (sign * (one == code) for one in (policy.by_fold, policy.held_out))
                 group = group._replace(followed=Followed(*followed))
-            effects |= {(name, arm): evaluation.effect(name, group) for name in outcomes}
+            in_sample = Group.of(final[:, code], arm, sample.n_arms)
+            for name in outcomes:
+                effects[name, arm] = _reaching(
+                    *(evaluation.effect(name, one) for one in (group, in_sample))
+                )
         yield Subgroup(code, int(sizes[code]), effects)
+
+
+def _reaching(held_out: Estimate, in_sample: Estimate) -> Estimate:
+    """Widen the interval for the final rule's group, whose effect tends to lie between the two.
+
+    The folds' rules sort patients less well than it does, and in sample it looks too good.
+    """
+    midway = (held_out.estimate + in_sample.estimate) / 2
+    if math.isnan(midway):
+        return held_out
+    return held_out._replace(spanned=held_out._replace(estimate=midway))
 
 
 def by_level(evaluation: Evaluation, outcomes: list[str], codes: Ints) -> Iterator[Subgroup]:

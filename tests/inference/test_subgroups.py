@@ -62,7 +62,11 @@ def test_groups_and_curves_are_held_out():
     with pytest.warns(fitr.FitrWarning, match="from whom the rule was learned"):
         assert res.benefit_curve(data).ci_lower[10] > 0
     assert res.benefit_curve().ci_lower[10] < 0
-    assert res.subgroups().ci_lower[0] < 0
+    group = res.subgroups().iloc[0]
+    assert group.ci_lower == pytest.approx(group.estimate - 1.98 * group.std_err, abs=0.01)
+    assert group.ci_lower < 0
+    # Only the far side reaches toward the final rule's group, which looks better in sample.
+    assert group.ci_upper > group.estimate + 2.5 * group.std_err
 
 
 def test_levels_follow_the_rows_that_were_kept(fit, trial):
