@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -107,11 +107,9 @@ class Evaluation:
         estimate = self._widen(estimate, outcome, policy, nobody)
         parts = self._skew(outcome, estimator).parts(policy.chances)
         estimate = self._on_own_scale(estimate._replace(parts=parts), outcome)
-        if policy.chosen_by is None:
-            return estimate
-        among = self._contenders(policy) if outcome == self.primary else 1
-        spanned = self.value(outcome, policy.chosen_by(), estimator)
-        return estimate._replace(spanned=spanned, among=among)
+        if policy.picked and outcome == self.primary:
+            return estimate._replace(among=self._contenders(policy))
+        return estimate
 
     def _contenders(self, chosen: Policy) -> int:
         """Count the arms that chance could have put first, the chosen one included."""
@@ -163,15 +161,11 @@ class Evaluation:
         final = Policy.of_rule(arms, sample.n_arms)
         if self.cross_validation is None:
             return final
+        # A rule that treats everyone alike is that single treatment, whatever the folds learn.
         if np.ptp(arms) == 0:
-            # It is that single treatment. But the arm was chosen for looking best, which its own
-            # interval does not allow for.
-            return final._replace(chosen_by=partial(self._held_out, which))
-        return self._held_out(which)._replace(final=final.chances)
-
-    def _held_out(self, which: str) -> Policy:
-        assert self.cross_validation is not None
-        return self.cross_validation.policy(self.cross_validation.fits, which)
+            return final._replace(picked=True)
+        held_out = self.cross_validation.policy(self.cross_validation.fits, which)
+        return held_out._replace(final=final.chances)
 
     def _gain(self, rewards: Rewards, policy: Policy, rival: Policy, estimator: str) -> Estimate:
         outcome = rewards.sample.outcome.name

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +30,7 @@ class Policy(NamedTuple):
     by_fold: Ints | None = None  # (partitions, folds, n): what each fold's rule gives everyone
     final: Floats | None = None  # the chances under the rule that the folds' rules stand for
     held_out: Ints | None = None  # (partitions, n): what each patient gets when left out
-    # For one arm that a rule gives to all: returns the same learner's cross-validated policy.
-    chosen_by: Callable[[], Policy] | None = None
+    picked: bool = False  # one arm for all, which was chosen for looking best on these patients
 
     @classmethod
     def of_rule(cls, arms: Ints, n_arms: int) -> Policy:

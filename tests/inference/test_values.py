@@ -186,10 +186,6 @@ def test_a_constant_rule_is_valued_as_such_though_a_fold_is_not_constant(fit, tr
     validation = res._analysis.cross_validation
     assert not validation.arms(validation.fits).all()
     assert row(res.gain(), "all_treated").estimate == 0
-    rule, arm = row(res.value(), "fitted"), row(res.value(), "all_treated")
-    folds = res._analysis.held_out.value("y", validation.policy(validation.fits), "ipw")
-    limits = [*folds.interval(0.05), arm.ci_lower, arm.ci_upper]
-    assert list(rule) == [arm.estimate, arm.std_err, min(limits), max(limits)] != list(arm)
 
 
 @pytest.mark.parametrize(("effect", "alpha"), [(0.1, 0.025), (1.0, 0.05)])
