@@ -188,14 +188,20 @@ def choose_fusion(outcomes: list[Judged], candidates: list[Tuning], settings: Se
     if settings.defaults.tune_by_value:
         return Verdict(criterion, scores, int(np.argmax(scores)))
     if settings.shrinks_rewards:
-        least_pull = int(np.argmax([one.mu > 0 for one in candidates]))
-        return Verdict(criterion, scores, _kept(least_pull, scores, np.arange(len(scores))))
-    if scores.max() <= scores[0] + _FUSION_HURDLE:
-        return Verdict(criterion, scores, 0)
-    central = _central(scores, np.array([(one.mu, one.kappa or 0) for one in candidates]))
-    # Fusion that changes no recommendation is not worth having.
-    treats = np.hstack([recommend(one.budgeted) for one in outcomes])
-    return Verdict(criterion, scores, int(np.argmax((treats == treats[central]).all(axis=1))))
+        least = int(np.argmax([one.mu > 0 for one in candidates]))
+        best = _kept(least, scores, np.arange(len(scores)))
+    elif scores.max() <= scores[0] + _FUSION_HURDLE:
+        least = best = 0
+    else:
+        least, best = (
+            0,
+            _central(scores, np.array([(one.mu, one.kappa or 0) for one in candidates])),
+        )
+    if best > least:
+        # A pull that changes no recommendation is not worth having, and only flattens the score.
+        treats = np.hstack([recommend(one.budgeted) for one in outcomes])[least:]
+        best = least + int(np.argmax((treats == treats[best - least]).all(axis=1)))
+    return Verdict(criterion, scores, best)
 
 
 def _central(evidence: Floats, grid: Floats) -> int:

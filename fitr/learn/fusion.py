@@ -155,10 +155,10 @@ class Fusion:
             return fused
         spent = self._binding(fused.fitted_scores())
         if not spent.any():
-            return self._settle_flat(fused, start)
+            return self._settle_flat(fused, start, tuning)
         price = self._spending_cutoff(start.fitted_scores(), spent)
         fused = Fusion(self.training, self.arms, price=price)._descend(tuning, start)
-        fused = self._settle_flat(fused, start)
+        fused = self._settle_flat(fused, start, tuning)
         # Any level will do at which the budget binds, since its cutoff is then taken off.
         beyond = plain(1.0 * spent[1:] - spent[CONTROL])
         return _shifted(fused, beyond - self._spending_cutoff(fused.fitted_scores(), spent))
@@ -174,13 +174,17 @@ class Fusion:
     def _spending_cutoff(self, scores: Floats, spent: Bools) -> Level:
         return spending_cutoff(scores, self.outcome.share, self.settings.budget, spent)
 
-    def _settle_flat(self, fused: Fused, unpulled: Fused) -> Fused:
+    def _settle_flat(self, fused: Fused, unpulled: Fused, tuning: Tuning) -> Fused:
         """Tidy a solution that a one-sided pull has pinned to the ramp's kink for everyone."""
         scores, coef = fused.fitted_scores(), fused.solution.coef
         arm = int(recommend(scores[..., :1])[0])
         leads = _leads(scores, arm)
-        # With more arms the runner-up varies, and the lead is flat only in parts.
-        if leads.min() <= 0 or (scores.ndim == 1 and np.ptp(leads) > _FLAT * leads.max()):
+        flat = np.ptp(leads) <= _FLAT * leads.max()
+        # A rough solution is only nearly flat, and with more arms the runner-up varies.
+        pinned = (
+            is_pulled(tuning.mu, self._mean_omegas) and self.pull.agreement(scores) > 1 - _BETTER
+        )
+        if leads.min() <= 0 or not (flat or (pinned and self.settings.follows_effect)):
             return fused
         if self.settings.follows_effect:
             # The pull has decided on the arm. The effects still rank the patients.

@@ -107,3 +107,22 @@ def test_a_request_beyond_memory_is_refused_with_the_alternative(fit, draw, monk
 def test_bad_fitting_arguments_are_refused(fit, draw, options, message):
     with pytest.raises(fitr.InputError, match=message):
         fit(draw(), **options)
+
+
+def test_a_pull_that_changes_no_recommendation_is_not_chosen():
+    """Small classes help all of STAR's pupils, and a pull toward that only flattens the score."""
+    star = fitr.datasets.load_star().query("stark in ['regular', 'small']")
+    options = {"treated": "small", "secondary": "mathk", "groups": "schoolidk"}
+    res = fitr.fit("readk ~ gender + lunchk + schoolk", star, treatment="stark", **options)
+    pulls = res.cv_results.query("stage == 'mu'").set_index("mu").score
+    assert pulls.max() > pulls[0.002] + 4
+    assert res.tuning["mu"] == 0.002
+
+
+def test_a_pull_toward_one_arm_for_all_leaves_the_slopes_errors_as_they_are(fit, draw):
+    data = draw(300).assign(rule=1)
+    data["y"] += 2 * data.arm
+    fixed = {"secondary_rules": {"all": "rule"}, "lam": 0.01, "penalty": "l2"}
+    pulled, free = (fit(data, "y ~ c + d", mu=mu, **fixed) for mu in (5, 0))
+    assert_allclose(pulled.params[1:], free.params[1:])
+    assert_allclose(pulled.bse[1:], free.bse[1:], rtol=0.01)
