@@ -97,7 +97,7 @@ def kept(_):
     resident = lambda: int(open("/proc/self/statm").read().split()[1]) * 4096 / 1e6
     before = resident()
     arrays = [np.ones(1_000_000) for _ in range(41)]
-    arrays = max(arrays, key=lambda one: one.ctypes.data)  # on a heap, this pins the rest
+    del arrays[:40]
     return resident() - before
 
 with joblib.parallel_config(backend="threading"):
@@ -109,7 +109,8 @@ print(kept(0))
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="about glibc's malloc")
-def test_only_worker_processes_keep_freed_memory():
+def test_only_worker_processes_keep_freed_memory(monkeypatch):
+    monkeypatch.delenv("MALLOC_TRIM_THRESHOLD_", raising=False)  # a Dask cluster leaves it set
     worker, host = map(float, run(KEPT_MEGABYTES))
     assert host < 50 < worker
 
