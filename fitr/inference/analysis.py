@@ -22,13 +22,13 @@ from fitr.inference.held_out import CrossValidation
 from fitr.inference.importance import importance
 from fitr.inference.strain import strain_warnings
 from fitr.inference.thin import Shortage, shortage, thin_columns, within_evidence
-from fitr.learn.decision import Decision
+from fitr.learn.decision import Decision, as_level
 from fitr.learn.forms.linear import LinearScore
 from fitr.learn.forms.tree import least_leaf
 from fitr.learn.trees.nodes import TreeScore, leaf_of
 from fitr.rewards.propensity import estimate_propensities
 from fitr.rule import Rule
-from fitr.sample import CONTROL, Outcome, Sample, arm_shares
+from fitr.sample import CONTROL, Outcome, Sample
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,7 @@ class Analysis:
     study: Study
     fit: Fit
     stored_covariance: Covariance | None = None  # what a saved fit has already reported
-    meaning: Encoder | None = (
-        None  # of the design's columns, if a host made them, for a tree's words
-    )
+    meaning: Encoder | None = None  # of a host's design columns, for a tree's words
 
     @property
     def linear(self) -> bool:
@@ -100,7 +98,7 @@ class Analysis:
         if restated is None or not self.linear:
             return decision
         folded = restated.fold(coefficients(Decision(decision.score)).T)
-        intercept = float(folded[0]) if folded.ndim == 1 else folded[0]
+        intercept = as_level(folded[0])
         return replace(decision, score=LinearScore(intercept, np.ascontiguousarray(folded[1:].T)))
 
     @property
@@ -220,11 +218,6 @@ class Analysis:
     def arms(self) -> Ints:
         """What the rule recommends to the study's patients."""
         return self.fit.learned.decision.arms(self.study.sample.x)
-
-    @property
-    def recommended_shares(self) -> Floats:
-        """The share of the study's patients who are recommended each arm."""
-        return arm_shares(self.arms, self.study.sample.weights, self.study.sample.n_arms)
 
     @property
     def treated_share(self) -> float:

@@ -187,16 +187,12 @@ def choose_fusion(outcomes: list[Judged], candidates: list[Tuning], settings: Se
         return Verdict(criterion, scores, int(np.argmax(np.where(allowed, scores, -np.inf))))
     if settings.defaults.tune_by_value:
         return Verdict(criterion, scores, int(np.argmax(scores)))
+    least = best = 0
     if settings.shrinks_rewards:
         least = int(np.argmax([one.mu > 0 for one in candidates]))
         best = _kept(least, scores, np.arange(len(scores)))
-    elif scores.max() <= scores[0] + _FUSION_HURDLE:
-        least = best = 0
-    else:
-        least, best = (
-            0,
-            _central(scores, np.array([(one.mu, one.kappa or 0) for one in candidates])),
-        )
+    elif scores.max() > scores[0] + _FUSION_HURDLE:
+        best = _central(scores, np.array([(one.mu, one.kappa or 0) for one in candidates]))
     if best > least:
         # A pull that changes no recommendation is not worth having, and only flattens the score.
         treats = np.hstack([recommend(one.budgeted) for one in outcomes])[least:]

@@ -145,9 +145,7 @@ class Fusion:
         unpulled = self.training.unpulled(tuning)
         if self.is_idle(tuning):
             return unpulled.solved(tuning)
-        if (
-            tuning.kernel == "tree"
-        ):  # it takes the count of disagreements itself, under both methods
+        if tuning.kernel == "tree":  # under both methods, it counts the disagreements themselves
             return unpulled.tree(tuning, tuning.mu * self.outcome.share * self.pull.net)
         start = unpulled.solved(tuning)
         fused = self._descend(tuning, start)
@@ -179,12 +177,14 @@ class Fusion:
         scores, coef = fused.fitted_scores(), fused.solution.coef
         arm = int(recommend(scores[..., :1])[0])
         leads = _leads(scores, arm)
+        if leads.min() <= 0:
+            return fused
         flat = np.ptp(leads) <= _FLAT * leads.max()
         # A rough solution is only nearly flat, and with more arms the runner-up varies.
         pinned = (
             is_pulled(tuning.mu, self._mean_omegas) and self.pull.agreement(scores) > 1 - _BETTER
         )
-        if leads.min() <= 0 or not (flat or (pinned and self.settings.follows_effect)):
+        if not (flat or (pinned and self.settings.follows_effect)):
             return fused
         if self.settings.follows_effect:
             # The pull has decided on the arm. The effects still rank the patients.
