@@ -32,7 +32,7 @@
 #' @examples
 #' \dontrun{
 #' fitr_install("~/src/fitr", extras = c("datasets", "sklearn"))
-#' fitr_install("fused_itr-0.2.0-py3-none-any.whl")
+#' fitr_install("fused_itr-0.3.0-py3-none-any.whl")
 #' fitr_install("file:///srv/git/fitr.git")
 #' fitr_install("~/src/fitr", into = reticulate::py_exe())
 #' }
