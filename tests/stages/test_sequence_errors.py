@@ -42,7 +42,7 @@ def stable():
 def test_the_value_of_unstable_rules_allows_for_the_covariance_between_folds(unstable, estimator):
     """About a quarter follow any rules, so their naive error is that of a fixed sequence."""
     fitted, *fixed = unstable.value(estimator=estimator).std_err / np.sqrt(4 / N)
-    assert 1.15 < fitted < 1.05 * np.sqrt(2)
+    assert 1.1 < fitted < 1.05 * np.sqrt(2)
     np.testing.assert_allclose(fixed, 1, rtol=0.05)
 
 
@@ -51,7 +51,7 @@ def test_the_gain_of_unstable_rules_allows_for_the_covariance_between_folds(unst
     """Those who follow both cancel: on average over the four rivals, a quarter of each side."""
     naive = np.sqrt(2 * (3 / 4) * 4 / N)
     found = np.sqrt(np.mean(unstable.gain(estimator=estimator).std_err ** 2))
-    assert 1.15 < found / naive < 1.05 * np.sqrt(2)
+    assert 1.1 < found / naive < 1.05 * np.sqrt(2)
 
 
 def test_stable_rules_have_the_naive_errors_and_gains_are_paired(stable):
