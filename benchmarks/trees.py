@@ -22,9 +22,9 @@ from benchmarks.pages import command_line, publish, table
 from benchmarks.speed.__main__ import hardware
 from benchmarks.speed.processes import peak_gigabytes
 from benchmarks.speed.timing import duration
+from fitr.arms import recommend
 from fitr.arrays import Floats, Ints
-from fitr.learn.decision import recommend
-from fitr.learn.trees.columns import Columns
+from fitr.learn.trees.columns import BinnedColumns
 from fitr.learn.trees.grow import Grower
 from fitr.simulation import Trial
 
@@ -69,7 +69,7 @@ def _best_of_three(work: Callable[[], Ints]) -> tuple[float, Ints]:
 
 def _fitr(x: Floats, gains: Floats, depth: int) -> Ints:
     share = np.full(len(x), 1 / len(x))
-    grower = Grower(Columns(x, (), gains, depth, False), share, depth, _MIN_LEAF, False)
+    grower = Grower(BinnedColumns(x, (), gains, depth, False), share, depth, _MIN_LEAF, False)
     assert not list(grower.shortcuts(None)), "the page says that these searches are exact"
     space, scores, _ = grower.grow(gains * share, 0.0, None)
     return recommend(space.score(scores)(x))

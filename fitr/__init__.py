@@ -4,10 +4,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fitr.api import fit, fit_joint
-from fitr.errors import FitrWarning, InputError
+from fitr.messages import InputError
+from fitr.messages.errors import FitrWarning
 from fitr.model import FITR
 from fitr.results import FITRResults
-from fitr.rule import Rule, load_rule
+from fitr.rules.rule import Rule, load_rule
 from fitr.stages.api import Stage, fit_stages
 
 if TYPE_CHECKING:

@@ -1,16 +1,13 @@
 """Data and options in one call."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from fitr.errors import InputError
-from fitr.keywords import check_keywords, checked_keywords
-from fitr.model import FITR, Budget, Grid, Names
+from fitr.analysis.fitting import analyse, check_joint, prepare
+from fitr.messages.arguments import check_keywords, checked_keywords
+from fitr.model import FITR, Grid, Names, results_of
 from fitr.results import FITRResults
-from fitr.wording import say
 
 _DATA_ARGUMENTS = tuple(inspect.signature(FITR.from_formula).parameters)
 
@@ -46,7 +43,7 @@ def fit(
     outcome_model: Any = None,
     solver: str = "auto",
     cost: Any = 0.0,
-    budget: Budget = None,
+    budget: float | Mapping[Any, float] | None = None,
     min_agreement: float | None = None,
     cv: int = 4,
     seed: int = 0,
@@ -202,20 +199,12 @@ def fit_joint(
     dict of str to FITRResults
         By outcome name, the formula's first.
     """
-    if options.pop("secondary_rules", None):
-        raise InputError(
-            f"{say.name('fit_joint')} learns every rule from its outcome, so it takes no "
-            f"secondary_rules. Use {say.name('fitr.fit')} to fuse toward a given rule."
-        )
     check_keywords("fit_joint", options, inspect.signature(fit).parameters)
     named = {"formula": formula, "data": data, "treatment": treatment, "secondary": secondary}
     model, options = _model_and_options(named | options)
-    if len(model._study.outcomes) < 2:
-        raise InputError(
-            f"{say.name('fit_joint')} needs at least two outcomes. Name the others in "
-            f"{say.argument('secondary')}."
-        )
-    return {one._analysis.primary: one for one in model._fit_joint(**options)}
+    check_joint(model._study)
+    analyses = analyse(*prepare(model._study, **options), joint=True)
+    return {analysis.primary: results_of(analysis) for analysis in analyses}
 
 
 def _model_and_options(arguments: dict[str, Any]) -> tuple[FITR, dict[str, Any]]:

@@ -3,27 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
-from fitr.data import Study, study_from_arrays, study_from_formula
-from fitr.data.by_arm import budget_shares
-from fitr.errors import InputError, warn
-from fitr.inference.analysis import Analysis, with_propensities
-from fitr.inference.fit import Fit
-from fitr.keywords import checked_keywords
-from fitr.learn.joint import learn_joint
-from fitr.learn.learned import Learned
-from fitr.learn.learner import learn
-from fitr.learn.settings import Settings, make_settings
+from fitr.analysis.analysis import Analysis
+from fitr.analysis.fitting import analyse, prepare
+from fitr.data.entrance import study_from_arrays, study_from_formula
+from fitr.data.study import Study
+from fitr.messages.arguments import checked_keywords
 from fitr.results import FITRResults
-from fitr.wording import say
 
 Names = str | Sequence[str] | None
 Grid = float | Sequence[float] | None
-Budget = float | Mapping[Any, float] | None
 
 
 class FITR:
@@ -117,7 +107,7 @@ class FITR:
         outcome_model: Any = None,
         solver: str = "auto",
         cost: Any = 0.0,
-        budget: Budget = None,
+        budget: float | Mapping[Any, float] | None = None,
         min_agreement: float | None = None,
         cv: int = 4,
         seed: int = 0,
@@ -127,18 +117,8 @@ class FITR:
         min_leaf: int | None = None,
     ) -> FITRResults:
         """Learn the rule. The arguments are described in `fitr.fit`."""
-        model, settings = self._prepare(**_without(locals(), "self"))
-        return model._results(settings, (learn(model._study.sample, settings),))[0]
-
-    def _fit_joint(self, **options: Any) -> list[FITRResults]:
-        model, settings = self._prepare(**options)
-        return model._results(settings, learn_joint(model._study.sample, settings))
-
-    def _results(self, settings: Settings, rules: tuple[Learned, ...]) -> list[FITRResults]:
-        analyses = [Analysis(self._study, Fit(settings, rules, k)) for k in range(len(rules))]
-        for message in dict.fromkeys(text for one in analyses for text in one.warnings):
-            warn(message)
-        return [FITRResults(one, self) for one in analyses]
+        (analysis,) = analyse(*prepare(self._study, **_without(locals(), "self")))
+        return results_of(analysis)
 
     @classmethod
     def _from_study(cls, study: Study) -> FITR:
@@ -146,47 +126,10 @@ class FITR:
         model._study = study
         return model
 
-    def _prepare(
-        self,
-        omega: Any = "pearson",
-        outcome_model: Any = None,
-        cost: Any = 0.0,
-        budget: Budget = None,
-        **options: Any,
-    ) -> tuple[FITR, Settings]:
-        """Return a model whose sample is ready to learn from, and the settings."""
-        if not isinstance(omega, str | Mapping | pd.Series):
-            raise InputError(
-                f"omega must be 'pearson', 'spearman' or a {say.name('dict')} with a number or "
-                f"column for each secondary name, such as {say.value({'job_seek': 0.5})}, not a "
-                f"{say.kind(omega)}."
-            )
-        one_cost = not isinstance(cost, str) and not pd.api.types.is_list_like(cost)
-        settings = make_settings(
-            n_arms=self._study.sample.n_arms,
-            has_secondary=bool(self._study.sample.secondary),
-            omega=omega if isinstance(omega, str) else "pearson",
-            outcome_model=None if _is_data(outcome_model) else outcome_model,
-            cost=cost if one_cost else None,
-            budget=budget_shares(budget, self._study.coding),
-            **options,
-        )
-        study = self._study.prepare(
-            cv=settings.cv,
-            omega=omega,
-            outcome_model=outcome_model,
-            cost=settings.cost if one_cost else cost,
-            budget=budget,
-        ).with_levels(settings.defaults.every_level)
-        settings = replace(settings, factors=study.encoder.factors)
-        return self._from_study(with_propensities(study, settings.seed)), settings
 
-
-def _is_data(outcome_model: Any) -> bool:
-    """Formulas and arrays travel with the sample, and not in the settings."""
-    if isinstance(outcome_model, str):
-        return "~" in outcome_model
-    return hasattr(outcome_model, "__len__") and not hasattr(outcome_model, "fit")
+def results_of(analysis: Analysis) -> FITRResults:
+    """Return what users hold of an analysis."""
+    return FITRResults(analysis, FITR._from_study(analysis.study))
 
 
 def _without(arguments: dict[str, Any], *names: str) -> dict[str, Any]:

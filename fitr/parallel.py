@@ -16,7 +16,7 @@ import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controll
 from joblib.parallel import LokyBackend, MultiprocessingBackend, ThreadingBackend
 from threadpoolctl import LibController, ThreadpoolController
 
-from fitr.wording import Language, current_language, speaking
+from fitr.messages.language import Language, current_language, speaking
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

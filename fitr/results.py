@@ -2,31 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fitr.inference.analysis import Analysis
-from fitr.inference.heterogeneity import HeterogeneityTest
-from fitr.keywords import checked_keywords
-from fitr.learn.expected import ExpectedEffects, expected_effects
-from fitr.report import frames, who_gains
-from fitr.report.plots import Plots
-from fitr.rule import Rule
+from fitr.analysis.analysis import Analysis
+from fitr.cate.function import CateFunction
+from fitr.evaluation.heterogeneity import HeterogeneityTest
+from fitr.learn.cates import cate_functions
+from fitr.messages.arguments import checked_methods
+from fitr.report.plots.methods import Plots
+from fitr.report.tables.fit import (
+    by_term,
+    coefficient_frame,
+    coefficient_index,
+    cv_frame,
+    path_frame,
+    tuning_choices,
+)
+from fitr.report.tables.values import gain_frame, value_frame
+from fitr.report.tables.who_gains import (
+    curve_frame,
+    effect_frame,
+    heterogeneity_test,
+    subgroup_frame,
+)
+from fitr.rules.rule import Rule
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class Model(Protocol):
-    """What made a result. The results keep it for the user, and need nothing of it."""
-
-    @property
-    def fit(self) -> Callable[..., FITRResults]: ...
-
-
+@checked_methods
 class FITRResults(Plots):
     """A fitted treatment rule, with its inference. `fitr.fit` and `FITR.fit` return one.
 
@@ -41,10 +49,10 @@ class FITRResults(Plots):
         The rule alone, which can be saved and shared.
     """
 
-    def __init__(self, analysis: Analysis, model: Model) -> None:
+    def __init__(self, analysis: Analysis, model: Any) -> None:
         self._analysis = analysis
         self.model = model
-        self.rule: Rule = analysis.rule
+        self.rule: Rule = analysis.fitted.rule
 
     def __repr__(self) -> str:
         tuning = self.tuning
@@ -53,7 +61,6 @@ class FITRResults(Plots):
             f"{self._analysis.primary!r}, {self.nobs} patients; see .summary()>"
         )
 
-    @checked_keywords
     def predict(self, data: Any = None) -> pd.Series:
         """Recommend a treatment to each patient.
 
@@ -70,7 +77,6 @@ class FITRResults(Plots):
         """
         return self.rule.predict(self._analysis.study.to_score(data))
 
-    @checked_keywords
     def decision_function(self, data: Any = None) -> pd.Series | pd.DataFrame:
         """Return the score f(x), which is positive where the rule treats. See `predict`.
 
@@ -102,7 +108,7 @@ class FITRResults(Plots):
         low-rank kernel), omega (by secondary name), and a tree's depth and min_leaf. One that does
         not apply holds None. A tree's kernel is "tree".
         """
-        return frames.tuning_choices(self._analysis)
+        return tuning_choices(self._analysis)
 
     @property
     def trust(self) -> pd.Series:
@@ -118,7 +124,7 @@ class FITRResults(Plots):
     @property
     def cv_results(self) -> pd.DataFrame:
         """Each candidate of the tuning, with its held-out score (higher is better)."""
-        return frames.cv_frame(self._analysis)
+        return cv_frame(self._analysis)
 
     @property
     def params(self) -> pd.Series | pd.DataFrame:
@@ -126,38 +132,36 @@ class FITRResults(Plots):
 
         With three or more arms it is a frame of terms by arms, each against the control.
         """
-        return frames.by_term(self._analysis, self._analysis.coefficients, None)
+        return by_term(self._analysis, self._analysis.fitted.as_linear().coefficients, None)
 
     @property
     def bse(self) -> pd.Series | pd.DataFrame:
         """The standard errors of `params`."""
-        return frames.by_term(self._analysis, self.tidy()["std_err"], "std_err")
+        return by_term(self._analysis, self.tidy()["std_err"], "std_err")
 
     @property
     def pvalues(self) -> pd.Series | pd.DataFrame:
         """The two-sided p-values of `params` against zero."""
-        return frames.by_term(self._analysis, self.tidy()["p_value"], "p_value")
+        return by_term(self._analysis, self.tidy()["p_value"], "p_value")
 
     @property
     def importance(self) -> pd.Series:
         """Each covariate's share of the squared change in score when it alone is shuffled."""
-        return frames.importance_series(self._analysis)
+        return pd.Series(self._analysis.fitted.importance, name="importance")
 
-    @checked_keywords
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the 1 - `alpha` intervals of `params`, as columns ci_lower and ci_upper.
 
         With three or more arms the index is (arm, term).
         """
         limits = self.tidy(alpha)[["ci_lower", "ci_upper"]]
-        return limits.set_axis(frames.coefficient_index(self._analysis))
+        return limits.set_axis(coefficient_index(self._analysis))
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of `params`, labelled as the rows of `conf_int`."""
-        terms = frames.coefficient_index(self._analysis)
-        return pd.DataFrame(self._analysis.covariance.matrix, terms, terms, copy=True)
+        terms = coefficient_index(self._analysis)
+        return pd.DataFrame(self._analysis.inference.covariance.matrix, terms, terms, copy=True)
 
-    @checked_keywords
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the coefficient table of a linear rule.
 
@@ -173,9 +177,8 @@ class FITRResults(Plots):
             NaN where the data are too thin for a test, and `summary` says why. With three or more
             arms, a last column names the arm.
         """
-        return frames.coefficient_frame(self._analysis, alpha)
+        return coefficient_frame(self._analysis, alpha)
 
-    @checked_keywords
     def value(
         self,
         data: Any = None,
@@ -207,9 +210,9 @@ class FITRResults(Plots):
             all_treated and all_control (with three or more arms, ``all_<label>``), and under a
             budget, lottery. Intervals of a rare or skewed outcome are not symmetric.
         """
-        return frames.value_frame(self._analysis.evaluation(data, propensity), estimator, alpha)
+        evaluation = self._analysis.evaluation(data, propensity)
+        return value_frame(evaluation, evaluation.policies.items(), estimator, alpha)
 
-    @checked_keywords
     def gain(
         self,
         data: Any = None,
@@ -229,9 +232,9 @@ class FITRResults(Plots):
             outcome that is minimised, a negative estimate favours the rule. The p_value is NaN
             where the two policies differ on too few patients, or events, for a test.
         """
-        return frames.gain_frame(self._analysis.evaluation(data, propensity), estimator, alpha)
+        evaluation = self._analysis.evaluation(data, propensity)
+        return gain_frame(evaluation, evaluation.policies.items(), estimator, alpha)
 
-    @checked_keywords
     def effects(self, data: Any = None) -> pd.DataFrame:
         """Estimate each patient's effect against the control, on every outcome.
 
@@ -248,13 +251,12 @@ class FITRResults(Plots):
             on the outcome's own scale and sign, before any cost. Effects are shrunk toward their
             average, and are not held out: use `subgroups` for estimates with intervals.
         """
-        return who_gains.effect_frame(self._analysis, self._expected_effects, data)
+        return effect_frame(self._analysis, self._cate_functions, data)
 
     @cached_property
-    def _expected_effects(self) -> dict[str, ExpectedEffects]:
-        return expected_effects(self._analysis.study.sample, self._analysis.fit.settings)
+    def _cate_functions(self) -> dict[str, CateFunction]:
+        return cate_functions(self._analysis.study.sample, self._analysis.fit.settings)
 
-    @checked_keywords
     def subgroups(self, by: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """Estimate the effect on every outcome within groups of patients, held out.
 
@@ -275,9 +277,8 @@ class FITRResults(Plots):
             own scale and not net of `cost`. It is NaN, with a warning, if either arm has fewer than
             three of the group's patients. With fewer than ten events, the interval includes 0.
         """
-        return who_gains.subgroup_frame(self._analysis, by, alpha)
+        return subgroup_frame(self._analysis.held_out, by, alpha)
 
-    @checked_keywords
     def benefit_curve(
         self, data: Any = None, *, alpha: float = 0.05, propensity: Any = None
     ) -> pd.DataFrame:
@@ -299,7 +300,7 @@ class FITRResults(Plots):
             with the best arm. Gains are per patient of the whole population, by AIPW, on each
             outcome's own scale and not net of `cost`. Thin data are treated as in `subgroups`.
         """
-        return who_gains.curve_frame(self._analysis.evaluation(data, propensity), alpha)
+        return curve_frame(self._analysis.evaluation(data, propensity), alpha)
 
     def test_heterogeneity(self) -> HeterogeneityTest:
         """Test whether the effect on the primary outcome varies with the covariates at all.
@@ -314,9 +315,8 @@ class FITRResults(Plots):
             With the attributes ``statistic`` (the log of a Bayes factor) and ``pvalue``. Both are
             NaN, with a warning, where the data are too thin.
         """
-        return who_gains.heterogeneity_test(self._analysis)
+        return heterogeneity_test(self._analysis.held_out)
 
-    @checked_keywords
     def agreement(self, data: Any = None) -> pd.Series:
         """Return the share of patients on whom this rule and each secondary rule agree.
 
@@ -329,7 +329,6 @@ class FITRResults(Plots):
         shares = self._analysis.agreement(data)
         return pd.Series(shares, self._analysis.secondary_names, dtype=float, name="agreement")
 
-    @checked_keywords
     def fusion_path(self, estimator: str = "aipw") -> pd.DataFrame:
         """Show what each strength of fusion costs on the primary outcome and buys on the others.
 
@@ -344,9 +343,8 @@ class FITRResults(Plots):
             One row for each mu, with columns mu, chosen, ``value_<outcome>``,
             ``std_err_<outcome>`` and ``agreement_<secondary>``, all held out.
         """
-        return frames.path_frame(self._analysis, estimator)
+        return path_frame(self._analysis, estimator)
 
-    @checked_keywords
     def summary(self, alpha: float = 0.05) -> Summary:
         """State the rule, what it gains and how sure that is, with the tables behind that.
 
@@ -362,6 +360,6 @@ class FITRResults(Plots):
             ``add_extra_txt`` puts lines below the notes. In CSV, text that starts with
             ``=``, ``+``, ``-`` or ``@`` gets an apostrophe, so that spreadsheets do not run it.
         """
-        from fitr.report.summary import summarize
+        from fitr.report.text.summary import summarize
 
         return summarize(self._analysis, alpha)

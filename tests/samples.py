@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fitr.sample import Outcome, Sample
+from fitr.outcomes.outcome import Outcome
+from fitr.sample import Sample
 
 
 def sample_of(arm, y=None, propensity=0.5, *, x=None, weights=None, groups=None):

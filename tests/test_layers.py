@@ -7,14 +7,16 @@ from pathlib import Path
 import pytest
 
 import fitr
-import fitr.host
+import fitr.r_api
 
 PACKAGE = Path(fitr.__file__).parent
 BRIDGE = sorted((Path(__file__).parents[1] / "r_bridge/inst/python/fitr_r").glob("*.py"))
+NUMERICAL = ["core", "sample", "constraints", "nuisance", "rewards", "cate", "learn"]
 LAYERS = [
-    *("wording", "errors", "arrays", "keywords", "parallel", "core", "sample", "rewards", "learn"),
-    *("formula", "data", "storage", "words", "rule", "inference", "report", "results", "model"),
-    *("api", "stages", "host", "datasets", "simulation", "__init__"),
+    *("messages", "arrays", "machine", "seeds", "parallel", "core", "arms", "frames", "formula"),
+    *("outcomes", "sample", "policy", "constraints", "nuisance", "rewards", "checks", "data"),
+    *("rules", "cate", "evaluation", "learn", "inference", "analysis", "report", "results"),
+    *("model", "api", "stages", "r_api", "datasets", "simulation", "__init__"),
 ]
 
 
@@ -58,7 +60,7 @@ def test_no_modules_import_each_other():
     def home(name):
         parent = name.rpartition(".")[0]
         candidates = (name, f"{name}.__init__", parent, f"{parent}.__init__")
-        return next((one for one in candidates if one in paths), None)
+        return next(filter(paths.__contains__, candidates), None)
 
     graph = {name: set(map(home, imports(path))) - {name, None} for name, path in paths.items()}
     graph["fitr.__init__"].remove("fitr.simulation.__init__")  # it is imported on first use
@@ -66,21 +68,21 @@ def test_no_modules_import_each_other():
     TopologicalSorter(graph).prepare()  # raises on a cycle, and names it
 
 
-@pytest.mark.parametrize("layer", ["core", "sample", "rewards", "learn"])
+@pytest.mark.parametrize("layer", NUMERICAL)
 def test_the_numerical_layers_do_not_know_pandas(layer):
     assert not [name for name in layer_imports(layer) if name.startswith("pandas")]
 
 
-def test_the_r_package_uses_only_the_public_interface_and_the_hosts():
-    allowed = {f"fitr.{name}" for name in (*dir(fitr), "host")}
-    allowed |= {f"fitr.host.{name}" for name in fitr.host.__all__}
+def test_the_r_package_uses_only_the_public_interface_and_r_api():
+    allowed = {f"fitr.{name}" for name in (*dir(fitr), "r_api")}
+    allowed |= {f"fitr.r_api.{name}" for name in fitr.r_api.__all__}
     used = {name for path in BRIDGE for name in imports(path) if name.startswith("fitr.")}
     for node in (node for path in BRIDGE for node in nodes(path)):
         if isinstance(node, ast.Attribute):
-            owner = {"fitr": "fitr", "host": "fitr.host", "fitr.host": "fitr.host"}
+            owner = {"fitr": "fitr", "r_api": "fitr.r_api", "fitr.r_api": "fitr.r_api"}
             if module := owner.get(ast.unparse(node.value)):
                 used.add(f"{module}.{node.attr}")
-    assert "fitr.host.HostedFit" in used
+    assert "fitr.r_api.RFit" in used
     assert used <= allowed
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from benchmarks.accuracy import arms, cases, planted, real, tables
 from benchmarks.accuracy.store import GROUPS, Store
 from benchmarks.pages import publish
-from fitr.errors import FitrWarning
+from fitr.messages.errors import FitrWarning
 
 PAGE = Path("docs/accuracy.md")
 SECTIONS = ("scenarios", "planted", "real", "arms", "econml", "arms-econml")

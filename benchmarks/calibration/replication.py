@@ -11,7 +11,7 @@ import pandas as pd
 import fitr
 from benchmarks.calibration.designs import DESIGNS, Design
 from benchmarks.calibration.trials import COVARIATES
-from fitr.report.comparison import Comparison
+from fitr.report.text.comparison import Comparison
 
 _POPULATION = 100_000
 _RULE = " + ".join(COVARIATES)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.pages import publish
 from benchmarks.paper import figures, jobs, studies, tables
-from fitr.errors import FitrWarning
+from fitr.messages.errors import FitrWarning
 
 REPLICATIONS = 400
 GAUSSIAN_REPLICATIONS = 20

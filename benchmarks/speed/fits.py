@@ -13,8 +13,8 @@ from benchmarks.pages import table
 from benchmarks.speed.baseline import Trial, fixed_ramp, tuned_ramp
 from benchmarks.speed.timing import duration, once, race, ratio, timed
 from benchmarks.speed.trials import covariates, draw, fit
-from fitr.inference.coefficients import bootstrap
-from fitr.rewards.folds import split
+from fitr.inference.covariance import bootstrap
+from fitr.nuisance.folds import split
 from fitr.simulation import four_arm_scenario, run_study
 
 _TRIALS = {"linear": 5, "gaussian": 1}

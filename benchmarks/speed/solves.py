@@ -16,9 +16,9 @@ from benchmarks.speed.trials import covariates, draw
 from fitr.arrays import Floats
 from fitr.core.factor import factor_gram
 from fitr.core.gram import gaussian_gram, median_distance
-from fitr.core.losses import Logistic
-from fitr.core.problem import Problem
-from fitr.core.solve import objective, solve
+from fitr.core.solvers.losses import Logistic
+from fitr.core.solvers.problem import Problem
+from fitr.core.solvers.solve import objective, solve
 
 _PROBLEMS = {"linear": 50, "gaussian": 10}
 _BUDGET = 0.03  # seconds of repeats for each side of a case

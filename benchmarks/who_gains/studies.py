@@ -166,6 +166,6 @@ def seeds(task: Task) -> dict[str, float]:
         gains = pd.DataFrame([res.gain().iloc[-1] for res in fits])
         return float((gains["estimate"] / gains["std_err"]).std())
 
-    with mock.patch("fitr.inference.held_out._REPEATS", {}):
+    with mock.patch("fitr.nuisance.partitions._REPEATS", {}):
         once = spread()
     return {"once": once, "repeated": spread()}

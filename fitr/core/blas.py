@@ -41,7 +41,9 @@ def _bind(library: str, name: str, *, reports_status: bool = False) -> Any:
             addresses.append(status)
         prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(addresses))
         routine = cgutils.get_or_insert_function(builder.module, prototype, symbol)
-        builder.call(routine, [builder.bitcast(one, cgutils.voidptr_t) for one in addresses])
+        builder.call(
+            routine, [builder.bitcast(address, cgutils.voidptr_t) for address in addresses]
+        )
         return builder.load(status)
 
     def declare(_typing_context: Any, *arguments: Any) -> Any:

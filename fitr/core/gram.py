@@ -35,9 +35,9 @@ def gaussian_scores(x: Floats, landmarks: Floats, alpha: Floats, bandwidth: floa
         rows = x[start : start + _SCORE_ROWS]
         gram = block[: len(rows)]
         _fill_gram(rows, landmarks, 1.0 / bandwidth**2, gram)
-        for one, weights in zip(scores, several, strict=True):
+        for row, weights in zip(scores, several, strict=True):
             # Unlike BLAS, NumPy adds up each row in an order that depends on its length alone.
-            (gram * weights).sum(axis=1, out=one[start : start + _SCORE_ROWS])
+            (gram * weights).sum(axis=1, out=row[start : start + _SCORE_ROWS])
     return scores.reshape(*alpha.shape[:-1], len(x))
 
 

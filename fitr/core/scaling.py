@@ -1,5 +1,8 @@
 """Unit-free scales for covariates."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from fitr.arrays import Floats
@@ -28,3 +31,26 @@ def standardized_lines(x: Floats, center: Floats, multiplier: Floats) -> Floats:
     np.subtract(x.T, center[:, None], out=lines[1:])
     lines[1:] *= multiplier[:, None]
     return lines
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """The training rows' covariates, on scales that all candidates share."""
+
+    x: Floats
+    weights: Floats
+
+    @cached_property
+    def scales(self) -> tuple[Floats, Floats]:
+        """Each column's centre and multiplier."""
+        return standardizer(self.x, self.weights)
+
+    @cached_property
+    def lines(self) -> Floats:
+        """A row of ones above the standardised covariates."""
+        return standardized_lines(self.x, *self.scales)
+
+
+def least_relevance(covariates: Covariates) -> float:
+    """Return a floor that grows with n, so that in large samples no coefficient stays shrunk."""
+    return len(covariates.x) / 10_000

@@ -4,22 +4,22 @@ from numbers import Real
 
 import numpy as np
 
+from fitr.arms import NO_ARM
 from fitr.arrays import Bools
-from fitr.data.arm_checks import could_be_reversed, guess_warning, is_guessed, propensity_warnings
+from fitr.checks.arm_order import could_be_reversed, guess_warning, is_guessed, propensity_warnings
+from fitr.checks.identifiers import identifier_warnings
+from fitr.checks.missing_codes import Quantities, code_warnings
+from fitr.checks.repeats import count_warnings, repeat_warnings
 from fitr.data.by_arm import ByArm, columns_in
-from fitr.data.missing_codes import Quantities, code_warnings
-from fitr.data.outcomes import Outcome
-from fitr.data.repeats import count_warnings, repeat_warnings
 from fitr.data.request import Request
 from fitr.data.rows import Kept, missing_counts
-from fitr.data.strays import stray_warnings
-from fitr.data.table import Table
 from fitr.data.treatment import Coding
-from fitr.errors import InputError
 from fitr.formula.label_checks import missing_marks
 from fitr.formula.labels import listing, mention, plain
-from fitr.sample import NO_ARM, Sample
-from fitr.wording import say
+from fitr.frames import Table
+from fitr.messages import InputError, say
+from fitr.outcomes.outcome import Outcome
+from fitr.sample import Sample
 
 _LOST_ARM = 0.1  # a share of patients without a treatment that may be a whole arm
 _SMALL_ARM, _AMPLE_ARM = 10, 30
@@ -29,12 +29,12 @@ def check_folds(sample: Sample, coding: Coding, cv: int, groups: str | None) -> 
     """Refuse an arm that cannot have a patient, or a cluster, in every fold."""
     observed: dict[str, Bools] = {"": np.ones(len(sample), dtype=bool)}
     observed[f" with the outcome {sample.outcome.name!r}"] = ~np.isnan(sample.outcome.values)
-    for one in sample.secondary:
-        if one.given is None:
+    for other in sample.secondary:
+        if other.given is None:
             seen = np.zeros(len(sample), bool)
-            if one.outcome is not None:
-                seen[one.outcome.known] = True
-            observed[f" with the secondary outcome {one.name!r}"] = seen
+            if other.outcome is not None:
+                seen[other.outcome.known] = True
+            observed[f" with the secondary outcome {other.name!r}"] = seen
     unit = "patients" if sample.groups is None else f"clusters of {groups!r}"
     for having, rows in observed.items():
         for arm, label in reversed(list(enumerate(coding.labels))):
@@ -71,17 +71,17 @@ def _units(sample: Sample, rows: Bools) -> int:
 def notes(request: Request, sample: Sample) -> list[str]:
     """Say what was missing without costing a row, and what a rule cannot see of a cost."""
     found = []
-    for one in sample.secondary:
-        gaps = 0 if one.outcome is None else np.isnan(one.outcome.values).sum()
+    for other in sample.secondary:
+        gaps = 0 if other.outcome is None else np.isnan(other.outcome.values).sum()
         if gaps:
             found.append(
-                f"The secondary outcome {one.name!r} is missing for {gaps} patients, who still "
+                f"The secondary outcome {other.name!r} is missing for {gaps} patients, who still "
                 "count for the primary outcome."
             )
-        if one.given is not None and np.any(one.given == NO_ARM):
+        if other.given is not None and np.any(other.given == NO_ARM):
             found.append(
-                f"The secondary rule {one.name!r} has no recommendation for "
-                f"{(one.given == NO_ARM).sum()} patients, who still count for the primary outcome."
+                f"The secondary rule {other.name!r} has no recommendation for "
+                f"{(other.given == NO_ARM).sum()} patients, who still count for the primary outcome."
             )
     found += [
         f"The cost {name!r} is not a covariate, so the rule follows it only as far as the "
@@ -95,14 +95,14 @@ def notes(request: Request, sample: Sample) -> list[str]:
 def secondary_warnings(sample: Sample, outcomes: tuple[Outcome, ...]) -> list[str]:
     """Point out a useless secondary outcome or rule."""
     found = [
-        f"The secondary outcome {one.name!r} is constant, so it says nothing about treatment."
-        for one in outcomes[1:]
-        if one.is_constant
+        f"The secondary outcome {outcome.name!r} is constant, so it says nothing about treatment."
+        for outcome in outcomes[1:]
+        if outcome.is_constant
     ]
-    for one in sample.secondary:
-        if one.given is not None and np.all(one.given == NO_ARM):
+    for other in sample.secondary:
+        if other.given is not None and np.all(other.given == NO_ARM):
             raise InputError(
-                f"Secondary rule {one.name!r} has no recommendation for any patient: its labels "
+                f"Secondary rule {other.name!r} has no recommendation for any patient: its labels "
                 "or its covariates are all missing. Fill them in, or leave the rule out."
             )
     return found
@@ -117,7 +117,7 @@ def patient_warnings(request: Request, coding: Coding, sample: Sample, kept: Kep
             given = sample.propensity[:, arm]
             found += propensity_warnings(sample.arm == arm, given, sample.groups, label)
     if request.freq_weights is None:
-        outcomes = np.column_stack([one.values for one in sample.outcomes.values()])
+        outcomes = np.column_stack([outcome.values for outcome in sample.outcomes.values()])
         own_rows = not request.encoded  # a host's table is numbered afresh
         found += repeat_warnings(
             table, sample.x, outcomes, sample.arm, sample.groups, name_rows=own_rows
@@ -139,7 +139,9 @@ def lost_arm_warnings(treatment: str, others: list[str], table: Table, kept: Kep
     """Point out an arm that lost every row, and many patients who lack only their arm's name."""
     if kept.dropped:
         left = set(map(plain, kept.given[treatment].labels().levels))
-        if gone := [one for one in table[treatment].labels().levels if plain(one) not in left]:
+        if gone := [
+            level for level in table[treatment].labels().levels if plain(level) not in left
+        ]:
             return [
                 f"No row with {treatment} = {listing(gone)} is left, so the rule never recommends "
                 f"that. Rows with missing values were left out ({missing_counts(kept.dropped)})."
@@ -168,7 +170,7 @@ def column_warnings(
     columns = {name: () for name in plain_numbers if isinstance(name, str)} | dict(numbers)
     found += code_warnings(table, columns, training)
     for formula in request.formulas if training is None else ():
-        found += stray_warnings(
+        found += identifier_warnings(
             table,
             formula.columns,
             formula.unnamed if request.text else frozenset(formula.columns),

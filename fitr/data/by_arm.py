@@ -1,24 +1,21 @@
 """Arguments that may have a value for each arm: propensities, costs and budgets."""
 
-from __future__ import annotations
-
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fitr.arms import CONTROL
 from fitr.arrays import Floats
-from fitr.data.table import Table
 from fitr.data.treatment import Coding
-from fitr.errors import InputError, brief
 from fitr.formula.degeneracy import check_magnitudes
 from fitr.formula.labels import listing, mention, plain
-from fitr.sample import CONTROL, for_every_patient
-from fitr.wording import say
+from fitr.frames import Table
+from fitr.messages import InputError, brief, say
+from fitr.messages.arguments import finite_number, share_of_patients
+from fitr.sample import for_every_patient
 
 _LEAST_PROPENSITY = 1e-6
 _ROUNDING = 0.005 + 1e-9  # of a probability that is written with two decimals
@@ -45,29 +42,29 @@ def is_by_arm(value: Any) -> bool:
 def by_arm(value: Any, table: Table, role: str) -> ByArm:
     """Check the form of each entry, and attach those that are arrays to `table`."""
     entries: list[tuple[Any, Entry]] = []
-    for label, one in value.items():
+    for label, entry in value.items():
         where = say.entry(role, plain(label))
-        if isinstance(one, str):
-            entries.append((label, table.require(one, f"given as {where}")))
-        elif pd.api.types.is_list_like(one):
-            entries.append((label, table.attach(one, f"{role}_{plain(label)}", where)))
+        if isinstance(entry, str):
+            entries.append((label, table.require(entry, f"given as {where}")))
+        elif pd.api.types.is_list_like(entry):
+            entries.append((label, table.attach(entry, f"{role}_{plain(label)}", where)))
         else:
-            entries.append((label, _number(one, where, " or a column")))
+            entries.append((label, finite_number(where, entry, " or a column")))
     return ByArm(tuple(entries))
 
 
 def columns_in(value: object) -> list[str]:
     """Return the columns that an argument names."""
-    entries = [one for _, one in value.entries] if isinstance(value, ByArm) else [value]
-    return [one for one in entries if isinstance(one, str)]
+    entries = [entry for _, entry in value.entries] if isinstance(value, ByArm) else [value]
+    return [entry for entry in entries if isinstance(entry, str)]
 
 
 def describe(value: ByArm, coding: Coding, role: str) -> str:
     """Return the entries in a few words, in the order of the arms."""
     entries = sorted(_by_code(value, coding, role).items())
     return ", ".join(
-        f"{say.bare(coding.labels[arm])}: {one if isinstance(one, str) else format(one, 'g')}"
-        for arm, one in entries
+        f"{say.bare(coding.labels[arm])}: {entry if isinstance(entry, str) else format(entry, 'g')}"
+        for arm, entry in entries
     )
 
 
@@ -153,9 +150,9 @@ def costs(
         entries = [0.0 if arm == CONTROL or value is None else value for arm in arms]
     if not (names := columns_in(value)):
         return for_every_patient(np.array(entries), len(table)) if any(entries) else None
-    lacking = [one for one in names if one not in table or table[one].kind != "number"]
-    entries = [np.nan if one in lacking and not needed else one for one in entries]
-    return np.column_stack([numbers(one, table, "The cost", fill=needed) for one in entries])
+    lacking = [entry for entry in names if entry not in table or table[entry].kind != "number"]
+    entries = [np.nan if entry in lacking and not needed else entry for entry in entries]
+    return np.column_stack([numbers(entry, table, "The cost", fill=needed) for entry in entries])
 
 
 def numbers(entry: Entry, table: Table, role: str = "Column", *, fill: bool = True) -> Floats:
@@ -185,12 +182,7 @@ def budget_shares(budget: Any, coding: Coding) -> Any:
     shares = [1.0] * len(coding.labels)
     for arm, share in _by_code(ByArm(tuple(budget.items())), coding, "budget").items():
         where = say.entry("budget", plain(coding.labels[arm]))
-        shares[arm] = _number(share, where)
-        if not 0 <= shares[arm] <= 1:
-            raise InputError(
-                f"{where} is a share of patients and must lie between 0 and 1, not "
-                f"{shares[arm]:g}. Write 30% as 0.3."
-            )
+        shares[arm] = share_of_patients(where, share)
     if max(shares) < 1:
         raise InputError(
             f"budget limits every arm of {coding.name!r}. Leave out at least one: the arm that "
@@ -215,12 +207,6 @@ def _by_code(value: ByArm, coding: Coding, role: str) -> dict[int, Entry]:
             raise InputError(f"{role} names the arm {mention(coding.labels[arm])} twice. Keep one.")
         found[arm] = entry
     return found
-
-
-def _number(value: object, where: str, or_else: str = "") -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{where} must be a finite number{or_else}, not {brief(value)}.")
-    return float(value)
 
 
 def _example(coding: Coding) -> str:

@@ -10,9 +10,10 @@ from fitr.data.new_data import has_default_names
 from fitr.data.request import make_request
 from fitr.data.study import Study, fit_study
 from fitr.data.survival import attach_times
-from fitr.data.table import Table, as_table, is_frame, matrix_table
-from fitr.errors import InputError
 from fitr.formula.parsing import Formula, column_atom, parse
+from fitr.frames import Table, as_table
+from fitr.frames.table import is_frame, matrix_table
+from fitr.messages import InputError
 
 
 def study_from_formula(formula: str, data: Any, *, treatment: Any, **arguments: Any) -> Study:
@@ -28,7 +29,7 @@ def study_from_arrays(endog: Any, exog: Any, treatment: Any, **arguments: Any) -
     if not table.names:
         raise InputError("exog has no columns. A rule needs at least one covariate.")
     given = (*endog.values(), treatment) if isinstance(endog, Mapping) else (endog, treatment)
-    series = [one for one in given if isinstance(one, pd.Series | pd.DataFrame)]
+    series = [part for part in given if isinstance(part, pd.Series | pd.DataFrame)]
     if not table.indexed and series and len(series[0]) == len(table):
         # Bare covariates follow the first Series by position; other Series are aligned with it.
         table = replace(table, frame=table.frame.set_axis(series[0].index), indexed=True)

@@ -7,18 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from fitr.arms import NO_ARM, recommend
 from fitr.arrays import Ints
-from fitr.data.column import Column
-from fitr.data.table import Table
 from fitr.data.treatment import Coding
-from fitr.errors import InputError
-from fitr.learn.decision import recommend
-from fitr.sample import NO_ARM
-from fitr.wording import say
+from fitr.frames import Column, Table
+from fitr.messages import InputError, say
 
 
 @dataclass(frozen=True)
-class FittedRule:
+class ScoringRule:
     """A `Rule`, which may need columns that the formula does not."""
 
     rule: Any
@@ -78,7 +75,7 @@ class FunctionRule:
         return coding.arms(Column(source, table.align(labels, f"What {source} returned")), source)
 
 
-GivenRule = FittedRule | ColumnRule | FunctionRule
+GivenRule = ScoringRule | ColumnRule | FunctionRule
 
 
 def given_rule(name: str, value: Any, table: Table) -> GivenRule:
@@ -91,7 +88,7 @@ def given_rule(name: str, value: Any, table: Table) -> GivenRule:
     if not hasattr(value, "__len__"):  # a Series would offer its entries as attributes
         rule = getattr(value, "rule", value)
         if hasattr(rule, "labels") and hasattr(rule, "decision_function"):
-            return FittedRule(rule)
+            return ScoringRule(rule)
     if callable(value):
         return FunctionRule(value)
     if hasattr(value, "predict"):

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from fitr.data.request import Request
-from fitr.data.table import Table
-from fitr.errors import InputError
 from fitr.formula.labels import Labels
-from fitr.wording import say
+from fitr.frames import Table
+from fitr.messages import InputError, say
 
 MOST_GROUPS = 50
 
@@ -17,7 +16,7 @@ def grouping(by: Any, patients: Table, request: Request) -> Labels:
     """Read a column, or one value for each row of the data. Missing values form a last group."""
     table = patients.unshared()
     name = table.require(by, "by") if isinstance(by, str) else table.attach(by, "by", "by")
-    later = {column: "an outcome" for one in request.outcomes for column in one.columns}
+    later = {column: "an outcome" for outcome in request.outcomes for column in outcome.columns}
     later = {column: role for column, role in later.items() if column not in _baseline(request)}
     given = say.argument("by", name)
     if role := (later | {request.treatment: "the treatment"}).get(name):

@@ -4,10 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from fitr.data.missing_codes import code_warnings, quantities
-from fitr.data.table import Table, as_table, is_frame, matrix_table
-from fitr.errors import warn
+from fitr.checks.missing_codes import code_warnings, quantities
 from fitr.formula.encoder import Encoder
+from fitr.frames import Table, as_table
+from fitr.frames.table import is_frame, matrix_table
+from fitr.messages import warn
 
 
 def checked_table(encoder: Encoder, data: Any, training: Table | None = None) -> Table:

@@ -1,19 +1,15 @@
-"""The outcomes on their own scales, and which way is better."""
+"""How to read each outcome from a table, and which way is better."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitr import sample
 from fitr.arrays import Floats, Ints
-from fitr.data.column import Column
 from fitr.data.request import Request
 from fitr.data.rows import refuse_missing
 from fitr.data.survival import Times, censoring_notes, fit_times, is_survival
-from fitr.data.table import Table
 from fitr.data.treatment import Coding
-from fitr.errors import InputError
-from fitr.formula.degeneracy import check_magnitudes, is_constant
+from fitr.formula.degeneracy import check_magnitudes
 from fitr.formula.expressions import (
     Expression,
     Input,
@@ -26,27 +22,11 @@ from fitr.formula.label_checks import check_spelling
 from fitr.formula.labels import plain
 from fitr.formula.parsing import Atom, quote
 from fitr.formula.translate import Translator
-from fitr.rewards.horizon import choose_horizon
-from fitr.wording import say
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """An outcome as the user gave it. `sign * values` is higher-is-better."""
-
-    name: str
-    values: Floats  # NaN where missing. For a censored time, a stand-in: see `FollowUp.values`.
-    sign: float
-    follow_up: sample.FollowUp | None = None
-
-    @property
-    def is_constant(self) -> bool:
-        return bool(is_constant(np.nanmin(self.values), np.nanmax(self.values)))
-
-    def for_sample(self, reweight: bool) -> sample.Outcome:
-        """Return it with higher as better."""
-        values = self.sign * self.values
-        return sample.Outcome(self.name, values, follow_up=self.follow_up, reweight=reweight)
+from fitr.frames import Column, Table
+from fitr.messages import InputError, say
+from fitr.outcomes.horizon import choose_horizon
+from fitr.outcomes.outcome import Outcome
+from fitr.outcomes.survival import ESTIMANDS, TimeToEvent
 
 
 @dataclass(frozen=True)
@@ -94,22 +74,23 @@ def read_outcomes(
     primary = measures[0]
     present = [m for m in measures if m is primary or all(c in table for c in m.atom.columns)]
     times = {m.atom.name: m.value.read(table) for m in present if isinstance(m.value, Times)}
-    labels = [plain(one) for one in coding.labels]
+    labels = [plain(label) for label in coding.labels]
     horizon = choose_horizon(times, arm, labels, request.horizon) if times else np.nan
     outcomes = []
-    for one in present:
-        name, sign = one.atom.name, one.sign
-        if isinstance(one.value, Times):
-            follow_up = sample.FollowUp(*times[name], horizon, request.estimand, sign)
-            outcomes.append(Outcome(name, sign * follow_up.values, sign, follow_up))
+    for measure in present:
+        name, sign = measure.atom.name, measure.sign
+        if isinstance(measure.value, Times):
+            outcome: Outcome = ESTIMANDS[request.estimand].of(name, *times[name], horizon, sign)
         else:
-            outcomes.append(Outcome(name, _values(name, one.value, table, one is primary), sign))
-    gaps = {one.name: int(np.isnan(one.values).sum()) for one in outcomes}
+            values = _values(name, measure.value, table, measure is primary)
+            outcome = Outcome(name, sign * values, sign=sign)
+        outcomes.append(replace(outcome, reweight=request.imputes))
+    gaps = {outcome.name: outcome.n_missing for outcome in outcomes}
     if request.missing == "raise" and any(gaps.values()):
         refuse_missing({name: count for name, count in gaps.items() if count})
     if gaps[primary.atom.name] == len(table):
         _refuse_empty(primary.atom.name)
-    return tuple(one for one in outcomes if gaps[one.name] < len(table))
+    return tuple(outcome for outcome in outcomes if gaps[outcome.name] < len(table))
 
 
 def _refuse_empty(name: str) -> None:
@@ -132,12 +113,12 @@ def _refuse_two_labels(column: Column, primary: bool) -> None:
     if column.kind not in ("text", "category"):
         return
     labels = column.labels()
-    if len(labels.levels) != 2 or not all(isinstance(one, str) for one in labels.levels):
+    if len(labels.levels) != 2 or not all(isinstance(level, str) for level in labels.levels):
         return
     check_spelling(column.name, labels)
     name, (first, second) = column.name, labels.levels
     if primary:
-        is_first, is_second = (f"I({quote(name)} == {say.value(one)})" for one in labels.levels)
+        is_first, is_second = (f"I({quote(name)} == {say.value(level)})" for level in labels.levels)
         fix = (
             f"write {is_second} on the left of the formula; if {first!r} is, {is_first}."
             + say.without_formula(name, first, second)
@@ -175,20 +156,21 @@ def _primary_sign(request: Request, response: Expression, table: Table) -> float
 
 def check_primary(outcome: Outcome, x: Floats, names: list[str]) -> None:
     """Refuse an outcome that is constant, or that a covariate merely repeats."""
-    values, follow_up = outcome.values, outcome.follow_up
-    if follow_up is not None:
-        values = follow_up.time
-        if not (follow_up.event & (values <= follow_up.horizon)).any():
+    values = measured = outcome.sign * outcome.values
+    doubted = "the column"
+    if isinstance(outcome, TimeToEvent):
+        values, doubted = outcome.time, "the horizon"
+        if not outcome.failed.any():
             raise InputError(
-                f"{outcome.name} has no events up to the horizon of {follow_up.horizon:g}, so it "
+                f"{outcome.name} has no events up to the horizon of {outcome.horizon:g}, so it "
                 "cannot tell the treatments apart. Check how events are coded, and that horizon "
                 "is in the units of the times."
             )
     if outcome.is_constant:
         raise InputError(
-            f"The outcome {outcome.name!r} is constant ({np.nanmax(outcome.values):g}) in the rows "
-            "used, so it cannot tell the treatments apart. Check "
-            f"{'the horizon' if follow_up else 'the column'}, or use another outcome."
+            f"The outcome {outcome.name!r} is constant ({np.nanmax(measured):g}) in the rows "
+            f"used, so it cannot tell the treatments apart. Check {doubted}, or use another "
+            "outcome."
         )
     if np.isnan(values).any():
         values, x = values[~np.isnan(values)], x[~np.isnan(values)]

@@ -4,26 +4,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fitr.arms import NO_ARM
 from fitr.arrays import Floats
+from fitr.checks.missing_codes import Quantities, quantities
 from fitr.data.by_arm import ByArm, columns_in, given_propensities, numbers
-from fitr.data.missing_codes import Quantities, quantities
 from fitr.data.outcomes import Measure, read_outcomes
-from fitr.data.outcomes import Outcome as Measured
 from fitr.data.request import Request
 from fitr.data.rows import cluster_codes
-from fitr.data.table import Table
 from fitr.data.treatment import Coding
 from fitr.formula.cells import Restated
 from fitr.formula.encoder import Encoder
-from fitr.sample import (
-    NO_ARM,
-    Outcome,
-    Sample,
-    Secondary,
-    arm_shares,
-    for_every_arm,
-    for_every_patient,
-)
+from fitr.frames import Table
+from fitr.outcomes.outcome import Outcome
+from fitr.sample import Sample, Secondary, arm_shares, for_every_arm, for_every_patient
 
 
 @dataclass(frozen=True)
@@ -38,9 +31,11 @@ class Reading:
     @property
     def quantities(self) -> Quantities:
         """The columns that the formulas read as numbers."""
-        variables = (one for encoder in self.encoders.values() for one in encoder.variables)
+        variables = (
+            variable for encoder in self.encoders.values() for variable in encoder.variables
+        )
         return quantities(
-            [*(part for one in self.measures for part in one.expressions), *variables]
+            [*(part for measure in self.measures for part in measure.expressions), *variables]
         )
 
 
@@ -64,12 +59,12 @@ def read_sample(
     matrices: dict[str, Floats],
     observed: bool,
     with_rules: bool,
-) -> tuple[Sample, tuple[Measured, ...]]:
+) -> tuple[Sample, tuple[Outcome, ...]]:
     """Read the rows that were kept. `observed` asks for the treatment and the outcomes."""
     weights = numbers(request.weights or 1.0, table)
     n, n_arms = len(table), len(reading.coding.labels)
     arm, propensity = np.full(n, NO_ARM), for_every_patient(np.full(n_arms, np.nan), n)
-    outcomes: tuple[Measured, ...] = ()
+    outcomes: tuple[Outcome, ...] = ()
     if observed:
         arm = reading.coding.arms(table[request.treatment], f"Column {request.treatment!r}")
         outcomes = read_outcomes(request, reading.measures, table, reading.coding, arm)
@@ -77,7 +72,7 @@ def read_sample(
             propensity = given_propensities(request.propensity, reading.coding, table)
         else:
             propensity = for_every_patient(arm_shares(arm, weights, n_arms), n)
-    by_name = {one.name: one.for_sample(request.imputes) for one in outcomes}
+    by_name = {outcome.name: outcome for outcome in outcomes}
     primary = by_name.pop(request.response.name, None) or Outcome(
         request.response.name, np.full(n, np.nan)
     )

@@ -1,7 +1,5 @@
 """The data arguments, each in one form: every array has become a column of the table."""
 
-from __future__ import annotations
-
 import ast
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -21,17 +19,17 @@ from fitr.data.survival import (
     names_in,
     survival_atom,
 )
-from fitr.data.table import Table, as_table, is_frame
-from fitr.errors import InputError, brief, suggestion
 from fitr.formula.cells import Layout
 from fitr.formula.encoder import Encoder
 from fitr.formula.labels import listing
 from fitr.formula.parsing import Atom, Formula, column_atom, parse, quote
-from fitr.rewards.models import NAMES as MODEL_NAMES
-from fitr.wording import say
+from fitr.frames import Table, as_table
+from fitr.frames.table import is_frame
+from fitr.messages import InputError, brief, say, suggestion
+from fitr.messages.arguments import one_of
+from fitr.nuisance.models import NAMES as MODEL_NAMES
 
 DESIGN_ARGUMENTS = ("weights", "freq_weights", "groups", "propensity")
-_MISSING = ("drop", "raise", "impute")
 
 
 @dataclass(frozen=True)
@@ -78,12 +76,14 @@ class Request:
     @property
     def formulas(self) -> list[Formula]:
         found = (self.covariates, self.propensity, self.outcome_model)
-        return [one for one in found if isinstance(one, Formula)]
+        return [formula for formula in found if isinstance(formula, Formula)]
 
     @property
     def design_roles(self) -> dict[str, str]:
         """The columns that describe the study and not the patient, with their arguments."""
-        return {one: role for role in DESIGN_ARGUMENTS for one in columns_in(getattr(self, role))}
+        return {
+            column: role for role in DESIGN_ARGUMENTS for column in columns_in(getattr(self, role))
+        }
 
     @property
     def gives_propensity(self) -> bool:
@@ -98,7 +98,7 @@ class Request:
     def option_columns(self) -> list[str]:
         """The columns of numbers that the fitting arguments name."""
         options = (self.outcome_model, *self.omega.values(), self.cost)
-        return [name for one in options for name in columns_in(one)]
+        return [name for option in options for name in columns_in(option)]
 
 
 def make_request(
@@ -126,11 +126,7 @@ def make_request(
             f"The formula {text!r} needs an outcome and at least one covariate, as in "
             f"{say.formula('outcome ~ age + sex')}."
         )
-    if not isinstance(missing, str) or missing not in _MISSING:
-        raise InputError(
-            f"missing must be 'drop', 'raise' or 'impute', not {brief(missing)}."
-            + suggestion(missing, _MISSING)
-        )
+    one_of("missing", missing, ("drop", "raise", "impute"))
     if isinstance(propensity, type):
         name = propensity.__name__
         raise InputError(f"propensity is the class {name}. Call it to make a model: {name}().")
@@ -143,7 +139,9 @@ def make_request(
         treatment=treatment,
         treated=treated,
         control=control,
-        secondary={one.name: one for one in _secondary(secondary, table, by_name=text is not None)},
+        secondary={
+            atom.name: atom for atom in _secondary(secondary, table, by_name=text is not None)
+        },
         rules=_rules(secondary_rules, table),
         minimize=_minimized(minimize, formula.response),
         propensity=None if classifier is not None else _propensity(propensity, table, treatment),
@@ -164,7 +162,7 @@ def make_request(
     return request
 
 
-def with_options(
+def request_with_options(
     request: Request, table: Table, omega: Any, outcome_model: Any, cost: Any
 ) -> Request:
     """Put in the fitting arguments that are data, in place of those of an earlier fit."""
@@ -210,7 +208,7 @@ def _as_list(value: Any) -> list[Any]:
 
 def _minimized(value: Any, response: Atom) -> tuple[str, ...]:
     names = _as_list(value)
-    if any(isinstance(one, bool | np.bool_) for one in names):
+    if any(isinstance(name, bool | np.bool_) for name in names):
         raise InputError(
             f"minimize takes the names of the outcomes for which lower is better, not "
             f"{brief(value)}. If lower {response.name} is better, write "
@@ -227,8 +225,8 @@ def _secondary(value: Any, table: Table, *, by_name: bool) -> list[Atom]:
         if _as_list(value) and not by_name:
             raise InputError("With arrays, secondary holds the outcomes: pass {name: values}.")
         return [
-            survival_atom(str(one), table) or column_atom(_column(one, table, "secondary"))
-            for one in _as_list(value)
+            survival_atom(str(name), table) or column_atom(_column(name, table, "secondary"))
+            for name in _as_list(value)
         ]
     if not isinstance(value, Mapping) and is_frame(value):
         other = as_table(value)
@@ -239,19 +237,19 @@ def _secondary(value: Any, table: Table, *, by_name: bool) -> list[Atom]:
             for name in other.names
         }
     if isinstance(value, Mapping):
-        return [_named_outcome(str(name), one, table) for name, one in value.items()]
+        return [_named_outcome(str(name), values, table) for name, values in value.items()]
     if isinstance(value, np.ndarray) and value.ndim == 2:
         value = list(value.T)
     several = isinstance(value, list | tuple) and not _holds_only(value, Real | None)
     return [
-        column_atom(table.attach(one, f"y{place + 2}", "secondary", keep_name=True))
-        for place, one in enumerate(value if several else [value])
+        column_atom(table.attach(values, f"y{place + 2}", "secondary", keep_name=True))
+        for place, values in enumerate(value if several else [value])
     ]
 
 
 def _holds_only(value: Any, kind: Any) -> bool:
     listed = isinstance(value, list | tuple | pd.Index | np.ndarray) and np.iterable(value)
-    return listed and all(isinstance(one, kind) for one in value)
+    return listed and all(isinstance(entry, kind) for entry in value)
 
 
 def _named_outcome(name: str, values: Any, table: Table) -> Atom:
@@ -270,7 +268,7 @@ def _rules(value: Any, table: Table) -> dict[str, GivenRule]:
             "secondary_rules must be a dict that names each rule, as in {'sleep': rule}, not "
             f"{type(value).__name__}."
         )
-    return {str(name): given_rule(str(name), one, table) for name, one in (value or {}).items()}
+    return {str(name): given_rule(str(name), entry, table) for name, entry in (value or {}).items()}
 
 
 def _propensity(value: Any, table: Table, treatment: str) -> Amounts | Formula | None:
@@ -315,12 +313,12 @@ def _omega(name: str, value: Any, request: Request, table: Table) -> float | str
 
 def _check_outcome_names(request: Request) -> None:
     primary = request.response
-    if any(request.treatment in one.columns for one in request.outcomes):
+    if any(request.treatment in outcome.columns for outcome in request.outcomes):
         raise InputError(
             f"{request.treatment!r} is both the treatment and an outcome. The formula's left "
             f"side is the outcome: {say.formula('outcome ~ covariates')}."
         )
-    if any(_is_same(primary, one) for one in request.secondary.values()):
+    if any(_is_same(primary, outcome) for outcome in request.secondary.values()):
         raise InputError(f"{primary.name!r} is the primary outcome. Remove it from secondary.")
     if primary.name in request.rules:
         raise InputError(
@@ -328,12 +326,12 @@ def _check_outcome_names(request: Request) -> None:
         )
     known = [primary.name, *request.secondary_names]
     for name in request.minimize:
-        for one in filter(is_survival, request.outcomes):
-            if name in one.columns and name not in known:
+        for outcome in filter(is_survival, request.outcomes):
+            if name in outcome.columns and name not in known:
                 raise InputError(
-                    f"minimize names {name!r}, which is a part of {one.name}. A longer time "
+                    f"minimize names {name!r}, which is a part of {outcome.name}. A longer time "
                     "without the event already counts as better, so leave it out. If the event "
-                    f"is a good one, such as recovery, write {say.argument('minimize', one.name)}."
+                    f"is a good one, such as recovery, write {say.argument('minimize', outcome.name)}."
                 )
         if name not in known and (name,) != primary.columns:
             raise InputError(
@@ -358,9 +356,9 @@ def _check_covariates(request: Request, formula: Formula, owner: str) -> None:
     """Refuse what is not known before treatment. A change score may be adjusted for baseline."""
     used = set(formula.columns)
     roles: dict[str, str] = {}
-    for one in (*request.secondary.values(), request.response):
-        role = "outcome" if one is request.response else "secondary outcome"
-        roles |= {name: role for name in one.columns if name in _revealing(one, used)}
+    for outcome in (*request.secondary.values(), request.response):
+        role = "outcome" if outcome is request.response else "secondary outcome"
+        roles |= {name: role for name in outcome.columns if name in _revealing(outcome, used)}
     roles[request.treatment] = "treatment"
     found = [name for name in roles if name in used]
     if not found:

@@ -1,16 +1,16 @@
 """Which rows a study keeps, and the per-patient numbers that go with them."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints
-from fitr.data.column import Column
-from fitr.data.table import Table
-from fitr.errors import InputError
-from fitr.formula.design import physical_memory
 from fitr.formula.label_checks import check_spelling
-from fitr.wording import say
+from fitr.frames import Column, Table
+from fitr.machine import total_memory
+from fitr.messages import InputError, say
 
 _MANY_DROPPED = 0.1
 _BYTES_PER_PATIENT, _BYTES_PER_CELL = 640, 48  # roughly, for a fit and its held-out values
@@ -23,6 +23,10 @@ class Kept:
     n_dropped: int
     dropped: dict[str, int]  # missing values by column; a patient can count in several
     notes: list[str]
+
+    def after(self, n_dropped: int, dropped: dict[str, int]) -> Kept:
+        """Count in the patients who had been left out before these rows were read."""
+        return replace(self, n_dropped=self.n_dropped + n_dropped, dropped=dropped | self.dropped)
 
 
 def keep_complete(
@@ -99,12 +103,12 @@ def patient_counts(column: Column, width: int) -> Ints:
     if not counts.any():
         raise InputError(f"No rows are left: freq_weights {column.name!r} is all zero. Mend it.")
     needed = counts.sum() * (_BYTES_PER_PATIENT + _BYTES_PER_CELL * width)
-    if needed > physical_memory():
+    if needed > total_memory():
         raise InputError(
             f"freq_weights {column.name!r} adds up to {counts.sum():.4g} patients. Each becomes a "
             f"row, which would take about {needed / 1e9:.3g} GB, too much to fit in memory. Fit on "
-            f"a random share of them, as in {say.thin_counts()}. Survey weights that add up to a "
-            f"population go in {say.argument('weights')}."
+            f"a random share of them, as in {say.name('rng.binomial(counts, 0.01)')}. Survey "
+            f"weights that add up to a population go in {say.argument('weights')}."
         )
     return counts.astype(np.intp)
 

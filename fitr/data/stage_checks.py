@@ -6,13 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints
-from fitr.data.column import Column
 from fitr.data.request import Request
 from fitr.data.study import Study
 from fitr.data.survival import is_survival
-from fitr.errors import InputError
 from fitr.formula.labels import listing, mention, plain
-from fitr.wording import say
+from fitr.frames import Column
+from fitr.messages import InputError, say
 
 _BY_DESIGN = 5  # so many patients who all lack a value do not lack it by chance
 _MANY_UNTREATED = 0.1
@@ -36,7 +35,7 @@ def check_order(requests: Sequence[Request]) -> None:
             f"that is known for everyone, or {say.name('fitr.fit')} for one decision."
         )
     for (place, request), (later, other) in combinations(enumerate(requests), 2):
-        if any(other.treatment in one.columns for one in request.formulas):
+        if any(other.treatment in formula.columns for formula in request.formulas):
             raise InputError(
                 f"Stage {place + 1} uses {other.treatment!r}, the treatment of stage {later + 1}, "
                 "as a covariate. Remove it, since it is not known yet, or list the stages in the "
@@ -47,7 +46,7 @@ def check_order(requests: Sequence[Request]) -> None:
 def timing_warnings(requests: Sequence[Request], eligible: Sequence[str | None]) -> Iterator[str]:
     """Point out a later stage's eligibility among the covariates. It may be a baseline fact."""
     for place, later in combinations(range(len(requests)), 2):
-        if any(eligible[later] in one.columns for one in requests[place].formulas):
+        if any(eligible[later] in formula.columns for formula in requests[place].formulas):
             yield (
                 f"Stage {place + 1} uses {eligible[later]!r}, which says who faces stage "
                 f"{later + 1}, as a covariate. Unless it is known before the treatment "
@@ -57,7 +56,7 @@ def timing_warnings(requests: Sequence[Request], eligible: Sequence[str | None])
 
 def eligibility(column: Column) -> Floats:
     """Return 1 for each patient who faces the decision, 0 for the others, and NaN if unknown."""
-    if others := [one for one in column.labels().levels if one not in (0, 1)]:
+    if others := [level for level in column.labels().levels if level not in (0, 1)]:
         raise InputError(
             f"eligible must be {say.value(True)} or 1 for those who face the decision, and "
             f"{say.value(False)} or 0 for the others, but {column.name!r} holds "

@@ -14,14 +14,16 @@ from fitr.arrays import Bools, Floats, Ints
 from fitr.data import stage_checks
 from fitr.data.advice import lost_arm_warnings
 from fitr.data.by_arm import numbers
-from fitr.data.outcomes import Measure, Outcome, fit_measures, read_outcomes
+from fitr.data.outcomes import Measure, fit_measures, read_outcomes
 from fitr.data.reading import needed_columns
 from fitr.data.request import Request, make_request
 from fitr.data.rows import Kept, cluster_codes, keep_complete
 from fitr.data.study import Study, fit_study
-from fitr.data.table import Table, as_table
-from fitr.errors import InputError, brief, collect_warnings, warn
 from fitr.formula.parsing import parse
+from fitr.frames import Table, as_table
+from fitr.messages import InputError, brief, warn
+from fitr.messages.errors import collect_warnings
+from fitr.outcomes.outcome import Outcome
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Step:
 
     def columns(self) -> tuple[list[str], list[str]]:
         """List what a patient who faces it needs, and those of them that can be made up for."""
-        covariates = [name for one in self.request.formulas for name in one.columns]
+        covariates = [name for formula in self.request.formulas for name in formula.columns]
         return needed_columns(self.request, covariates, observed=True)
 
 
@@ -76,7 +78,7 @@ class Cohort:
 
     def steps_on(self, tables: Sequence[Table]) -> list[Step]:
         """Return the same requests of other patients."""
-        return [replace(one, table=own) for one, own in zip(self.steps, tables, strict=True)]
+        return [replace(step, table=own) for step, own in zip(self.steps, tables, strict=True)]
 
 
 @contextmanager
@@ -105,7 +107,7 @@ def read_cohort(
     for place, stage in enumerate(stages):
         with at_stage(place):
             steps.append(_step(outcome, table.unshared(), **stage, **shared))
-    stage_checks.check_order([one.request for one in steps])
+    stage_checks.check_order([step.request for step in steps])
     return join(steps, lambda place, rows: fit_study(steps[place].request, rows))
 
 
@@ -126,7 +128,7 @@ def _step(outcome: str, table: Table, formula: Any, eligible: Any, **arguments: 
     return Step(request, eligible, table)
 
 
-class Selection(NamedTuple):
+class Eligibility(NamedTuple):
     """Who faces each decision, the rows that are `used`, and each stage's places among those."""
 
     facing: list[Bools]
@@ -135,19 +137,19 @@ class Selection(NamedTuple):
     rows: list[Ints]
 
 
-def select(steps: list[Step]) -> Selection:
+def select(steps: list[Step]) -> Eligibility:
     """Decide which patients are kept, and which decisions they face."""
     facing, unknown = _facing(steps)
     kept = _keep(steps, facing, unknown)
     used = np.arange(len(facing[0])) if kept.table.rows is None else kept.table.rows
-    rows = [np.flatnonzero(one[used]) for one in facing]
+    rows = [np.flatnonzero(faces[used]) for faces in facing]
     for place, step in enumerate(steps):
         with at_stage(place):
             if not len(rows[place]):
                 raise InputError(
                     f"No patient who was kept is eligible. Check the column {step.eligible!r}."
                 )
-    return Selection(facing, kept, used, rows)
+    return Eligibility(facing, kept, used, rows)
 
 
 def join(
@@ -156,9 +158,11 @@ def join(
     """Select the patients, and have `read` make each stage's study of its own."""
     facing, kept, used, rows = select(steps)
     request, everyone = steps[0].request, steps[0].table.take(used)
-    secondary = [name for one in request.outcomes for name in one.columns if name in everyone]
-    studies, eligible = [], [one.eligible_source or one.eligible for one in steps]
-    warnings = list(stage_checks.timing_warnings([one.request for one in steps], eligible))
+    secondary = [
+        name for outcome in request.outcomes for name in outcome.columns if name in everyone
+    ]
+    studies, eligible = [], [step.eligible_source or step.eligible for step in steps]
+    warnings = list(stage_checks.timing_warnings([step.request for step in steps], eligible))
     for place, step in enumerate(steps):
         with at_stage(place):
             needed = step.columns()[0]
@@ -198,7 +202,7 @@ def _facing(steps: list[Step]) -> tuple[list[Bools], list[Bools]]:
         # Whoever skipped an earlier decision may never have been assessed for this one.
         unknown.append(np.isnan(flags) & ~(skipped & untreated))
         skipped |= flags == 0
-    stage_checks.check_shared_treatments([one.request for one in steps], facing)
+    stage_checks.check_shared_treatments([step.request for step in steps], facing)
     return facing, unknown
 
 

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from fitr.arrays import Bools, Floats
-from fitr.data.table import Table
-from fitr.errors import InputError, brief, suggestion
 from fitr.formula.degeneracy import check_magnitudes
 from fitr.formula.expressions import Expression, Input, columns_of, evaluate_where_known
 from fitr.formula.labels import listing, meaning, plain
 from fitr.formula.parsing import Atom, parse, quote
 from fitr.formula.translate import Translator, function_name
-from fitr.sample import ESTIMANDS
-from fitr.wording import say
+from fitr.frames import Table
+from fitr.messages import InputError, brief, say
+from fitr.messages.arguments import one_of
+from fitr.outcomes.survival import ESTIMANDS
 
 _CALL = re.compile(r"\s*Surv\s*\(")
 _MARKS_CENSORING = re.compile(r"(.*[._ ])?(cnsr|censor(ed|ing)?|alive)", re.IGNORECASE)
@@ -45,7 +45,7 @@ class Times:
 
     def read(self, table: Table) -> tuple[Floats, Bools]:
         """Return the times, NaN where the time or the event is missing, and the events."""
-        time, event = (evaluate_where_known(one, table, self.name) for one in self.parts)
+        time, event = (evaluate_where_known(part, table, self.name) for part in self.parts)
         if (time < 0).any():
             raise InputError(
                 f"The time of {self.name} is negative in {(time < 0).sum()} rows (such as "
@@ -88,7 +88,7 @@ def attach_times(values: Any, table: Table, name: str | None, role: str) -> Atom
     They are a dict, frame or structured array with "time" and "event", or scikit-survival's array.
     """
     fields = getattr(getattr(values, "dtype", None), "names", None)
-    if fields and [values.dtype[one].kind == "b" for one in fields] == [True, False]:
+    if fields and [values.dtype[name].kind == "b" for name in fields] == [True, False]:
         values = {"event": values[fields[0]], "time": values[fields[1]]}
     keys = values if isinstance(values, Mapping) else fields or getattr(values, "columns", ())
     if isinstance(values, pd.Series) or set(keys) != {"time", "event"}:
@@ -100,9 +100,10 @@ def attach_times(values: Any, table: Table, name: str | None, role: str) -> Atom
         return None
     prefix = "" if name is None else f"{name}_"
     columns = tuple(
-        table.attach(values[one], prefix + one, f"{role}[{one!r}]") for one in ("time", "event")
+        table.attach(values[column], prefix + column, f"{role}[{column!r}]")
+        for column in ("time", "event")
     )
-    node = ast.Call(ast.Name("Surv"), [ast.Name(one) for one in columns], [])
+    node = ast.Call(ast.Name("Surv"), [ast.Name(column) for column in columns], [])
     return Atom(name or f"Surv({', '.join(map(quote, columns))})", node, columns)
 
 
@@ -110,7 +111,7 @@ def arguments(atom: Atom) -> tuple[ast.expr, ast.expr]:
     """Return the time and the event of a call of Surv."""
     call = atom.node
     assert isinstance(call, ast.Call)
-    named = {str(one.arg): one.value for one in call.keywords}
+    named = {str(keyword.arg): keyword.value for keyword in call.keywords}
     kind = named.pop("type", ast.Constant("right"))
     if len(call.args) + len(named) > 2 or "time2" in named:
         raise InputError(f"{atom.name} has more than a time and an event. {_START_STOP}")
@@ -130,9 +131,9 @@ def arguments(atom: Atom) -> tuple[ast.expr, ast.expr]:
 
 def names_in(node: ast.expr) -> set[str]:
     """Return the columns in a part of a formula."""
-    functions = {id(one.func) for one in ast.walk(node) if isinstance(one, ast.Call)}
-    names = (one for one in ast.walk(node) if isinstance(one, ast.Name))
-    return {one.id for one in names if id(one) not in functions}
+    functions = {id(child.func) for child in ast.walk(node) if isinstance(child, ast.Call)}
+    names = (child for child in ast.walk(node) if isinstance(child, ast.Name))
+    return {child.id for child in names if id(child) not in functions}
 
 
 def fit_times(atom: Atom, table: Table) -> tuple[Times, list[str], list[str]]:
@@ -162,18 +163,18 @@ def fit_times(atom: Atom, table: Table) -> tuple[Times, list[str], list[str]]:
 
 def _codes(event: Floats) -> list[float]:
     found = np.unique(event[~np.isnan(event)]).tolist()
-    return [int(one) if one.is_integer() else one for one in found]
+    return [int(code) if code.is_integer() else code for code in found]
 
 
 def _refuse_labels(name: str, column: str, table: Table) -> None:
     if table[column].kind not in ("text", "category"):
         return
     levels = table[column].labels().levels
-    if any(isinstance(meaning(one), str) for one in levels):
+    if any(isinstance(meaning(level), str) for level in levels):
         raise InputError(
             f"The event of {name} has the labels {listing(levels)}. Say which is the event, as in "
             f"{quote(column)} == {say.value(plain(levels[-1]))}."
-            + f" Competing risks are not supported: join the kinds of event, with {say.any_of()}."
+            + f" Competing risks are not supported: join the kinds of event, with {say.name('in')}."
             * (len(levels) > 2)
         )
 
@@ -184,7 +185,7 @@ def _other_codes(name: str, event: Expression, codes: list[float]) -> str:
         f"The event of {name} has the values {listing(codes)}. It must be 0 or 1, false or true, "
         "or 1 or 2 as in R, with the second for an event."
     )
-    if len(codes) > 6 or any(one % 1 for one in codes):
+    if len(codes) > 6 or any(code % 1 for code in codes):
         return f"{start} The time comes first, and the event second. {_START_STOP}"
     if len(codes) > 2 and codes[0] in (0, 1) and codes[-1] - codes[0] < len(codes):
         return (
@@ -217,11 +218,7 @@ def _refuse_intervals(times: Times, table: Table) -> None:
 
 def check_target(horizon: object, estimand: object, censored: bool) -> None:
     """Check `horizon` and `estimand`, which only `censored` outcomes have."""
-    if not isinstance(estimand, str) or estimand not in ESTIMANDS:
-        raise InputError(
-            f"estimand must be 'rmst' or 'survival', not {brief(estimand)}."
-            + suggestion(estimand, ESTIMANDS)
-        )
+    one_of("estimand", estimand, ESTIMANDS)
     is_time = isinstance(horizon, Real) and not isinstance(horizon, bool)
     if horizon is not None and not (is_time and 0 < horizon < math.inf):  # type: ignore[operator]
         raise InputError(

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fitr.arms import CONTROL, NO_ARM
 from fitr.arrays import Ints
-from fitr.data.column import Column
-from fitr.data.false_arms import MOST_ARMS, check_arms
+from fitr.checks.false_arms import MOST_ARMS, check_arms
 from fitr.data.rows import missing_counts
-from fitr.errors import InputError, brief, suggestion
 from fitr.formula.label_checks import check_spelling
 from fitr.formula.labels import listing, locate, mention, plain
-from fitr.sample import CONTROL, NO_ARM
-from fitr.wording import say
+from fitr.frames import Column
+from fitr.messages import InputError, brief, say, suggestion
 
 
 @dataclass(frozen=True)
@@ -36,9 +35,16 @@ class Coding:
         return treated
 
     @property
-    def roles(self) -> tuple[str, ...]:
-        """What results call each arm: by its role where there are two, or else by its label."""
-        return ("control", "treated") if len(self.labels) == 2 else tuple(map(str, self.labels))
+    def order(self) -> list[int]:
+        """The codes as results list them: of two arms the treated first, else the control."""
+        codes = list(range(len(self.labels)))
+        return codes[::-1] if len(codes) == 2 else codes
+
+    @property
+    def single_treatments(self) -> dict[str, int]:
+        """The code of each arm, by the name of the policy that gives it to everyone."""
+        roles = ("control", "treated") if len(self.labels) == 2 else self.labels
+        return {f"all_{roles[arm]!s}": arm for arm in self.order}
 
     def code(self, label: object, lead: str) -> int:
         """Return the code of a label that an argument names. `lead` starts the message."""

@@ -5,8 +5,6 @@ levels sort. Here a term with a factor has a column for every cell: `site[a]`, `
 `site[a]:sex[F]`. The cells are linear in the columns as written, so coefficients fold back.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -58,7 +56,7 @@ class Restated:
 def layout_of(encoder: Encoder) -> Layout:
     """Find the cells of the terms that have one of the encoder's own factors."""
     variables = encoder.variables
-    terms = [frozenset(place for place, _ in one.product) for one in encoder.features]
+    terms = [frozenset(place for place, _ in feature.product) for feature in encoder.features]
     products: dict[Term, dict[tuple[tuple[int, int], ...], None]] = {}
     seen = set()
     for term, feature in zip(terms, encoder.features, strict=True):

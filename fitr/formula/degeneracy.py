@@ -3,7 +3,7 @@
 import numpy as np
 
 from fitr.arrays import Bools, Floats
-from fitr.errors import InputError
+from fitr.messages import InputError
 
 _CONSTANT = 1e-14  # a range this small beside the values themselves is rounding error
 _COLLINEAR = 1e-11  # the share of a column's variance that the earlier ones leave unexplained

@@ -3,14 +3,12 @@
 import ast
 import itertools
 import math
-import os
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.errors import InputError, suggestion
 from fitr.formula import label_checks
 from fitr.formula.bases import BASES, fit_basis
 from fitr.formula.degeneracy import check_magnitudes, find_aliased
@@ -21,7 +19,8 @@ from fitr.formula.parsing import Atom, Term, quote
 from fitr.formula.source import Source
 from fitr.formula.translate import Translator, function_name
 from fitr.formula.variables import Factor, Missing, Variable
-from fitr.wording import say
+from fitr.machine import total_memory
+from fitr.messages import InputError, say, suggestion
 
 _FEWEST_GAPS = 10  # for an indicator to have something to learn from
 
@@ -56,9 +55,11 @@ def fit_design(terms: tuple[Term, ...], table: Source, owner: str, fill: bool = 
         indicators = _indicators([name for atom in atoms for name in atom.columns], table)
         terms, fitted = (*terms, *((atom,) for atom in indicators)), fitted | indicators
     encoder = Encoder(
-        tuple(one.variable for one in fitted.values()),
+        tuple(variable.variable for variable in fitted.values()),
         _features(terms, fitted, len(table)),
-        lone_levels=tuple((a.name, v) for a, one in fitted.items() for v in one.lone_levels),
+        lone_levels=tuple(
+            (a.name, v) for a, variable in fitted.items() for v in variable.lone_levels
+        ),
     )
     matrix = encoder.matrix(table)
     low, high = matrix.min(axis=0), matrix.max(axis=0)
@@ -72,7 +73,9 @@ def fit_design(terms: tuple[Term, ...], table: Source, owner: str, fill: bool = 
     if notes:
         kept = sorted(set(range(matrix.shape[1])) - {*constant, *collinear})
         encoder, matrix = encoder.select(kept), matrix.take(kept, axis=1)
-    return Design(encoder, matrix, notes, [w for one in fitted.values() for w in one.warnings])
+    return Design(
+        encoder, matrix, notes, [w for variable in fitted.values() for w in variable.warnings]
+    )
 
 
 def _features(
@@ -96,22 +99,14 @@ def _features(
         for parts in expansions
         for chosen in itertools.product(*parts[::-1])  # the first variable varies fastest
     )
-    for name, count in Counter(["Intercept", *(one.name for one in features)]).items():
+    for name, count in Counter(["Intercept", *(feature.name for feature in features)]).items():
         if count > 1:
             raise InputError(f"Two coefficients would be named {name!r}. Rename that column.")
     return features
 
 
-def physical_memory() -> int:
-    """Return the machine's memory in bytes."""
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):  # Windows
-        return 2**36
-
-
 def _check_size(rows: int, columns: int) -> None:
-    if 16 * rows * columns > physical_memory() or columns > 1_000_000:
+    if 16 * rows * columns > total_memory() or columns > 1_000_000:
         raise InputError(
             f"The formula makes {columns:,} columns of {rows:,} rows "
             f"({8 * rows * columns / 1e9:.1f} GB), too many to fit in memory. Use fewer "

@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from fitr.arrays import Floats, Ints
-from fitr.errors import InputError
 from fitr.formula.expressions import Input, Membership, columns_of, walk
 from fitr.formula.labels import Label
 from fitr.formula.source import Source
 from fitr.formula.variables import Factor, Variable
+from fitr.messages import InputError
 
 MAX_ORDER = 8  # of an interaction
 _BLOCK_CELLS = 2**21
@@ -44,14 +44,16 @@ class Encoder:
     @cached_property
     def inputs(self) -> list[str]:
         """The columns of the data that are needed."""
-        used = (name for one in self.variables for name in columns_of(one.expression))
+        used = (name for variable in self.variables for name in columns_of(variable.expression))
         return list(dict.fromkeys(used))
 
     @cached_property
     def essential(self) -> list[str]:
         """The columns in which a missing value leaves a patient without a score."""
-        unfilled = (one for one in self.variables if one.fill is None)
-        return list(dict.fromkeys(name for one in unfilled for name in columns_of(one.expression)))
+        unfilled = (variable for variable in self.variables if variable.fill is None)
+        return list(
+            dict.fromkeys(name for variable in unfilled for name in columns_of(variable.expression))
+        )
 
     @property
     def levels(self) -> dict[str, tuple[Label, ...]]:
@@ -69,7 +71,9 @@ class Encoder:
     def factors(self) -> tuple[tuple[int, ...], ...]:
         """For each factor, the columns that are indicators of its levels."""
         columns: dict[int, list[int]] = {}
-        for column, ((variable, _), *others) in enumerate(one.product for one in self.features):
+        for column, ((variable, _), *others) in enumerate(
+            feature.product for feature in self.features
+        ):
             if not others and type(self.variables[variable]) is Factor:
                 columns.setdefault(variable, []).append(column)
         return tuple(map(tuple, columns.values()))
@@ -85,7 +89,8 @@ class Encoder:
             self,
             variables=variables,
             features=tuple(
-                Feature(one.name, tuple((moved[v], k) for v, k in one.product)) for one in features
+                Feature(feature.name, tuple((moved[v], k) for v, k in feature.product))
+                for feature in features
             ),
             lone_levels=tuple(pair for pair in self.lone_levels if pair[0] in names),
         )

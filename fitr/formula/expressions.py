@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from fitr.arrays import Floats, Ints
-from fitr.errors import InputError, suggestion
 from fitr.formula.labels import Label, Labels, listing, locate
 from fitr.formula.source import Source
+from fitr.messages import InputError, suggestion
 
 MAX_DEPTH = 40
 

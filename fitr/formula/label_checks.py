@@ -4,10 +4,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from fitr.errors import InputError
 from fitr.formula.labels import Labels, listing, meaning, plain
 from fitr.formula.source import SourceColumn
-from fitr.wording import say
+from fitr.messages import InputError, say
 
 _NUMBER_LIKE = re.compile(r"[<>≤≥=~$€£ ]*[+\-\u2212]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)? ?%?")
 _DATE_LIKE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}\b")
@@ -44,7 +43,7 @@ def check_comparison(
     declared = say.factor_as_spelled(quoted)
     escape = f" If the labels are meant as they are, compare {declared}."
     check_spelling(name, labels, case=False, escape=escape)
-    wanted = {_tidied(one).casefold(): one for one in members}
+    wanted = {_tidied(member).casefold(): member for member in members}
     others = [level for level in labels.levels if plain(level) not in members]
     for level in others:
         if (member := wanted.get(_tidied(level).casefold())) is not None:
@@ -54,7 +53,7 @@ def check_comparison(
                 + escape
             )
     suspects = missing_marks(labels) or _stray_words(labels)
-    if suspects := [one for one in suspects if one in others]:
+    if suspects := [suspect for suspect in suspects if suspect in others]:
         return [
             f"Column {name!r} has the text {listing(suspects)}, which was counted as different "
             f"from {listing(members)}. If it means missing, replace it with {say.name('None')}; "
@@ -67,7 +66,9 @@ def missing_marks(labels: Labels) -> list[str]:
     """Return the levels that files use for a missing value."""
     texts = [level for level in labels.levels if isinstance(level, str)]
     real = {"Na", *(("-", "--") if any("+" in text for text in texts) else ())}
-    return [one for one in texts if one.strip().casefold() in _MISSING_MARKS and one not in real]
+    return [
+        text for text in texts if text.strip().casefold() in _MISSING_MARKS and text not in real
+    ]
 
 
 def check_not_dates(name: str, labels: Labels, quoted: str) -> None:
@@ -99,7 +100,7 @@ def check_not_numbers(name: str, labels: Labels, quoted: str) -> None:
         raise InputError(
             f"Column {name!r} looks like numbers read as text, with values such as "
             f"{listing(odd or texts, 4)}, and would become a factor of {len(texts)} levels. "
-            f"Read the file with the right {say.reading_numbers()}, or mend such values and use "
+            f"Read the file with the right {say.name('na_values= and decimal=')}, or mend such values and use "
             f"{say.to_numbers(name)}. If it is a factor, write {say.factor(quoted)}; if an "
             "identifier, leave it out."
         )
@@ -119,7 +120,7 @@ def check_not_identifier(name: str, labels: Labels, quoted: str) -> None:
 def level_warnings(name: str, column: SourceColumn, labels: Labels, quoted: str) -> list[str]:
     """Point out levels that could be missing values, and a factor that could be a quantity."""
     # R's addNA() makes the level "<NA>" on purpose.
-    marks = [one for one in missing_marks(labels) if one != "<NA>" or column.kind == "text"]
+    marks = [mark for mark in missing_marks(labels) if mark != "<NA>" or column.kind == "text"]
     if marks:
         return [
             f"Column {name!r} has the text {marks[0]!r}, which was used as a level. If it means "
@@ -135,7 +136,7 @@ def level_warnings(name: str, column: SourceColumn, labels: Labels, quoted: str)
     else:
         return []
     if column.is_graded:
-        fix += f" (or read a Stata or SPSS file {say.without_value_labels()})"
+        fix += f" (or read a Stata or SPSS file {say.name('with convert_categoricals=False')})"
     return [
         f"Column {name!r} holds {found}, and was used as a factor of {len(labels.levels)} levels. "
         f"If it is a quantity, {fix}; if it is a factor, write {say.factor(quoted)}."
@@ -144,7 +145,7 @@ def level_warnings(name: str, column: SourceColumn, labels: Labels, quoted: str)
 
 def _stray_words(labels: Labels) -> list[str]:
     """Return the few words in a column of numbers. "3+" and "2b" are grades, and not words."""
-    texts = [str(one).strip() for one in labels.levels if not isinstance(meaning(one), bool)]
+    texts = [str(level).strip() for level in labels.levels if not isinstance(meaning(level), bool)]
     numbers = sum(not isinstance(meaning(text), str) for text in texts)
     words = [text for text in texts if not any(map(str.isdigit, text))]
     if numbers <= max(len(words), len(texts) / 2):
@@ -155,7 +156,7 @@ def _stray_words(labels: Labels) -> list[str]:
 def _is_quantity(name: str, column: SourceColumn, labels: Labels) -> bool:
     """Tell whether many numbers as levels are a measurement. Someone chose to make a category."""
     numbers = [meaning(str(level).strip()) for level in labels.levels]
-    if len(numbers) <= _FEW_LEVELS or any(isinstance(one, str) for one in numbers):
+    if len(numbers) <= _FEW_LEVELS or any(isinstance(number, str) for number in numbers):
         return False
     if column.kind == "text" or column.is_graded or not all(float(x).is_integer() for x in numbers):
         return True

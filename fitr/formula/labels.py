@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fitr.arrays import Ints
-from fitr.wording import say
+from fitr.messages import say
 
 Label = str | int | float | bool
 
@@ -58,8 +58,8 @@ def locate(labels: Sequence[object], known: Sequence[object]) -> list[int]:
     Files and R change a label's type, so 1, 1.0 and "1" match. Two different strings never do,
     and True is 1 only where the known labels are 0 and 1. 0.2 matches its single-precision form.
     """
-    known = [plain(one) for one in known]
-    exact = {one: place for place, one in enumerate(known)}
+    known = [plain(label) for label in known]
+    exact = {label: place for place, label in enumerate(known)}
     by_meaning: dict[Label, list[int]] = {}
     for place, one in enumerate(known):
         by_meaning.setdefault(meaning(one), []).append(place)

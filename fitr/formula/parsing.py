@@ -12,9 +12,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from fitr.errors import InputError
 from fitr.formula.encoder import MAX_ORDER
 from fitr.formula.source import Source
+from fitr.messages import InputError
 
 _NAME_CHARACTER = r"""[^\s`'"()\[\]{}+\-*/:~^|&<>=!,%]"""
 _TOKEN = re.compile(
@@ -56,7 +56,7 @@ class Formula:
     @property
     def columns(self) -> list[str]:
         """The columns that the right side uses."""
-        return list(dict.fromkeys(c for term in self.terms for one in term for c in one.columns))
+        return list(dict.fromkeys(c for term in self.terms for atom in term for c in atom.columns))
 
 
 def column_atom(name: str) -> Atom:
@@ -80,7 +80,7 @@ def parse(text: object, table: Source) -> Formula:
     try:
         responses = _terms(f"0 + {left}") if left.strip() else ()
         terms = _terms(right)
-        atoms = {one: _atom(one, names) for term in (*responses, *terms) for one in term}
+        atoms = {atom: _atom(atom, names) for term in (*responses, *terms) for atom in term}
     except (ValueError, SyntaxError, RecursionError, MemoryError) as error:
         reason = _unmask(getattr(error, "msg", str(error)).partition("\n")[0], names)
         raise InputError(f"The formula {text!r} cannot be read: {reason}") from None
@@ -98,7 +98,7 @@ def parse(text: object, table: Source) -> Formula:
         raise InputError(f"{text!r} has an interaction of over {MAX_ORDER} variables. Use fewer.")
     return Formula(
         atoms[responses[0][0]] if responses else None,
-        tuple(tuple(atoms[one] for one in term) for term in terms if term != ("1",)),
+        tuple(tuple(atoms[atom] for atom in term) for term in terms if term != ("1",)),
         frozenset(names) - masker.named,
     )
 
@@ -205,9 +205,9 @@ class _Masker:
 def _terms(masked: str) -> tuple[tuple[str, ...], ...]:
     """Return each term's factors in formulaic's order, with ("1",) for the intercept."""
     summands = masked.split(" + ")
-    if all(_PLACEHOLDER.fullmatch(one) for one in summands[masked.startswith("0 ") :]):
+    if all(_PLACEHOLDER.fullmatch(summand) for summand in summands[masked.startswith("0 ") :]):
         # A plain sum needs no parser, whose import takes ten times as long as a small fit.
-        columns = tuple((one,) for one in dict.fromkeys(summands) if one != "0")
+        columns = tuple((summand,) for summand in dict.fromkeys(summands) if summand != "0")
         return columns if masked.startswith("0 ") else (("1",), *columns)
     import formulaic
 

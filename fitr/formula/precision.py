@@ -17,7 +17,7 @@ _MOST_COPIED = 40  # each rounding holds three copies of its argument
 
 def as_pandas_computes(step: Operation, table: Source) -> Operation:
     """Return one of `STEPS`, with the roundings that pandas would make on the way to it."""
-    parts = tuple(_folded(one, table) for one in step.arguments)
+    parts = tuple(_folded(argument, table) for argument in step.arguments)
     if step.name in COMPARISONS:
         for side in (0, 1):
             column, cut = parts[side], parts[1 - side]
@@ -56,9 +56,11 @@ def _reading_as(cut: float, column: Input, table: Source) -> Expression:
 
 def _on_rounded(operation: Operation, table: Source) -> tuple[Operation, int]:
     """Return the operation on rounded arguments, and the width in which pandas would do it."""
-    parts, widths = zip(*(_emulated(one, table) for one in operation.arguments), strict=True)
+    parts, widths = zip(
+        *(_emulated(argument, table) for argument in operation.arguments), strict=True
+    )
     bits = max(widths[operation.name == "where" :])
-    parts = tuple(_rounded(one, bits) if isinstance(one, float) else one for one in parts)
+    parts = tuple(_rounded(part, bits) if isinstance(part, float) else part for part in parts)
     return Operation(operation.name, parts), bits
 
 

@@ -12,7 +12,6 @@ from typing import Any, NoReturn
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.errors import InputError, suggestion
 from fitr.formula.expressions import (
     MAX_DEPTH,
     OPERATIONS,
@@ -27,7 +26,7 @@ from fitr.formula.labels import Labels, listing, locate, plain
 from fitr.formula.parsing import quote
 from fitr.formula.precision import COMPARISONS, STEPS, as_pandas_computes, rounding_warnings
 from fitr.formula.source import Source
-from fitr.wording import say
+from fitr.messages import InputError, say, suggestion
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "add",
@@ -86,7 +85,7 @@ class Translator:
     def literal(self, node: ast.expr) -> Any:
         """Return a number, a string or a list that is written out. R's c() is a list."""
         if isinstance(node, ast.Call) and function_name(node) == "c":
-            return [self.literal(one) for one in node.args]
+            return [self.literal(argument) for argument in node.args]
         try:
             return ast.literal_eval(node)
         except (ValueError, TypeError):
@@ -193,7 +192,7 @@ class Translator:
                 self.refuse(f"{ast.unparse(node)} is numeric. Compare it with a number.")
             depth += len(members)
             value = self.expression(node, depth)
-            tests = [(value, self.expression(ast.Constant(one), depth)) for one in members]
+            tests = [(value, self.expression(ast.Constant(member), depth)) for member in members]
             return _join("logical_or", [self._operation("equal", *test) for test in tests])
         assert isinstance(node, ast.Name)
         labels = self.table[node.id].labels()

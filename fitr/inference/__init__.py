@@ -1,1 +1,1 @@
-"""Standard errors and values. Resampling calls the learner again, on arrays."""
+"""The standard errors of a linear rule's coefficients."""

@@ -6,28 +6,25 @@ the budget's cutoff. The penalty weights and a flexible E(R|X), which barely cou
 The benefits are the raw ones. Those of the effect model vary less, and equal them as n grows.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
+from fitr.arms import CONTROL, votes
 from fitr.arrays import Floats, Ints
 from fitr.core.contrasts import sizes
-from fitr.core.problem import Problem
 from fitr.core.scaling import standardized_lines, standardizer
-from fitr.core.solve import derivatives
-from fitr.learn.budget import budget_cutoff
-from fitr.learn.decision import votes
-from fitr.learn.forms.linear import LinearSpace
+from fitr.core.solvers.problem import Problem
+from fitr.core.solvers.solve import derivatives
 from fitr.learn.fusion import Fusion
-from fitr.learn.learned import Learned, Tuning
+from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.learner import as_learned
+from fitr.learn.objective import SmoothObjective
 from fitr.learn.recipes import is_pulled
-from fitr.learn.separate import Separate
 from fitr.learn.settings import Settings
 from fitr.learn.training import Training
+from fitr.nuisance.models.least_squares import linear_design
 from fitr.parallel import single_threaded_blas
-from fitr.rewards.models.least_squares import linear_design
-from fitr.sample import CONTROL, Sample
+from fitr.rules.linear import LinearSpace
+from fitr.sample import Sample
 
 _FEWEST_ROWS = 10_000
 _FEWEST_UNITS_PER_TERM = 50
@@ -42,12 +39,12 @@ def sandwich_covariance(sample: Sample, settings: Settings, learned: Learned) ->
     tuning = learned.tuning
     if sample.n_arms > 2 and not _falls_apart(sample, settings, learned):
         return None
-    units = len(sample) if sample.groups is None else len(np.unique(sample.groups))
+    units = len(np.unique(sample.units))
     if len(sample) < _FEWEST_ROWS or units < _FEWEST_UNITS_PER_TERM * (1 + sample.x.shape[1]):
         return None
-    if any(one is not None and one.kernel != "linear" for one in tuning.secondary):
+    if any(own is not None and own.kernel != "linear" for own in tuning.secondary):
         return None
-    has_kinks = is_pulled(tuning.mu, learned.omega) or settings.budget is not None
+    has_kinks = is_pulled(tuning.mu, learned.omega) or settings.constraint
     if has_kinks and len(np.unique(learned.decision(sample.x[:_BLOCK_ROWS]))) < _FEWEST_SCORES:
         return None
     with single_threaded_blas():
@@ -55,21 +52,21 @@ def sandwich_covariance(sample: Sample, settings: Settings, learned: Learned) ->
         if effects is None:
             return None
         if sample.groups is not None:
-            effects = np.array([np.bincount(sample.groups, row) for row in effects])
+            effects = np.array([*map(sample.by_unit, effects)])
         return effects @ effects.T
 
 
 def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | None:
     """Return the coefficients' derivatives in the log of each patient's weight, a column each."""
     training = Training(as_learned(sample, settings), settings, rough=True)
-    tuning, arms = learned.tuning, learned.secondary_arms(sample)
-    fused, primary = Fusion(training, arms).solve(tuning), training.primary
+    tuning, arms = learned.tuning, secondary_arms(sample, learned.secondary)
+    fused, primary = Fusion(training, arms).solve(tuning), training.smooth(tuning)
     tuning = fused.used(tuning)
     fusion, raw = Fusion(training, arms, price=fused.price), primary.outcome.benefit
     space, scores = fused.space, fused.fitted_scores()
     assert isinstance(space, LinearSpace)
     share = primary.outcome.share
-    problem, cutoff = fusion.problem(tuning, raw), budget_cutoff(scores, share, settings.budget)
+    problem, cutoff = fusion.problem(tuning, raw), settings.constraint.cutoff(scores, share)
     if fused.price is not None:  # the ramp acts at the budget's cutoff
         scores, cutoff = scores - cutoff, 0.0
     shift = _gradient_shifts(problem, fusion.benefit(tuning, raw), scores, primary)
@@ -82,9 +79,11 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
         other = Fusion(training, other_arms, omegas, fused.price, level)
         return derivatives(other.problem(tuning, raw), scores)[0]
 
-    for k, separate in enumerate(training.secondary if is_pulled(tuning.mu, learned.omega) else []):
+    for k, objective in enumerate(
+        training.secondary if is_pulled(tuning.mu, learned.omega) else []
+    ):
         outcome = training.sample.secondary[k].outcome
-        if separate is None or outcome is None:
+        if not isinstance(objective, SmoothObjective) or outcome is None:
             continue
         known = outcome.known
         if (omega := training.correlations[k]) and np.any(training.omegas[k]):
@@ -96,7 +95,7 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
         if (own := tuning.secondary[k]) is not None:
             nobody = np.full(len(scores), CONTROL)
             flip = slopes_with(k, nobody + 1) - slopes_with(k, nobody)
-            through_rule = _secondary_route(separate, own, training.sample.x, space.features, flip)
+            through_rule = _secondary_route(objective, own, training.sample.x, space.features, flip)
             if through_rule is None:
                 return None
             for row, rates in zip(shift, through_rule[0], strict=True):
@@ -117,28 +116,29 @@ def _falls_apart(sample: Sample, settings: Settings, learned: Learned) -> bool:
     """Whether a rule for several arms is a ridge regression for each, with at most one cutoff."""
     ridge = settings.follows_effect and learned.tuning.penalty != "l1"
     cells = (sample.n_arms - 1) * sample.x.size
-    plain = not is_pulled(learned.tuning.mu, learned.omega) and not isinstance(
-        settings.budget, tuple
-    )
+    plain = not is_pulled(learned.tuning.mu, learned.omega) and set(settings.constraint.limits) <= {
+        None
+    }
     return ridge and plain and cells <= _MOST_CELLS
 
 
 def arms_influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | None:
     """Do as `influence` for a rule that falls apart by arm. The rows come arm after arm."""
     training = Training(as_learned(sample, settings), settings, rough=True)
-    solved, primary = training.unpulled(learned.tuning).solved(learned.tuning), training.primary
+    primary = training.smooth(learned.tuning)
+    solved = primary.solved(learned.tuning)
     space, scores, share = solved.space, solved.fitted_scores(), primary.outcome.share
     assert isinstance(space, LinearSpace)
     effects = np.empty((len(scores), *space.features.shape))
     for k, raw in enumerate(primary.outcome.benefit):
-        problem = training.unpulled(learned.tuning).problem(learned.tuning, raw)
+        problem = primary.problem(learned.tuning, raw)
         inverse = _inverse_hessian(problem, scores[k])
         if inverse is None:
             return None
         effects[k] = _transform(-inverse, _gradient_shifts(problem, raw, scores[k], primary, k))
-    if cutoff := float(np.max(budget_cutoff(scores, share, settings.budget))):
+    if cutoff := float(np.max(settings.constraint.cutoff(scores, share))):
         effects[:, 0] -= _cutoff_influence(scores, cutoff, share, space.features, effects)
-    return np.vstack([_in_own_units(space, one) for one in effects])
+    return np.vstack([_in_own_units(space, rows) for rows in effects])
 
 
 def _cutoff_influence(
@@ -160,13 +160,13 @@ def _in_own_units(space: LinearSpace, effects: Floats) -> Floats:
 
 
 def _secondary_route(
-    separate: Separate, tuning: Tuning, x: Floats, features: Floats, flip: Floats
+    objective: SmoothObjective, tuning: Tuning, x: Floats, features: Floats, flip: Floats
 ) -> tuple[Floats, Floats] | None:
     """Return the rates at which a secondary rule's gradient moves ours, and its own shifts."""
-    space, coef = separate.space(tuning), separate.solution(tuning).coef
+    space, coef = objective.space(tuning), objective.solution(tuning).coef
     assert isinstance(space, LinearSpace)
-    raw = separate.outcome.benefit
-    problem, own_scores = separate.problem(tuning, raw), coef @ space.features
+    raw = objective.outcome.benefit
+    problem, own_scores = objective.problem(tuning, raw), coef @ space.features
     inverse = _inverse_hessian(problem, own_scores)
     if inverse is None:
         return None
@@ -175,39 +175,39 @@ def _secondary_route(
     edge = np.flatnonzero(weight)
     lines = np.column_stack([np.ones(len(edge)), (x[edge] - space.center) * space.multiplier])
     rates = -(features[:, edge] * weight[edge]) @ lines @ inverse
-    return rates, _gradient_shifts(problem, raw, own_scores, separate)
+    return rates, _gradient_shifts(problem, raw, own_scores, objective)
 
 
 def _slopes_by_benefit(
-    problem: Problem, benefit: Floats, scores: Floats, separate: Separate
+    problem: Problem, benefit: Floats, scores: Floats, objective: SmoothObjective
 ) -> Floats:
     """Return the rate at which each patient's slope changes with their benefit.
 
     A loss's slope is linear in the benefit on either side of zero, so a difference is exact.
     """
-    step = np.where(benefit < 0, -1.0, 1.0) * (np.abs(benefit) + separate.outcome.share)
+    step = np.where(benefit < 0, -1.0, 1.0) * (np.abs(benefit) + objective.outcome.share)
     smooth = Problem(problem.features, problem.loss, problem.ridge, problem.lasso)
     here, there = (
-        derivatives(smooth._replace(loss=separate.loss(one)), scores)[0]
-        for one in (benefit, benefit + step)
+        derivatives(smooth._replace(loss=objective.loss(value)), scores)[0]
+        for value in (benefit, benefit + step)
     )
     return (there - here) / step
 
 
 def _gradient_shifts(
-    problem: Problem, benefit: Floats, scores: Floats, separate: Separate, contrast: int = 0
+    problem: Problem, benefit: Floats, scores: Floats, objective: SmoothObjective, contrast: int = 0
 ) -> Floats:
     """Return how the gradient moves with each patient's weight, the weights' total held fixed."""
-    outcome = separate.outcome
+    outcome = objective.outcome
     raw, size = np.atleast_2d(outcome.benefit)[contrast], sizes(outcome.benefit)
     shift = problem.features * derivatives(problem, scores)[0]
     # Further routes, each a rate for every coordinate and a shift for every patient.
     routes = [(-shift.sum(axis=1), outcome.share)]
-    by_benefit = _slopes_by_benefit(problem, benefit, scores, separate)
-    if separate.settings.defaults.rescale:  # the outcome's scale is a weighted mean too
+    by_benefit = _slopes_by_benefit(problem, benefit, scores, objective)
+    if objective.settings.defaults.rescale:  # the outcome's scale is a weighted mean too
         rates = -problem.features @ (by_benefit * raw)
         routes.append((rates, size - outcome.share))
-    elif separate.settings.follows_effect:  # or else the squared loss's curvature is that mean
+    elif objective.settings.follows_effect:  # or else the squared loss's curvature is that mean
         rates = problem.features @ (derivatives(problem, scores)[1] * scores)
         routes.append((rates, size / outcome.mass - outcome.share))
     for rates, moves in routes:

@@ -3,23 +3,20 @@
 Scores are candidates x contrasts x patients, and the patients come fold after fold.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from fitr.arms import NO_ARM, recommend
 from fitr.arrays import Floats, Ints
 from fitr.core.contrasts import evenly, plain, sizes
-from fitr.learn.budget import limited_shares
-from fitr.learn.decision import recommend
 from fitr.learn.forms import FORMS
 from fitr.learn.learned import Tuning
-from fitr.learn.separate import Separate
+from fitr.learn.objective import Objective
 from fitr.learn.settings import Settings
-from fitr.sample import NO_ARM, Sample
+from fitr.sample import Sample
 
 # In units of log-likelihood. Held-out differences are noisy, so they count for half, and a
 # Gaussian or fused rule has to earn its place.
@@ -39,22 +36,27 @@ class Verdict:
     best: int
 
 
-class HeldOut:
+class TestRows:
     """The test rows of every fold, each with the model that did not see it."""
 
-    def __init__(self, parts: Sequence[tuple[Separate, Sample]]) -> None:
+    def __init__(self, parts: Sequence[tuple[Objective, Sample]]) -> None:
         parts = [(model, test) for model, test in parts if len(test)]
-        self.budget = parts[0][0].settings.budget
+        self.constraint = parts[0][0].settings.constraint
         self.sizes = [len(test) for _, test in parts]
         self.arm = np.concatenate([test.arm for _, test in parts])
         rewards = [model.outcome.rewards_of(test) for model, test in parts]
         weights, outcome, self.residual, self.inverse_weights = np.hstack(
             [
-                (one.sample.weights, one.sample.outcome.values, one.centered, one.inverse_weights)
-                for one in rewards
+                (
+                    fold.sample.weights,
+                    fold.sample.outcome.values,
+                    fold.centered,
+                    fold.inverse_weights,
+                )
+                for fold in rewards
             ]
         )
-        self._contrasts = np.hstack([one.effects.T for one in rewards])
+        self._contrasts = np.hstack([fold.effects.T for fold in rewards])
         self.share = weights / weights.sum()
         self.mean_baseline = float(self.share @ (outcome - self.residual))
 
@@ -92,9 +94,7 @@ class HeldOut:
         Scores count up to their scale, as they do in a rule. Every patient informs this, whereas
         a difference in value rests on the few whom two candidates treat differently.
         """
-        binds = self.budget is not None and np.any(
-            np.greater(*limited_shares(recommend(scores), self.share, self.budget))
-        )
+        binds = self.constraint and self.constraint.is_exceeded(recommend(scores), self.share)
         scores = evenly(scores)
         spread = size = self._fold_size(scores)
         if binds:
@@ -121,32 +121,32 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
-class Judged:
+class HeldOutScores:
     """One outcome's held-out scores under each fusion candidate."""
 
-    held_out: HeldOut
+    held_out: TestRows
     scores: Floats
     budgeted: Floats  # the scores, lowered to keep the budget
     agreement: Floats  # with the secondary rule that each candidate agrees with least
 
 
-def favourite(candidates: list[Tuning], separate: Callable[[Tuning], Separate]) -> Tuning:
+def favourite(candidates: list[Tuning], objective: Callable[[Tuning], Objective]) -> Tuning:
     """Return the candidate that best keeps the effect model's estimates, in the form they need.
 
-    `separate` gives a candidate's objective on all the tuning rows.
+    `objective` gives a candidate's objective on all the tuning rows.
     """
     ranked = sorted(candidates, key=lambda one: (one.lam, abs(one.width - 1)))
     straight, curved = (
-        next((one for one in ranked if kind == FORMS[one.kernel].CURVED), None)
+        next((tuning for tuning in ranked if kind == FORMS[tuning.kernel].curved), None)
         for kind in (False, True)
     )
     if straight and curved:
-        return curved if separate(curved).needs_curves(curved) else straight
+        return curved if objective(curved).needs_curves(curved) else straight
     return ranked[0]
 
 
 def choose_penalty(
-    judged: Judged, candidates: list[Tuning], settings: Settings, favoured: Tuning | None
+    judged: HeldOutScores, candidates: list[Tuning], settings: Settings, favoured: Tuning | None
 ) -> Verdict:
     """Choose the kernel, then its lam and width. The kernel of a `favoured` candidate is kept."""
     if settings.defaults.tune_by_value:
@@ -155,9 +155,9 @@ def choose_penalty(
     evidence = judged.held_out.evidence(judged.scores)
     rows = np.arange(len(candidates))
     if favoured is not None:
-        rows = rows[[one.kernel == favoured.kernel for one in candidates]]
+        rows = rows[[tuning.kernel == favoured.kernel for tuning in candidates]]
         return Verdict("evidence", evidence, _kept(candidates.index(favoured), evidence, rows))
-    curved = np.array([FORMS[one.kernel].CURVED for one in candidates])
+    curved = np.array([FORMS[tuning.kernel].curved for tuning in candidates])
     if curved.any() and not curved.all():
         # Evidence expects effects in proportion to the scores, which favours a straight line.
         fit = judged.held_out.squared_evidence(judged.scores)
@@ -171,31 +171,39 @@ def _kept(favoured: int, evidence: Floats, rows: Ints) -> int:
     return best if evidence[best] > evidence[favoured] + _MODEL_HURDLE else favoured
 
 
-def choose_fusion(outcomes: list[Judged], candidates: list[Tuning], settings: Settings) -> Verdict:
+def choose_fusion(
+    outcomes: list[HeldOutScores], candidates: list[Tuning], settings: Settings
+) -> Verdict:
     """Choose among candidates that run from the least fused to the most."""
     if not settings.defaults.tune_by_value:
-        criterion, parts = "evidence", [one.held_out.evidence(one.scores) for one in outcomes]
+        criterion, parts = (
+            "evidence",
+            [judged.held_out.evidence(judged.scores) for judged in outcomes],
+        )
     else:
-        criterion, parts = "IPW value", [one.held_out.ipw_values(one.budgeted) for one in outcomes]
+        criterion, parts = (
+            "IPW value",
+            [judged.held_out.ipw_values(judged.budgeted) for judged in outcomes],
+        )
         if len(outcomes) > 1:  # each outcome has its own units
-            spreads = [one.held_out.residual.std() or 1.0 for one in outcomes]
+            spreads = [judged.held_out.residual.std() or 1.0 for judged in outcomes]
             parts = [part / spread for part, spread in zip(parts, spreads, strict=True)]
     scores = np.sum(parts, axis=0)
     if settings.min_agreement is not None:
-        agreement = np.min([one.agreement for one in outcomes], axis=0)
+        agreement = np.min([judged.agreement for judged in outcomes], axis=0)
         allowed = agreement >= min(settings.min_agreement, agreement.max())
         return Verdict(criterion, scores, int(np.argmax(np.where(allowed, scores, -np.inf))))
     if settings.defaults.tune_by_value:
         return Verdict(criterion, scores, int(np.argmax(scores)))
     least = best = 0
     if settings.shrinks_rewards:
-        least = int(np.argmax([one.mu > 0 for one in candidates]))
+        least = int(np.argmax([tuning.mu > 0 for tuning in candidates]))
         best = _kept(least, scores, np.arange(len(scores)))
     elif scores.max() > scores[0] + _FUSION_HURDLE:
-        best = _central(scores, np.array([(one.mu, one.kappa or 0) for one in candidates]))
+        best = _central(scores, np.array([(tuning.mu, tuning.kappa or 0) for tuning in candidates]))
     if best > least:
         # A pull that changes no recommendation is not worth having, and only flattens the score.
-        treats = np.hstack([recommend(one.budgeted) for one in outcomes])[least:]
+        treats = np.hstack([recommend(judged.budgeted) for judged in outcomes])[least:]
         best = least + int(np.argmax((treats == treats[best - least]).all(axis=1)))
     return Verdict(criterion, scores, best)
 

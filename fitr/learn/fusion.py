@@ -1,26 +1,24 @@
 """FITR-Ramp and FITR-IntL on one set of training rows."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from fitr.arms import CONTROL, Level, recommend, votes
 from fitr.arrays import Bools, Floats, Ints
 from fitr.core.contrasts import by_arm, less, plain
-from fitr.core.losses import Leaning, Squared
-from fitr.core.problem import Problem
-from fitr.learn.budget import binding, budgeted, spending_cutoff
-from fitr.learn.decision import Level, recommend, votes
+from fitr.core.solvers.losses import Leaning, Squared
+from fitr.core.solvers.problem import Problem
+from fitr.learn.fusion_penalty import FusionPenalty
 from fitr.learn.learned import Tuning
-from fitr.learn.pull import Pull
+from fitr.learn.objective import Minimum, TreeObjective
 from fitr.learn.recipes import AGREEMENT_MUS, POOLING_MU, is_pulled
-from fitr.learn.solved import Fused
 from fitr.learn.training import Training
-from fitr.rewards.table import Rewards
-from fitr.sample import CONTROL, Outcome, Sample
+from fitr.outcomes.outcome import Outcome
+from fitr.rewards import Rewards
+from fitr.sample import Sample
 
 _FLAT = 1e-4  # a spread of scores this small beside their size is the solver's rounding
 # Changes in agreement that make a weaker pull the better one, and that end the search for one.
@@ -34,7 +32,7 @@ class Fusion:
     `omegas` replaces the training sample's own weights of the secondary rules.
 
     Where a budget binds, the boundary is at the last patient whom it admits, so the ramp must act
-    there. The `price` is that patient's unpulled score, and is taken off every score. The `level`
+    there. The `price` is that patient's unfused score, and is taken off every score. The `level`
     is the pull toward treatment that more patients have than the budget admits. It is taken off
     every pull, since it cannot be followed and would flatten the ranking.
     """
@@ -51,7 +49,7 @@ class Fusion:
         self.sample, self.settings = training.sample, training.settings
         self.outcome = training.primary.outcome
         omegas = training.omegas if omegas is None else omegas
-        self._minima: dict[Tuning, Fused] = {}
+        self._minima: dict[Tuning, Minimum] = {}
         pairs = zip(omegas, arms, strict=True)
         cast = [omega * votes(arm, self.sample.n_arms) for omega, arm in pairs]
         self.level = level
@@ -61,19 +59,19 @@ class Fusion:
                 spent = self._binding(total)
                 self.level = self._spending_cutoff(total, spent) if spent.any() else 0.0
             cast = [less(total, self.level)]
-        self.pull = Pull(cast, self.outcome.share)
+        self.penalty = FusionPenalty(cast, self.outcome.share)
         self._mean_omegas = [float(np.mean(omega)) for omega in omegas]
 
     def is_idle(self, tuning: Tuning) -> bool:
         """Whether the fusion term vanishes."""
-        return tuning.mu == 0 or self.pull.is_idle
+        return tuning.mu == 0 or self.penalty.is_idle
 
     @cached_property
     def _pseudo_benefit(self) -> Floats:
         """What each unit of mu adds to the benefit under FITR-IntL."""
         if self.sample.n_arms > 2:  # the paper's pseudo-outcome is for two
-            return self.outcome.share * self.pull.net
-        bonus = pseudo_outcome_bonus(self.sample, self.pull.net)
+            return self.outcome.share * self.penalty.net
+        bonus = pseudo_outcome_bonus(self.sample, self.penalty.net)
         sample = self.sample.with_outcome(Outcome("bonus", bonus))
         if self.outcome.is_linear:
             rewards = Rewards(sample, self.outcome.model.fit(sample).predict(sample))
@@ -82,12 +80,12 @@ class Fusion:
         (effects,) = rewards.effects.T
         return self.outcome.share * effects
 
-    def benefit(self, tuning: Tuning, unpulled: Floats | None = None) -> Floats:
+    def benefit(self, tuning: Tuning, unfused: Floats | None = None) -> Floats:
         """Return the benefits under the smooth loss. The paper's FITR-IntL fuses through them.
 
-        `unpulled` replaces the candidate's own benefits.
+        `unfused` replaces the candidate's own benefits.
         """
-        benefit = self.training.unpulled(tuning).benefit(tuning) if unpulled is None else unpulled
+        benefit = self.training.smooth(tuning).benefit(tuning) if unfused is None else unfused
         if self.price is not None:
             return benefit - np.multiply.outer(
                 self.price, self.outcome.mass * self.outcome.share / 2
@@ -96,21 +94,21 @@ class Fusion:
             return benefit + tuning.mu * self._pseudo_benefit
         return benefit
 
-    def problem(self, tuning: Tuning, unpulled: Floats | None = None) -> Problem:
+    def problem(self, tuning: Tuning, unfused: Floats | None = None) -> Problem:
         """Return the fused objective."""
-        problem = self.training.unpulled(tuning).problem(tuning, self.benefit(tuning, unpulled))
+        problem = self.training.smooth(tuning).problem(tuning, self.benefit(tuning, unfused))
         if self.is_idle(tuning):
             return problem
         if self.settings.method == "intl":
             if not isinstance(problem.loss, Squared):
                 return problem
             # Added to the target, a strong pull would go on acting on those who follow it already.
-            vote = tuning.mu * self.outcome.share * self.pull.net
+            vote = tuning.mu * self.outcome.share * self.penalty.net
             return problem._replace(loss=Leaning(*problem.loss, vote))
         assert tuning.kappa is not None
-        return self.pull.with_ramps(problem, tuning.mu, tuning.kappa)
+        return self.penalty.with_ramps(problem, tuning.mu, tuning.kappa)
 
-    def solve(self, tuning: Tuning) -> Fused:
+    def solve(self, tuning: Tuning) -> Minimum:
         """Return the fused rule. The default recipe takes a weaker pull if that agrees better.
 
         A surrogate can do better by giving up on a minority than by following it, so the agreement
@@ -118,7 +116,7 @@ class Fusion:
         """
         best = self._minimum(tuning)
         hardly_pulled = self.is_idle(tuning) or not is_pulled(tuning.mu, self._mean_omegas)
-        if hardly_pulled or not self.settings.defaults.follows_effect or tuning.kernel == "tree":
+        if hardly_pulled or not self.settings.defaults.follows_effect:
             return best
         reached = self._agreement(best)
         for mu in sorted({*AGREEMENT_MUS, POOLING_MU}, reverse=True):
@@ -132,23 +130,21 @@ class Fusion:
                 break
         return best
 
-    def _agreement(self, fused: Fused) -> float:
+    def _agreement(self, fused: Minimum) -> float:
         """Return the share of the pull that the training patients' recommendations follow."""
-        scores = budgeted(fused.fitted_scores(), self.outcome.share, self.settings.budget)
-        return self.pull.agreement(scores)
+        scores = self.settings.constraint.margins(fused.fitted_scores(), self.outcome.share)
+        return self.penalty.agreement(scores)
 
-    def _minimum(self, tuning: Tuning) -> Fused:
+    def _minimum(self, tuning: Tuning) -> Minimum:
         if tuning not in self._minima:
             self._minima[tuning] = self._minimise(tuning)
         return self._minima[tuning]
 
-    def _minimise(self, tuning: Tuning) -> Fused:
-        unpulled = self.training.unpulled(tuning)
+    def _minimise(self, tuning: Tuning) -> Minimum:
+        unfused = self.training.smooth(tuning)
         if self.is_idle(tuning):
-            return unpulled.solved(tuning)
-        if tuning.kernel == "tree":  # under both methods, it counts the disagreements themselves
-            return unpulled.tree(tuning, tuning.mu * self.outcome.share * self.pull.net)
-        start = unpulled.solved(tuning)
+            return unfused.solved(tuning)
+        start = unfused.solved(tuning)
         fused = self._descend(tuning, start)
         if self.settings.method != "ramp":
             return fused
@@ -162,18 +158,18 @@ class Fusion:
         beyond = plain(1.0 * spent[1:] - spent[CONTROL])
         return _shifted(fused, beyond - self._spending_cutoff(fused.fitted_scores(), spent))
 
-    def _descend(self, tuning: Tuning, start: Fused) -> Fused:
+    def _descend(self, tuning: Tuning, start: Minimum) -> Minimum:
         coef = _shifted(start, 0.0 if self.price is None else -self.price).solution.coef
-        solution = self.training.unpulled(tuning).minimize(self.problem(tuning), coef)
-        return Fused(start.space, solution, self.price)
+        solution = self.training.smooth(tuning).minimize(self.problem(tuning), coef)
+        return Minimum(start.space, solution, self.price)
 
     def _binding(self, scores: Floats) -> Bools:
-        return binding(scores, self.outcome.share, self.settings.budget)
+        return self.settings.constraint.binding(scores, self.outcome.share)
 
     def _spending_cutoff(self, scores: Floats, spent: Bools) -> Level:
-        return spending_cutoff(scores, self.outcome.share, self.settings.budget, spent)
+        return self.settings.constraint.spending_cutoff(scores, self.outcome.share, spent)
 
-    def _settle_flat(self, fused: Fused, unpulled: Fused, tuning: Tuning) -> Fused:
+    def _settle_flat(self, fused: Minimum, unfused: Minimum, tuning: Tuning) -> Minimum:
         """Tidy a solution that a one-sided pull has pinned to the ramp's kink for everyone."""
         scores, coef = fused.fitted_scores(), fused.solution.coef
         arm = int(recommend(scores[..., :1])[0])
@@ -183,18 +179,41 @@ class Fusion:
         flat = np.ptp(leads) <= _FLAT * leads.max()
         # A rough solution is only nearly flat, and with more arms the runner-up varies.
         pinned = (
-            is_pulled(tuning.mu, self._mean_omegas) and self.pull.agreement(scores) > 1 - _BETTER
+            is_pulled(tuning.mu, self._mean_omegas) and self.penalty.agreement(scores) > 1 - _BETTER
         )
         if not (flat or (pinned and self.settings.follows_effect)):
             return fused
         if self.settings.follows_effect:
             # The pull has decided on the arm. The effects still rank the patients.
-            lacking = leads.min() - _leads(unpulled.fitted_scores(), arm).min()
+            lacking = leads.min() - _leads(unfused.fitted_scores(), arm).min()
             toward = votes(np.array([arm]), self.sample.n_arms)[..., 0]
-            coef = _shifted(unpulled, lacking * toward).solution.coef
+            coef = _shifted(unfused, lacking * toward).solution.coef
         elif scores.ndim == 1:
             coef = np.pad(scores[:1], (0, len(coef) - 1))
-        return Fused(fused.space, fused.solution._replace(coef=coef), fused.price)
+        return Minimum(fused.space, fused.solution._replace(coef=coef), fused.price)
+
+
+class TreeFusion:
+    """The same for a tree. Under both methods it counts the disagreements themselves."""
+
+    def __init__(self, training: Training, arms: Sequence[Ints]) -> None:
+        self.training, self._share = training, training.primary.outcome.share
+        pairs = zip(training.omegas, arms, strict=True)
+        cast = [omega * votes(arm, training.sample.n_arms) for omega, arm in pairs]
+        self.penalty = FusionPenalty(cast, self._share)
+
+    def solve(self, tuning: Tuning) -> Minimum:
+        """Return the fused tree."""
+        unfused = self.training.unfused(tuning)
+        assert isinstance(unfused, TreeObjective)
+        if tuning.mu == 0 or self.penalty.is_idle:
+            return unfused.solved(tuning)
+        return unfused.grown(tuning, tuning.mu * self._share * self.penalty.net)
+
+
+def fusion_of(training: Training, arms: Sequence[Ints]) -> Fusion | TreeFusion:
+    """Return the fusion toward these recommendations, for the form of rule that is learned."""
+    return (TreeFusion if isinstance(training.primary, TreeObjective) else Fusion)(training, arms)
 
 
 def _leads(scores: Floats, arm: int) -> Floats:
@@ -203,10 +222,10 @@ def _leads(scores: Floats, arm: int) -> Floats:
     return table[arm] - np.delete(table, arm, axis=0).max(axis=0)
 
 
-def _shifted(fused: Fused, by: Level) -> Fused:
+def _shifted(fused: Minimum, by: Level) -> Minimum:
     coef = fused.solution.coef.copy()
     coef[..., 0] += by
-    return Fused(fused.space, fused.solution._replace(coef=coef), fused.price)
+    return Minimum(fused.space, fused.solution._replace(coef=coef), fused.price)
 
 
 def pseudo_outcome_bonus(sample: Sample, vote: Floats) -> Floats:

@@ -4,33 +4,30 @@ With the other rules held fixed, that penalty is the fusion penalty toward them.
 turns at fusing toward each other, starting from SepL, until no recommendation changes.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fitr.learn.budget import within_budget
-from fitr.learn.criteria import Judged
-from fitr.learn.decision import Decision
-from fitr.learn.fusion import Fusion
+from fitr.learn.criteria import HeldOutScores
+from fitr.learn.forms import check_memory
+from fitr.learn.fusion import fusion_of
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.learner import as_learned, conclude, sepl_rule
-from fitr.learn.limits import check_memory
+from fitr.learn.objective import Minimum
 from fitr.learn.settings import Settings
-from fitr.learn.solved import Fused
 from fitr.learn.training import Training
-from fitr.learn.tuning import Fold, FoldScores, Tuner, pool_folds, score_fold
+from fitr.learn.tuning import TestScores, Tuner, TuningFold, pool_folds, score_fold
 from fitr.parallel import single_threaded_blas
+from fitr.rules.score import Decision
 from fitr.sample import Sample, Secondary
 
 _MOST_ROUNDS = 30
 
 
 class _Rules(NamedTuple):
-    fits: list[Fused]
+    fits: list[Minimum]
     decisions: list[Decision]
     settled: bool
 
@@ -46,7 +43,7 @@ def rotate(sample: Sample, k: int) -> Sample:
     assert chosen.outcome is not None
     # The user's omega links each outcome to the primary. Among the others it is estimated.
     primary = Secondary(sample.outcome.name, sample.outcome, omega=chosen.omega)
-    others = (replace(one, omega=None) for one in sample.secondary if one is not chosen)
+    others = (replace(other, omega=None) for other in sample.secondary if other is not chosen)
     return replace(sample.with_outcome(chosen.outcome), secondary=(primary, *others)).observed()
 
 
@@ -56,18 +53,18 @@ def learn_joint(sample: Sample, settings: Settings) -> tuple[Learned, ...]:
     with single_threaded_blas():
         sample = as_learned(sample, settings)
         tuners = [Tuner(rotated, settings) for rotated in _rotations(sample)]
-        separate = [tuner.tune_sepl() for tuner in tuners]
-        judged: list[Judged] = []
+        unfused = [tuner.tune_sepl() for tuner in tuners]
+        judged: list[HeldOutScores] = []
 
-        def judge(candidates: list[Tuning]) -> list[Judged]:
+        def judge(candidates: list[Tuning]) -> list[HeldOutScores]:
             if not judged:
-                judged.extend(_judge(tuners[0], separate, candidates))
+                judged.extend(_judge(tuners[0], unfused, candidates))
             return judged
 
         # The same scores give every outcome the same choice, in its own table.
-        tunings = [t.tune_fusion(own, judge) for t, own in zip(tuners, separate, strict=True)]
+        tunings = [t.tune_fusion(own, judge) for t, own in zip(tuners, unfused, strict=True)]
         rules = _fit(sample, settings, tunings, rough=False)
-    return tuple(tuner.report().added_to(rule) for tuner, rule in zip(tuners, rules, strict=True))
+    return tuple(tuner.reported(rule) for tuner, rule in zip(tuners, rules, strict=True))
 
 
 def relearn_joint(
@@ -93,44 +90,45 @@ def _fit(
     ]
     sepl = [None if rough else sepl_rule(*pair) for pair in zip(trainings, tunings, strict=True)]
     return tuple(
-        replace(one, sepl=own, converged=one.converged and rules.settled)
-        for one, own in zip(learned, sepl, strict=True)
+        replace(rule, sepl=own, converged=rule.converged and rules.settled)
+        for rule, own in zip(learned, sepl, strict=True)
     )
 
 
 def _take_turns(trainings: Sequence[Training], tunings: Sequence[Tuning]) -> _Rules:
-    def budgeted(k: int, fit: Fused) -> Decision:
-        return within_budget(fit.score(), trainings[k].sample, trainings[k].settings.budget)
-
-    starts = [one.unpulled(tuning) for one, tuning in zip(trainings, tunings, strict=True)]
+    starts = [training.unfused(tuning) for training, tuning in zip(trainings, tunings, strict=True)]
     fits = [start.solved(tuning) for start, tuning in zip(starts, tunings, strict=True)]
     # The least certain rule gives way first, whichever outcome was named as primary.
     doubt = [start.doubt(tuning) for start, tuning in zip(starts, tunings, strict=True)]
-    rules = _Rules(fits, [budgeted(k, fit) for k, fit in enumerate(fits)], settled=False)
+    rules = _Rules(
+        fits, [trainings[k].decision(fit.score()) for k, fit in enumerate(fits)], settled=False
+    )
     seen = set()
     for _ in range(_MOST_ROUNDS):
-        state = b"".join(one.arms(trainings[0].sample.x).tobytes() for one in rules.decisions)
+        state = b"".join(rule.arms(trainings[0].sample.x).tobytes() for rule in rules.decisions)
         # Besides a fixed point, this ends a cycle among a few patients on the boundary.
         if state in seen:
             return rules._replace(settled=True)
         seen.add(state)
         for k in sorted(range(len(fits)), key=lambda k: -doubt[k]):
             arms = secondary_arms(trainings[k].sample, rules.others(k))
-            rules.fits[k] = Fusion(trainings[k], arms).solve(tunings[k])
-            rules.decisions[k] = budgeted(k, rules.fits[k])
+            rules.fits[k] = fusion_of(trainings[k], arms).solve(tunings[k])
+            rules.decisions[k] = trainings[k].decision(rules.fits[k].score())
     return rules
 
 
-def _judge(tuner: Tuner, separate: Sequence[Tuning], candidates: list[Tuning]) -> list[Judged]:
-    def fit_fold(patients: tuple[Sample, Sample]) -> list[tuple[Fold, FoldScores]]:
+def _judge(
+    tuner: Tuner, unfused: Sequence[Tuning], candidates: list[Tuning]
+) -> list[HeldOutScores]:
+    def fit_fold(patients: tuple[Sample, Sample]) -> list[tuple[TuningFold, TestScores]]:
         folds = [
-            Fold(Training(train, tuner.settings, rough=True), test)
+            TuningFold(Training(train, tuner.settings, rough=True), test)
             for train, test in zip(*map(_rotations, patients), strict=True)
         ]
         path = [
             _take_turns(
                 [fold.training for fold in folds],
-                [replace(own, mu=shared.mu, kappa=shared.kappa) for own in separate],
+                [replace(own, mu=shared.mu, kappa=shared.kappa) for own in unfused],
             )
             for shared in candidates
         ]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fitr.arrays import Ints
-from fitr.learn.decision import Decision
+from fitr.rules.score import Decision
 from fitr.sample import Sample
 
 
@@ -42,10 +42,6 @@ class Learned:
     cv_results: tuple[dict[str, object], ...] = ()
     notes: tuple[str, ...] = ()  # sentences for the summary
     warnings: tuple[str, ...] = ()  # sentences for the summary that are also warned
-
-    def secondary_arms(self, sample: Sample) -> list[Ints]:
-        """Return what each secondary rule recommends to the patients of `sample`."""
-        return secondary_arms(sample, self.secondary)
 
 
 def secondary_arms(sample: Sample, rules: Sequence[Decision | None]) -> list[Ints]:

@@ -5,22 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from fitr.learn import notes
-from fitr.learn.budget import within_budget
-from fitr.learn.decision import Decision
-from fitr.learn.fusion import Fusion
+from fitr.learn.forms import check_memory
+from fitr.learn.fusion import fusion_of
 from fitr.learn.learned import Learned, Tuning, secondary_arms
-from fitr.learn.limits import check_memory
-from fitr.learn.modelled import Modelled
+from fitr.learn.objective import Minimum
+from fitr.learn.outcome_fit import OutcomeFit
 from fitr.learn.recipes import is_pulled
 from fitr.learn.settings import Settings
-from fitr.learn.solved import Fused
 from fitr.learn.training import Training
 from fitr.learn.tuning import Tuner
+from fitr.nuisance.cross_fit import with_regressor_predictions
+from fitr.nuisance.models.automatic import Automatic
+from fitr.nuisance.pseudo_outcomes import pseudo_outcomes
+from fitr.outcomes.outcome import Outcome
 from fitr.parallel import single_threaded_blas
-from fitr.rewards.completion import completed
-from fitr.rewards.cross_fit import with_regressor_predictions
-from fitr.rewards.models.automatic import Automatic
-from fitr.sample import Outcome, Sample
+from fitr.rules.score import Decision
+from fitr.sample import Sample
 
 
 def learn(sample: Sample, settings: Settings) -> Learned:
@@ -29,14 +29,14 @@ def learn(sample: Sample, settings: Settings) -> Learned:
     with single_threaded_blas():
         sample = as_learned(sample, settings)
         tuner = Tuner(sample, settings)
-        tuning, report = tuner.tune(), tuner.report()
-        del tuner  # the folds' features would otherwise sit beside the final fit's
+        tuning = tuner.tune()
+        tuner.release_folds()
         training = Training(sample, settings, rough=False)
         secondary = training.secondary_rules(tuning)
         sepl = sepl_rule(training, tuning)
-        if training.unpulled(tuning) is not training.primary:
+        if training.unfused(tuning) is not training.primary:
             training.primary.release_features()  # the fused rule gets its own
-        return report.added_to(replace(_fit(training, tuning, secondary), sepl=sepl))
+        return tuner.reported(replace(_fit(training, tuning, secondary), sepl=sepl))
 
 
 def relearn(
@@ -55,8 +55,8 @@ def relearn(
 
 
 def as_learned(sample: Sample, settings: Settings) -> Sample:
-    """Return the sample as the objectives take it: completed, and with any regressor's E(R|X)."""
-    sample = completed(sample, settings.seed)
+    """Return the sample as objectives take it: with pseudo-values, and any regressor's E(R|X)."""
+    sample = pseudo_outcomes(sample, settings.seed).sample
     return with_regressor_predictions(sample, settings.outcome_model, settings.seed)
 
 
@@ -65,7 +65,7 @@ def for_resampling(sample: Sample, settings: Settings) -> Sample:
     sample = as_learned(sample, settings)
 
     def fixed(outcome: Outcome) -> Outcome:
-        modelled = Modelled(sample.with_outcome(outcome).observed(), settings, rough=True)
+        modelled = OutcomeFit(sample.with_outcome(outcome).observed(), settings, rough=True)
         flexible = isinstance(modelled.model, Automatic)
         return replace(outcome, means=modelled.means) if flexible else outcome
 
@@ -75,22 +75,21 @@ def for_resampling(sample: Sample, settings: Settings) -> Sample:
 
 def sepl_rule(training: Training, tuning: Tuning) -> Decision:
     """Return the rule that uses no secondary outcome."""
-    return within_budget(training.primary.score(tuning), training.sample, training.settings.budget)
+    return training.decision(training.primary.score(tuning))
 
 
 def _fit(training: Training, tuning: Tuning, secondary: tuple[Decision | None, ...]) -> Learned:
-    fusion = Fusion(training, secondary_arms(training.sample, secondary))
+    fusion = fusion_of(training, secondary_arms(training.sample, secondary))
     return conclude(training, tuning, fusion.solve(tuning), secondary)
 
 
 def conclude(
-    training: Training, tuning: Tuning, fused: Fused, secondary: tuple[Decision | None, ...]
+    training: Training, tuning: Tuning, fused: Minimum, secondary: tuple[Decision | None, ...]
 ) -> Learned:
     """Turn a solution into rules within the budget, and say what was decided."""
-    sample, settings = training.sample, training.settings
     about_omega = tuple(notes.omega_sentences(training))
-    flipped = settings.defaults.flip_negative_omega
-    decision = within_budget(fused.score(), sample, settings.budget)
+    flipped = training.settings.defaults.flip_negative_omega
+    decision = training.decision(fused.score())
     return Learned(
         decision=decision,
         sepl=None,
@@ -105,7 +104,7 @@ def conclude(
         notes=(
             *(() if flipped else about_omega),
             *notes.weaker_pull_sentences(fused, tuning),
-            *notes.tree_sentences(training, tuning),
+            *training.unfused(tuning).shortcuts(),
         ),
         warnings=(
             *(about_omega if flipped else ()),

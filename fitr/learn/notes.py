@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
-from fitr.learn.budget import binding, limited_shares
-from fitr.learn.decision import Decision
 from fitr.learn.learned import Tuning
-from fitr.learn.modelled import Modelled
-from fitr.learn.solved import Fused
+from fitr.learn.objective import Minimum
+from fitr.learn.outcome_fit import OutcomeFit
 from fitr.learn.training import Training
-from fitr.rewards.models import wants_least_squares
-from fitr.rewards.models.least_squares import linear_design
-from fitr.wording import say
+from fitr.messages import say
+from fitr.nuisance.models import wants_least_squares
+from fitr.nuisance.models.least_squares import linear_design
+from fitr.rules.score import Decision
 
 
-def outcome_model_name(outcome: Modelled) -> str:
+def outcome_model_name(outcome: OutcomeFit) -> str:
     """Return the family of the automatic outcome model, or what took its place."""
     if outcome.sample.outcome.predictions is not None:
         return "supplied"
@@ -22,7 +21,7 @@ def outcome_model_name(outcome: Modelled) -> str:
 
 def omega_sentences(training: Training) -> Iterator[str]:
     """Explain each estimated omega that came out below zero."""
-    for one, correlation in zip(training.sample.secondary, training.correlations, strict=True):
+    for other, correlation in zip(training.sample.secondary, training.correlations, strict=True):
         if correlation is None or correlation >= 0 or training.settings.method == "sepl":
             continue
         if training.settings.defaults.flip_negative_omega:
@@ -31,13 +30,13 @@ def omega_sentences(training: Training) -> Iterator[str]:
         else:
             consequence = "It gets weight 0, so the rule is not pulled toward its rule"
         yield (
-            f"Omega for {one.name!r} is negative ({correlation:.2f}): its residuals run against "
+            f"Omega for {other.name!r} is negative ({correlation:.2f}): its residuals run against "
             f"the primary outcome's. {consequence}. Check {say.argument('minimize')}, or set "
-            f"{say.argument('omega', {one.name: 1})} to fuse toward its rule anyway."
+            f"{say.argument('omega', {other.name: 1})} to fuse toward its rule anyway."
         )
 
 
-def weaker_pull_sentences(fused: Fused, tuning: Tuning) -> Iterator[str]:
+def weaker_pull_sentences(fused: Minimum, tuning: Tuning) -> Iterator[str]:
     """Say if the rule is that of a smaller mu."""
     if fused.weaker_mu is not None:
         yield (
@@ -46,17 +45,15 @@ def weaker_pull_sentences(fused: Fused, tuning: Tuning) -> Iterator[str]:
         )
 
 
-def tree_sentences(training: Training, tuning: Tuning) -> Iterator[str]:
-    """Say where the search for a tree took a shortcut."""
-    if tuning.kernel == "tree":
-        yield from training.unpulled(tuning).grower.shortcuts(training.settings.budget)
-
-
 def saturation_sentences(training: Training) -> Iterator[str]:
     """Warn if least squares had to give way, on all rows or in a fold."""
     sample, settings = training.sample, training.settings
     columns = linear_design(sample).shape[1] + 1
-    rows = min(len(one.outcome.sample) for one in (training.primary, *training.secondary) if one)
+    rows = min(
+        len(objective.outcome.sample)
+        for objective in (training.primary, *training.secondary)
+        if objective
+    )
     if wants_least_squares(sample, settings.outcome_model) and columns >= rows - -(
         -rows // settings.cv
     ):
@@ -68,18 +65,18 @@ def saturation_sentences(training: Training) -> Iterator[str]:
 
 def tie_sentences(decision: Decision, training: Training) -> Iterator[str]:
     """Warn if patients with equal scores leave much of the budget unspent."""
-    sample, budget = training.sample, training.settings.budget
-    if budget is None:
+    sample, constraint = training.sample, training.settings.constraint
+    if not constraint:
         return
-    spent = binding(decision.score(sample.x), sample.weights, budget)
-    shares, limits = limited_shares(decision.arms(sample.x), sample.weights, budget)
-    by_arm = isinstance(budget, tuple)
+    refused = constraint.binding(decision.score(sample.x), sample.weights)
+    binding = constraint.uses(sample.n_arms) @ refused > 0
+    shares = constraint.spent(decision.arms(sample.x), sample.weights)
     # Arms that are all full can each refuse the patient whom another has refused.
-    slack = training.primary.outcome.share.max() * (spent.sum() if by_arm else 1)
-    for share, limit, binds in zip(shares, limits, spent if by_arm else [spent.any()], strict=True):
+    slack = training.primary.outcome.share.max() * binding.sum()
+    for (arm, limit), share, binds in zip(constraint.limits.items(), shares, binding, strict=True):
         if binds and share < 0.9 * limit - slack:
-            verb = "gives an arm to" if by_arm else "treats"
-            given = f"its budget of {limit:g}" if by_arm else say.argument("budget", float(limit))
+            verb = "treats" if arm is None else "gives an arm to"
+            given = say.argument("budget", limit) if arm is None else f"its budget of {limit:g}"
             yield (
                 f"The rule {verb} {share:.1%} of the patients, although {given} allows "
                 "more. The next patients have equal scores, and treating them all would exceed "

@@ -20,7 +20,7 @@ class Recipe:
     widths: dict[str, Grid]  # by penalty
     mus: Grid
     kappas: Grid
-    tune_by_value: bool  # the held-out IPW value, rather than `HeldOut.evidence`
+    tune_by_value: bool  # the held-out IPW value, rather than `TestRows.evidence`
     flip_negative_omega: bool
 
 

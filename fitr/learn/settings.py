@@ -4,18 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Integral, Real
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from fitr.errors import InputError, brief, suggestion
-from fitr.learn.budget import Budget
+from fitr.constraints.budgets import ArmBudgets, Budget
+from fitr.constraints.constraint import UNCONSTRAINED, Constraint
 from fitr.learn.learned import Tuning
 from fitr.learn.recipes import AGREEMENT_MUS, POOLING_MU, RECIPES, Grid, Recipe
-from fitr.rewards.models import NAMES
-from fitr.wording import say
+from fitr.messages import InputError, brief, say, suggestion
+from fitr.messages.arguments import (
+    finite_number,
+    one_of,
+    positive_number,
+    share_of_patients,
+    whole_number,
+)
+from fitr.nuisance.models import NAMES
+from fitr.nuisance.partitions import CrossFitting
+from fitr.policy import Shares
 
 DEFAULT_RANK = 500
 _MOST_DEPTH = 3
@@ -38,7 +46,7 @@ class Settings:
     outcome_model: Any  # one of `NAMES`, or a scikit-learn regressor
     solver: str
     cost: float  # as the user gave it; what is charged is `Sample.cost`
-    budget: Budget
+    constraint: Constraint
     min_agreement: float | None
     cv: int
     seed: int
@@ -52,6 +60,16 @@ class Settings:
     def defaults(self) -> Recipe:
         """The recipe itself."""
         return RECIPES[self.recipe]
+
+    @property
+    def cross_fitting(self) -> CrossFitting:
+        """The part of these that judging a rule needs."""
+        return CrossFitting(self.outcome_model, self.cv, self.seed)
+
+    @property
+    def in_task(self) -> Settings:
+        """The same within a fold or replicate, which has the workers and the progress bar."""
+        return replace(self, n_jobs=1, progress=False)
 
     @property
     def mus(self) -> Grid:
@@ -71,7 +89,7 @@ class Settings:
     @property
     def follows_effect(self) -> bool:
         """Whether the loss is squared. A budget needs that, to rank the patients by effect."""
-        return self.defaults.follows_effect or self.budget is not None
+        return self.defaults.follows_effect or bool(self.constraint)
 
     @property
     def kappas(self) -> tuple[float | None, ...]:
@@ -103,7 +121,7 @@ def make_settings(
     outcome_model: Any = None,
     solver: str = "auto",
     cost: float | None = 0.0,
-    budget: Budget = None,
+    budget: float | Shares | None = None,
     min_agreement: float | None = None,
     cv: int = 4,
     seed: int = 0,
@@ -113,12 +131,12 @@ def make_settings(
     min_leaf: int | None = None,
 ) -> Settings:
     """Check each argument, then how they go together."""
-    defaults = RECIPES[_option("recipe", recipe, tuple(RECIPES))]
+    defaults = RECIPES[one_of("recipe", recipe, tuple(RECIPES))]
     if method is None:
         method = "ramp" if has_secondary else "sepl"
-    kernel = _option("kernel", kernel, ("linear", "gaussian", "auto"))
+    kernel = one_of("kernel", kernel, ("linear", "gaussian", "auto"))
     if depth is not None:
-        depth = _whole("depth", depth, least=1)
+        depth = whole_number("depth", depth, least=1)
         given: dict[str, object] = {"bandwidth": bandwidth, "rank": rank, "kappa": kappa}
         for name, value, default in (
             ("kernel", kernel, "linear"),
@@ -139,27 +157,29 @@ def make_settings(
         yes, no, default = map(say.value, (True, False, None))
         raise InputError(f"progress must be {yes}, {no} or {default}, not {brief(progress)}.")
     settings = Settings(
-        method=_option("method", method, ("sepl", "ramp", "intl")),
+        method=one_of("method", method, ("sepl", "ramp", "intl")),
         kernel=kernel,
-        bandwidth=None if bandwidth is None else _positive("bandwidth", bandwidth),
-        rank=DEFAULT_RANK if rank is None else _whole("rank", rank, least=1),
+        bandwidth=None if bandwidth is None else positive_number("bandwidth", bandwidth),
+        rank=DEFAULT_RANK if rank is None else whole_number("rank", rank, least=1),
         recipe=recipe,
         lam=_grid("lam", lam, zero_allowed=True),
         mu=_grid("mu", mu, zero_allowed=True),
         kappa=_grid("kappa", kappa, zero_allowed=False),
-        penalty=_option("penalty", penalty, ("auto", "l2", "l1")),
-        omega=_option("omega", omega, ("pearson", "spearman")),
+        penalty=one_of("penalty", penalty, ("auto", "l2", "l1")),
+        omega=one_of("omega", omega, ("pearson", "spearman")),
         outcome_model=_outcome_model(outcome_model, defaults),
-        solver=_option("solver", solver, ("auto", "bfgs", "powell", "dca")),
-        cost=0.0 if cost is None else _number("cost", cost),
-        budget=_budget(budget, n_arms),
-        min_agreement=_share("min_agreement", min_agreement),
-        cv=_whole("cv", cv, least=2),
-        seed=_whole("seed", seed, least=0),
+        solver=one_of("solver", solver, ("auto", "bfgs", "powell", "dca")),
+        cost=0.0 if cost is None else finite_number("cost", cost),
+        constraint=_budget(budget),
+        min_agreement=None
+        if min_agreement is None
+        else share_of_patients("min_agreement", min_agreement),
+        cv=whole_number("cv", cv, least=2),
+        seed=whole_number("seed", seed, least=0),
         n_jobs=_workers(n_jobs),
         progress=None if progress is None else bool(progress),
         depth=depth,
-        min_leaf=None if min_leaf is None else _whole("min_leaf", min_leaf, least=1),
+        min_leaf=None if min_leaf is None else whole_number("min_leaf", min_leaf, least=1),
     )
     _check_fusion(settings, has_secondary)
     _check_solvable(settings, n_arms)
@@ -234,66 +254,17 @@ def _check_solvable(settings: Settings, n_arms: int) -> None:
         )
 
 
-def _option(name: str, value: object, choices: tuple[str, ...]) -> str:
-    if not isinstance(value, str) or value not in choices:
-        listed = ", ".join(map(repr, choices))
-        raise InputError(
-            f"{name} must be one of {listed}, not {brief(value)}.{suggestion(value, choices)}"
-        )
-    return value
-
-
-def _number(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {brief(value)}.")
-    return float(value)
-
-
-def _positive(name: str, value: object, zero_allowed: bool = False) -> float:
-    number = _number(name, value)
-    if number < 0 or (number == 0 and not zero_allowed):
-        bound = "zero or more" if zero_allowed else "above zero"
-        raise InputError(f"{name} must be {bound}, not {number:g}.")
-    return number
-
-
-def _share(name: str, value: object) -> float | None:
-    if value is None:
-        return None
-    share = _number(name, value)
-    if not 0 <= share <= 1:
-        raise InputError(
-            f"{name} is a share of patients and must lie between 0 and 1, not {share:g}. "
-            "Write 30% as 0.3."
-        )
-    return share
-
-
-def _budget(value: object, n_arms: int) -> Budget:
-    if not isinstance(value, tuple):
-        return _share("budget", value)
-    shares = tuple(_share("budget", one) or 0.0 for one in value)
-    if len(shares) != n_arms or n_arms == 2 or max(shares) < 1:
-        raise InputError(
-            "budget must leave at least one of three or more arms without a limit, for the "
-            f"patients who cannot have the others. Leave that arm out of the {say.name('dict')}."
-        )
-    return shares if min(shares) < 1 else None
-
-
-def _whole(name: str, value: object, least: float) -> int:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        bound = f" of at least {least}" if math.isfinite(least) else ""
-        raise InputError(f"{name} must be a whole number{bound}, not {brief(value)}.")
-    return int(value)
+def _budget(value: object) -> Constraint:
+    """`data.by_arm.budget_shares` has checked a share for each arm."""
+    if isinstance(value, tuple):
+        return ArmBudgets(value)
+    return UNCONSTRAINED if value is None else Budget(share_of_patients("budget", value))
 
 
 def _workers(n_jobs: object) -> int | None:
     if n_jobs is None:
         return None
-    count = _whole("n_jobs", n_jobs, least=-math.inf)
+    count = whole_number("n_jobs", n_jobs, least=-math.inf)
     if count == 0:
         raise InputError("n_jobs cannot be 0. Give a number of workers, or -1 for every core.")
     return count
@@ -308,7 +279,7 @@ def _grid(name: str, value: Any, zero_allowed: bool) -> Grid | None:
             f"{name} is an empty {say.name('list')}. Give a number, a {say.name('list')} of "
             f"numbers, or {say.value(None)}."
         )
-    return tuple(sorted({_positive(name, one, zero_allowed) for one in values}))
+    return tuple(sorted({positive_number(name, value, zero_allowed) for value in values}))
 
 
 def _outcome_model(model: Any, defaults: Recipe) -> Any:

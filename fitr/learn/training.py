@@ -1,6 +1,4 @@
-"""Every outcome's separate rule on one set of training rows, and how the outcomes are related."""
-
-from __future__ import annotations
+"""Every outcome's unfused rule on one set of training rows, and how the outcomes are related."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -8,13 +6,15 @@ from functools import cached_property
 import numpy as np
 from scipy.stats import rankdata
 
+from fitr.arms import votes
 from fitr.arrays import Floats
-from fitr.learn.decision import Decision, votes
-from fitr.learn.effects.model import Lender
+from fitr.cate.model import Auxiliary
+from fitr.constraints.constraint import UNCONSTRAINED
 from fitr.learn.learned import Tuning
-from fitr.learn.modelled import Modelled
-from fitr.learn.separate import Separate
+from fitr.learn.objective import Objective, SmoothObjective, objective_of
+from fitr.learn.outcome_fit import OutcomeFit
 from fitr.learn.settings import Settings
+from fitr.rules.score import Decision, Score
 from fitr.sample import Sample
 
 
@@ -23,71 +23,90 @@ class Training:
 
     def __init__(self, sample: Sample, settings: Settings, rough: bool) -> None:
         self.sample, self.settings = sample, settings
-        self.primary = Separate(Modelled(sample, settings, rough))
+        self.primary = objective_of(OutcomeFit(sample, settings, rough))
         self.secondary = [
-            None if one.outcome is None else self._separate(sample.for_secondary(k))
-            for k, one in enumerate(sample.secondary)
+            None if other.outcome is None else self._objective(sample.for_secondary(k))
+            for k, other in enumerate(sample.secondary)
         ]
 
-    def _separate(self, sample: Sample) -> Separate:
+    def _objective(self, sample: Sample) -> Objective:
         primary = self.primary.outcome
         shared = primary.covariates if len(sample) == len(self.sample) else None
-        settings = replace(self.settings, budget=None)  # it is the primary rule's alone
-        return Separate(Modelled(sample, settings, primary.rough, shared))
+        settings = replace(
+            self.settings, constraint=UNCONSTRAINED
+        )  # it is the primary rule's alone
+        return objective_of(OutcomeFit(sample, settings, primary.rough, shared))
 
-    def unpulled(self, tuning: Tuning) -> Separate:
-        """Return the objective that a candidate's pull is added to. With mu = 0 it is SepL's."""
+    def unfused(self, tuning: Tuning) -> Objective:
+        """Return the objective under a candidate's fusion penalty. With mu = 0 it is SepL's."""
         return self._pooled if tuning.mu > 0 and self.settings.shrinks(tuning) else self.primary
 
     @cached_property
-    def _pooled(self) -> Separate:
-        lenders = [self._lender(k) for k in range(len(self.secondary))]
-        if all(one.response is None and one.vote is None for one in lenders):
+    def _pooled(self) -> Objective:
+        auxiliaries = [self._auxiliary(k) for k in range(len(self.secondary))]
+        if all(aux.response is None and aux.vote is None for aux in auxiliaries):
             return self.primary
-        return Separate(self.primary.outcome, lenders)
+        return objective_of(self.primary.outcome, auxiliaries)
 
-    def _lender(self, k: int) -> Lender:
-        secondary, separate = self.sample.secondary[k], self.secondary[k]
+    def _auxiliary(self, k: int) -> Auxiliary:
+        secondary, objective = self.sample.secondary[k], self.secondary[k]
         omega = np.ones(1) if secondary.omega is None else secondary.omega
         if not omega.any():
-            return Lender(None, None)
+            return Auxiliary(None, None)
         response = None
-        if separate and secondary.outcome and np.ptp(separate.outcome.sample.outcome.values) > 0:
+        if objective and secondary.outcome and np.ptp(objective.outcome.sample.outcome.values) > 0:
             rows = secondary.outcome.known
-            response = separate.outcome.response.scattered(rows, len(self.sample))
+            response = objective.outcome.response.scattered(rows, len(self.sample))
         if secondary.given is None:
-            return Lender(response, None)
+            return Auxiliary(response, None)
         vote = np.sign(omega) * votes(secondary.given, self.sample.n_arms)
-        return Lender(response, vote if vote.any() else None)
+        return Auxiliary(response, vote if vote.any() else None)
+
+    def smooth(self, tuning: Tuning) -> SmoothObjective:
+        """Return that objective, where the rule is no tree."""
+        objective = self.unfused(tuning)
+        assert isinstance(objective, SmoothObjective)
+        return objective
+
+    def decision(self, score: Score) -> Decision:
+        """Give a score the cutoffs at which it keeps the constraint on these patients."""
+        constraint, sample = self.settings.constraint, self.sample
+        return Decision(
+            score, constraint.cutoff(score(sample.x), sample.weights) if constraint else 0.0
+        )
 
     def trust(self, tuning: Tuning) -> tuple[float, ...]:
         """Return how alike the effect model found each secondary's effects and the primary's."""
-        unpulled = self.unpulled(tuning)
-        if unpulled.lenders:
-            return unpulled.effects(tuning).trust
+        unfused = self.unfused(tuning)
+        if unfused.auxiliaries:
+            return unfused.effects(tuning).trust
         unused = self.settings.shrinks(tuning) or tuning.mu == 0
         return (0.0 if unused else np.nan,) * len(self.secondary)
 
     def secondary_rules(self, tuning: Tuning) -> tuple[Decision | None, ...]:
         """Return the SepL rule of each secondary outcome, or None where the rule is given."""
         rules: list[Decision | None] = []
-        for separate, own in zip(self.secondary, tuning.secondary, strict=True):
-            rules.append(None if own is None or separate is None else Decision(separate.score(own)))
-            if separate is not None:
-                separate.release_features()
+        for objective, own in zip(self.secondary, tuning.secondary, strict=True):
+            rules.append(
+                None if own is None or objective is None else Decision(objective.score(own))
+            )
+            if objective is not None:
+                objective.release_features()
         return tuple(rules)
 
     @property
     def converged(self) -> bool:
         """Whether every SepL solve so far has converged."""
-        return all(one.converged for one in (self.primary, *self.secondary) if one)
+        return all(
+            objective.converged for objective in (self.primary, *self.secondary) if objective
+        )
 
     def residual_pair(self, k: int) -> tuple[Floats, Floats]:
         """Return the two rows that omega `k` correlates, and each patient's share."""
-        outcome, separate = self.sample.secondary[k].outcome, self.secondary[k]
+        outcome, objective = self.sample.secondary[k].outcome, self.secondary[k]
         assert outcome is not None
-        assert separate is not None
-        first, second = self.primary.outcome, separate.outcome
+        assert objective is not None
+        first, second = self.primary.outcome, objective.outcome
         pair = np.array([first.rewards.centered[outcome.known], second.rewards.centered])
         return rankdata(pair, axis=1) if self.settings.omega == "spearman" else pair, second.share
 
@@ -96,18 +115,18 @@ class Training:
         """The correlation of residuals for each secondary outcome whose omega is estimated."""
         return [
             _correlation(*self.residual_pair(k))
-            if one.omega is None and one.outcome is not None
+            if other.omega is None and other.outcome is not None
             else None
-            for k, one in enumerate(self.sample.secondary)
+            for k, other in enumerate(self.sample.secondary)
         ]
 
     @cached_property
     def omegas(self) -> list[Floats | float]:
         """The weight of each secondary rule. A negative one reverses the rule."""
         omegas: list[Floats | float] = []
-        for one, correlation in zip(self.sample.secondary, self.correlations, strict=True):
+        for other, correlation in zip(self.sample.secondary, self.correlations, strict=True):
             if correlation is None:
-                omegas.append(1.0 if one.omega is None else one.omega)
+                omegas.append(1.0 if other.omega is None else other.omega)
             elif self.settings.defaults.flip_negative_omega:
                 omegas.append(correlation)
             else:

@@ -13,10 +13,9 @@ import numpy as np
 
 from fitr.arrays import Floats, Ints
 from fitr.core.contrasts import less
-from fitr.learn.budget import budget_cutoff
 from fitr.learn.criteria import (
-    HeldOut,
-    Judged,
+    HeldOutScores,
+    TestRows,
     Verdict,
     choose_fusion,
     choose_penalty,
@@ -24,25 +23,24 @@ from fitr.learn.criteria import (
     least_agreement,
 )
 from fitr.learn.forms import forms_tried
-from fitr.learn.fusion import Fusion
+from fitr.learn.fusion import fusion_of
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.notes import agreement_sentences
-from fitr.learn.separate import Separate
+from fitr.learn.objective import Minimum, Objective
 from fitr.learn.settings import Settings
-from fitr.learn.solved import Fused
 from fitr.learn.training import Training
+from fitr.nuisance.folds import most_folds, split, subsample
 from fitr.parallel import run_tasks
-from fitr.rewards.folds import most_folds, split, thin
 from fitr.sample import Sample
 
-FoldScores = tuple[Floats, Floats, Ints]  # scores, those within the budget, secondary arms
+TestScores = tuple[Floats, Floats, Ints]  # scores, those within the budget, secondary arms
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
 def sepl_candidates(settings: Settings) -> list[Tuning]:
     """List the candidates so that a tie goes to the simpler: linear, then more penalised."""
-    return [one for form in forms_tried(settings) for one in form.candidates(settings)]
+    return [tuning for form in forms_tried(settings) for tuning in form.candidates()]
 
 
 def fusion_candidates(tuning: Tuning, settings: Settings) -> list[Tuning]:
@@ -54,27 +52,27 @@ def fusion_candidates(tuning: Tuning, settings: Settings) -> list[Tuning]:
 
 
 @dataclass(frozen=True)
-class Fold:
+class TuningFold:
     """Models of the training rows, which have seen nothing of the test rows."""
 
     training: Training
     test: Sample
 
-    def outcome(self, secondary: int | None = None) -> tuple[Separate, Sample]:
+    def outcome(self, secondary: int | None = None) -> tuple[Objective, Sample]:
         """Return the model and the test rows of the primary outcome, or of a secondary one."""
         if secondary is None:
             return self.training.primary, self.test
-        separate = self.training.secondary[secondary]
-        assert separate is not None
-        return separate, self.test.for_secondary(secondary)
+        objective = self.training.secondary[secondary]
+        assert objective is not None
+        return objective, self.test.for_secondary(secondary)
 
 
 class Tuner:
     """Chooses among candidates, and keeps a table of how they scored."""
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
-        most_rows = min(form.MOST_TUNING_ROWS for form in forms_tried(settings))
-        self.sample = thin(sample, most_rows, settings.seed)
+        most_rows = min(form.most_tuning_rows for form in forms_tried(settings))
+        self.sample = subsample(sample, most_rows, settings.seed)
         self.settings = settings
         self._patients = len(sample)
         self._table: list[dict[str, object]] = []
@@ -87,17 +85,18 @@ class Tuner:
         return [(self.sample.take(train), self.sample.take(test)) for train, test in rows]
 
     @cached_property
-    def folds(self) -> list[Fold]:
+    def folds(self) -> list[TuningFold]:
         """The folds, whose models are fitted once for both stages."""
         return [
-            Fold(Training(train, self.settings, rough=True), test) for train, test in self.partition
+            TuningFold(Training(train, self.settings, rough=True), test)
+            for train, test in self.partition
         ]
 
     def tune(self) -> Tuning:
         """Run both stages."""
         secondary = tuple(
-            None if one.given is not None else self.tune_sepl(k)
-            for k, one in enumerate(self.sample.secondary)
+            None if other.given is not None else self.tune_sepl(k)
+            for k, other in enumerate(self.sample.secondary)
         )
         return self.tune_fusion(replace(self.tune_sepl(), secondary=secondary), self._judge)
 
@@ -114,7 +113,7 @@ class Tuner:
         parts = [fold.outcome(secondary) for fold in self.folds]
         by_fold = self.each(lambda part: _sepl_scores(*part, candidates), parts, "lam")
         scores, budgeted = map(np.dstack, zip(*by_fold, strict=True))
-        judged = Judged(HeldOut(parts), scores, budgeted, np.full(len(candidates), np.nan))
+        judged = HeldOutScores(TestRows(parts), scores, budgeted, np.full(len(candidates), np.nan))
         verdict = choose_penalty(judged, candidates, self.settings, favoured)
         if secondary is None:
             self._record("lam", candidates, verdict, judged.agreement)
@@ -124,13 +123,15 @@ class Tuner:
     def _training(self) -> Training:
         return Training(self.sample, self.settings, rough=True)
 
-    def _whole(self, secondary: int | None, tuning: Tuning) -> Separate:
+    def _whole(self, secondary: int | None, tuning: Tuning) -> Objective:
         """Return an outcome's objective on all the tuning rows, pooled if it is to be fused."""
         if secondary is not None:
-            return Fold(self._training, self.sample).outcome(secondary)[0]
-        return self._training.unpulled(fusion_candidates(tuning, self.settings)[-1])
+            return TuningFold(self._training, self.sample).outcome(secondary)[0]
+        return self._training.unfused(fusion_candidates(tuning, self.settings)[-1])
 
-    def tune_fusion(self, tuning: Tuning, judge: Callable[[list[Tuning]], list[Judged]]) -> Tuning:
+    def tune_fusion(
+        self, tuning: Tuning, judge: Callable[[list[Tuning]], list[HeldOutScores]]
+    ) -> Tuning:
         """Choose mu and kappa by the held-out scores that `judge` finds."""
         candidates = fusion_candidates(tuning, self.settings)
         if len(candidates) == 1 and self.settings.min_agreement is None:
@@ -140,24 +141,30 @@ class Tuner:
         self._record("mu", candidates, verdict, np.min([o.agreement for o in outcomes], axis=0))
         return candidates[verdict.best]
 
-    def _judge(self, candidates: list[Tuning]) -> list[Judged]:
-        def fit_fold(fold: Fold) -> FoldScores:
+    def _judge(self, candidates: list[Tuning]) -> list[HeldOutScores]:
+        def fit_fold(fold: TuningFold) -> TestScores:
             rules = fold.training.secondary_rules(candidates[0])
-            fusion = Fusion(fold.training, secondary_arms(fold.training.sample, rules))
+            fusion = fusion_of(fold.training, secondary_arms(fold.training.sample, rules))
             fits = [fusion.solve(tuning) for tuning in candidates]
             return score_fold(fold, fits, np.array([secondary_arms(fold.test, rules)]))
 
         return [pool_folds(self.folds, self.each(fit_fold, self.folds, "mu"))]
 
-    def report(self) -> TuningReport:
-        """Return the table of candidates, and what the user should know of the tuning."""
+    def reported(self, learned: Learned) -> Learned:
+        """Return the fit with the table of candidates, and what the user should know of them."""
         table, rows = tuple(self._table), len(self.sample)
-        thinned = f"Tuning used a random {rows:,} of the {self._patients:,} patients."
-        return TuningReport(
-            table,
-            notes=(thinned,) if table and rows < self._patients else (),
-            warnings=tuple(agreement_sentences(table, self.settings.min_agreement)),
+        sampled = f"Tuning used a random {rows:,} of the {self._patients:,} patients."
+        return replace(
+            learned,
+            cv_results=table,
+            notes=learned.notes + ((sampled,) if table and rows < self._patients else ()),
+            warnings=(*learned.warnings, *agreement_sentences(table, self.settings.min_agreement)),
         )
+
+    def release_folds(self) -> None:
+        """Free their features, which would otherwise sit beside the final fit's."""
+        for name in ("folds", "_training"):
+            vars(self).pop(name, None)
 
     def each(
         self, function: Callable[[_Item], _Result], items: Sequence[_Item], name: str
@@ -174,59 +181,43 @@ class Tuner:
         rows: list[dict[str, object]] = [
             {
                 "stage": stage,
-                "kernel": one.kernel,
-                "penalty": one.penalty,
-                "width": one.width,
-                "lam": one.lam,
-                "mu": one.mu,
-                "kappa": one.kappa,
+                "kernel": tuning.kernel,
+                "penalty": tuning.penalty,
+                "width": tuning.width,
+                "lam": tuning.lam,
+                "mu": tuning.mu,
+                "kappa": tuning.kappa,
                 "criterion": verdict.criterion,
                 "score": float(verdict.scores[i]),
                 "agreement": float(agreement[i]),
                 "chosen": i == verdict.best,
             }
-            for i, one in enumerate(candidates)
+            for i, tuning in enumerate(candidates)
         ]
         keys = ("kernel", "width", "lam", "mu", "kappa")
         self._table += sorted(rows, key=lambda row: [row[key] or 0 for key in keys])
 
 
-@dataclass(frozen=True)
-class TuningReport:
-    """What tuning adds to a fit."""
-
-    table: tuple[dict[str, object], ...]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    def added_to(self, learned: Learned) -> Learned:
-        """Return the fit with this report."""
-        return replace(
-            learned,
-            cv_results=self.table,
-            notes=learned.notes + self.notes,
-            warnings=learned.warnings + self.warnings,
-        )
-
-
 def _sepl_scores(
-    separate: Separate, test: Sample, candidates: list[Tuning]
+    objective: Objective, test: Sample, candidates: list[Tuning]
 ) -> tuple[Floats, Floats]:
     fits = []
     for _, path in groupby(candidates, lambda one: replace(one, lam=0.0)):
         start = None
         for tuning in path:
-            fits.append(separate.solved(tuning, start))
+            fits.append(objective.solved(tuning, start))
             start = fits[-1].solution
-    return _test_scores(separate, test, fits)
+    return _test_scores(objective, test, fits)
 
 
-def score_fold(fold: Fold, fits: Sequence[Fused], arms: Ints) -> FoldScores:
+def score_fold(fold: TuningFold, fits: Sequence[Minimum], arms: Ints) -> TestScores:
     """Score the test rows. `arms` holds the secondary recommendations, for each fit or for all."""
     return *_test_scores(*fold.outcome(), fits), arms
 
 
-def _test_scores(separate: Separate, test: Sample, fits: Sequence[Fused]) -> tuple[Floats, Floats]:
+def _test_scores(
+    objective: Objective, test: Sample, fits: Sequence[Minimum]
+) -> tuple[Floats, Floats]:
     """Return the scores of the test rows, and the same less the budget's cutoffs."""
     scores = np.vstack(
         [
@@ -234,15 +225,17 @@ def _test_scores(separate: Separate, test: Sample, fits: Sequence[Fused]) -> tup
             for space, group in groupby(fits, lambda fit: fit.space)
         ]
     )
-    budget, weights = separate.settings.budget, separate.outcome.sample.weights
-    if budget is None:
+    constraint, weights = objective.settings.constraint, objective.outcome.sample.weights
+    if not constraint:
         return scores, scores
-    cutoffs = [budget_cutoff(fit.fitted_scores(), weights, budget) for fit in fits]
+    cutoffs = [constraint.cutoff(fit.fitted_scores(), weights) for fit in fits]
     return scores, less(scores, np.array(cutoffs).reshape(len(fits), -1))
 
 
-def pool_folds(folds: Sequence[Fold], parts: Sequence[FoldScores]) -> Judged:
+def pool_folds(folds: Sequence[TuningFold], parts: Sequence[TestScores]) -> HeldOutScores:
     """Put the folds' scores end to end."""
     scores, budgeted, arms = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    held_out = HeldOut([fold.outcome() for fold in folds])
-    return Judged(held_out, scores, budgeted, least_agreement(budgeted, arms, held_out.share))
+    held_out = TestRows([fold.outcome() for fold in folds])
+    return HeldOutScores(
+        held_out, scores, budgeted, least_agreement(budgeted, arms, held_out.share)
+    )

@@ -1,31 +1,24 @@
-"""What the policies are called: by a fixed name in frames, and in words everywhere else."""
-
-from __future__ import annotations
+"""What policies and costs are called in words. In frames a policy has a fixed name."""
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from fitr.arms import CONTROL
+from fitr.data.by_arm import ByArm, describe
+from fitr.data.study import Study
 from fitr.data.treatment import Coding
-from fitr.report.text import percent
-from fitr.sample import CONTROL
-from fitr.words import arm_name, joined
+from fitr.messages import joined
+from fitr.outcomes.outcome import Outcome
+from fitr.report.typesetting import percent
+from fitr.rules.names import arm_name
 
 _RULES = {"fitted": "the rule", "sepl": "the unfused rule"}
 
 
-def arm_order(coding: Coding) -> list[int]:
-    """Return the codes as results list them: of two arms the treated first, else the control."""
-    codes = list(range(len(coding.labels)))
-    return codes[::-1] if len(codes) == 2 else codes
-
-
-def single_treatments(coding: Coding) -> dict[str, int]:
-    """Return the code of each arm, by the name of the policy that gives it to everyone."""
-    return {f"all_{coding.roles[arm]}": arm for arm in arm_order(coding)}
-
-
 def policy_words(coding: Coding, name: str) -> str:
     """Put the name that a policy has in frames into words."""
-    arm = single_treatments(coding).get(name)
+    arm = coding.single_treatments.get(name)
     return _RULES.get(name, f"the {name}") if arm is None else f"{arm_name(coding, arm)} for all"
 
 
@@ -36,3 +29,20 @@ def mixture_words(coding: Coding, shares: Sequence[float]) -> str:
         return f"{arm_name(coding, given[0])} for all"
     named = [arm for arm in given if arm != CONTROL or len(shares) > 2]
     return f"{joined([f'{arm_name(coding, k)} for {percent(shares[k])}' for k in named])} at random"
+
+
+def cost_label(study: Study, primary: str) -> str | None:
+    """Name the cost. It is in units of the formula's outcome, so no other joint rule bears it."""
+    if study.sample.cost is None or primary != study.outcomes[0].name:
+        return None
+    cost, charged = study.request.cost, study.sample.cost[:, 1]
+    if isinstance(cost, ByArm):
+        return f"({describe(cost, study.coding, 'cost')})"
+    if not isinstance(cost, str):
+        return f"{charged[0]:g}"
+    return f"{cost} (by patient, mean {np.average(charged, weights=study.sample.weights):.3g})"
+
+
+def with_cost(outcome: Outcome) -> str:
+    """Say how the cost is charged to an outcome."""
+    return f"{'less' if outcome.sign > 0 else 'plus'} cost"

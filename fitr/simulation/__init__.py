@@ -3,10 +3,10 @@
 from fitr.simulation.four_arms import four_arm_scenario
 from fitr.simulation.protocol import compare_methods
 from fitr.simulation.published import paper_scenario, rho_scenario
+from fitr.simulation.replication import Trial
 from fitr.simulation.scenario import Scenario
 from fitr.simulation.study import load_study, run_study
 from fitr.simulation.summary import StudyResults
-from fitr.simulation.trial import Trial
 
 __all__ = [
     "Scenario",

@@ -1,19 +1,9 @@
 """Checks of the arguments that the simulation functions share."""
 
 from collections.abc import Iterable, Mapping
-from numbers import Integral
 from typing import Any
 
-from fitr.errors import InputError, brief
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    """Return `value` as an int, or say why it cannot be one."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise InputError(
-            f"`{name}` must be a whole number of at least {least}, not {brief(value)}."
-        )
-    return int(value)
+from fitr.messages import InputError
 
 
 def as_list(name: str, value: Any) -> list[Any]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fitr.arrays import Floats
-from fitr.errors import InputError, brief
+from fitr.messages import InputError, brief
 from fitr.simulation.scenario import Scenario
 
 _COVARIATES = [f"X{j}" for j in range(1, 21)]

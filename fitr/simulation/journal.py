@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from fitr.errors import InputError
+from fitr.messages import InputError
 from fitr.simulation.replication import Report
 
 _FORMAT, _VERSION = "fitr-study", 1

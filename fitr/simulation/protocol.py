@@ -8,19 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fitr import seeds
+from fitr.analysis.analysis import Analysis
 from fitr.arrays import Floats, Ints
-from fitr.errors import InputError
-from fitr.inference.analysis import Analysis
-from fitr.inference.policy import Policy
-from fitr.inference.values import ValueEstimator
+from fitr.evaluation.influence import ValueEstimator
+from fitr.messages import InputError
+from fitr.messages.arguments import whole_number
 from fitr.model import FITR
+from fitr.nuisance.folds import split
 from fitr.parallel import run_tasks
-from fitr.report.names import single_treatments
-from fitr.rewards.folds import split
-from fitr.rewards.table import Rewards
-from fitr.simulation.checks import whole_number
-
-_FIRST_STREAM = 1000  # partitions that tuning and inference do not use
+from fitr.policy import Policy
+from fitr.rewards import Rewards
 
 
 def compare_methods(
@@ -78,7 +76,7 @@ def compare_methods(
         for name, options in _learners(learners, shared).items()
     }
     analyses = [result._analysis for result in results.values()]
-    for name in results.keys() & single_treatments(analyses[0].study.coding):
+    for name in results.keys() & analyses[0].study.coding.single_treatments:
         raise InputError(f"The policy {name!r} is always reported. Rename that learner.")
     task = partial(_repeat, analyses, folds)
     values = list(run_tasks(task, numbers, n_jobs=n_jobs, progress=progress, label="Evaluating"))
@@ -110,7 +108,9 @@ def _learners(given: Any, shared: Mapping[str, Any]) -> Mapping[str, Mapping[str
 def _repeat(analyses: list[Analysis], folds: int, number: int) -> Floats:
     """Return the (learners, outcomes) values of one partition, which all the learners share."""
     first = analyses[0]
-    parts = split(first.study.sample, folds, first.fit.settings.seed, _FIRST_STREAM + number)
+    parts = split(
+        first.study.sample, folds, first.fit.settings.seed, seeds.METHOD_COMPARISON + number
+    )
     values = []
     for analysis in analyses:
         sample, by_fold = analysis.study.sample, []
@@ -123,11 +123,11 @@ def _repeat(analyses: list[Analysis], folds: int, number: int) -> Floats:
 
 def _values(analysis: Analysis, rows: Ints, arms: Ints) -> list[float]:
     # Censored and reweighted outcomes have pseudo-values there, which no rule has seen.
-    study, held_out, values = analysis.study, analysis.held_out.completion.sample.take(rows), []
-    chances = Policy.of_rule(arms, held_out.n_arms).chances
+    study, held_out, values = analysis.study, analysis.rewards.pseudo.sample.take(rows), []
+    policy = Policy.of_rule(arms, held_out.n_arms)
     for outcome in study.outcomes:
         rewards = Rewards.without_model(held_out.with_outcome(held_out.outcomes[outcome.name]))
-        values.append(outcome.sign * ValueEstimator(rewards).value(chances).estimate)
+        values.append(outcome.sign * ValueEstimator(rewards).value(policy).estimate)
         if np.isnan(values[-1]):
             raise InputError(
                 f"In one fold no patient with a recorded {outcome.name!r} had the recommended "
@@ -141,7 +141,7 @@ def _value_rows(analysis: Analysis, names: list[str], values: Floats) -> list[tu
     everyone = np.arange(len(study.sample))
     single = {
         name: _values(analysis, everyone, np.full(len(everyone), arm))
-        for name, arm in single_treatments(study.coding).items()
+        for name, arm in study.coding.single_treatments.items()
     }
     rows: list[tuple[Any, ...]] = []
     for k, outcome in enumerate(study.outcomes):

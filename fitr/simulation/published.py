@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fitr.arrays import Floats
-from fitr.errors import InputError, brief, suggestion
+from fitr.messages import InputError, brief, suggestion
 from fitr.simulation.scenario import Scenario
 
 _Term = Callable[[Floats, Floats], Floats]

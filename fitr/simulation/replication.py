@@ -11,13 +11,43 @@ import numpy as np
 import pandas as pd
 
 import fitr
+from fitr.arms import CONTROL
 from fitr.arrays import Floats, Ints
 from fitr.data.treatment import Coding
-from fitr.errors import InputError, collect_warnings
+from fitr.messages import InputError
+from fitr.messages.errors import collect_warnings
 from fitr.results import FITRResults
-from fitr.sample import CONTROL
 from fitr.simulation.scenario import TREATMENT, Scenario
-from fitr.simulation.trial import Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One simulated trial, as `run_study` hands it to a learner function.
+
+    Attributes
+    ----------
+    data : DataFrame
+        The covariates, the treatment ``A`` (1 or -1, or the arm's label) and the outcomes. The
+        learner's own copy.
+    covariates, outcomes : list of str
+        Column names. The first outcome is the primary one.
+    propensity : ndarray or dict
+        Each patient's true probability of treatment. With three or more arms, such an array for
+        each label, the control first.
+    external : DataFrame or None
+        The other study: covariates, ``A`` and the secondary outcomes. None when the study's
+        `external` is 0 or infinite.
+    seed : int
+        For the learner's own randomness.
+    """
+
+    data: pd.DataFrame
+    covariates: list[str]
+    outcomes: list[str]
+    propensity: Floats | dict[Any, Floats]
+    external: pd.DataFrame | None
+    seed: int
+
 
 Options = Mapping[str, Any]
 Learner = Options | Callable[[Trial], Any]
@@ -29,7 +59,7 @@ _PRIMARY_OPTIONS = ("method", "mu", "kappa", "omega", "min_agreement", "solver",
 
 
 @dataclass(frozen=True)
-class Design:
+class StudyDesign:
     """What every replication of a study has in common."""
 
     scenarios: Sequence[Scenario]
@@ -46,7 +76,7 @@ class Report(NamedTuple):
     warnings: list[str]
 
 
-def replicate(design: Design, task: tuple[int, int]) -> Report:
+def replicate(design: StudyDesign, task: tuple[int, int]) -> Report:
     """Run every scenario, external size and learner for one (replication, n)."""
     number, n = task
     replication = _Replication(design, number, n)
@@ -58,7 +88,7 @@ def replicate(design: Design, task: tuple[int, int]) -> Report:
 class _Replication:
     """Fits are remembered by their data and options, so cells that coincide share one fit."""
 
-    def __init__(self, design: Design, number: int, n: int) -> None:
+    def __init__(self, design: StudyDesign, number: int, n: int) -> None:
         self.design, self.number, self.n = design, number, n
         seeds = np.random.SeedSequence([design.seed, number]).generate_state(4, np.uint64).tolist()
         self.trial_seed, self.external_seed, self.test_seed = seeds[:3]

@@ -1,7 +1,5 @@
 """A data-generating process whose best treatment rules are known."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from fitr.arms import CONTROL
 from fitr.arrays import Floats
 from fitr.data.treatment import Coding
-from fitr.errors import InputError, brief
 from fitr.formula.labels import plain
-from fitr.report.names import single_treatments
-from fitr.sample import CONTROL, with_control
-from fitr.simulation.checks import whole_number
+from fitr.messages import InputError, brief
+from fitr.messages.arguments import whole_number
+from fitr.sample import with_control
 
 TREATMENT = "A"
 _PerPatient = float | Callable[[pd.DataFrame], ArrayLike]
@@ -137,7 +135,7 @@ class Scenario:
         best = means.argmax(axis=0)
         columns = {
             "optimal": means.max(axis=0),
-            **{name: means[arm] for name, arm in single_treatments(self._coding).items()},
+            **{name: means[arm] for name, arm in self._coding.single_treatments.items()},
             "treated_share": best != CONTROL,
             "agreement": best == best[:, :1],
         }
@@ -182,8 +180,8 @@ class Scenario:
         """Return the (patients, arms) chances."""
         given = self.propensity
         columns = [
-            self._per_patient("`propensity`", one(x) if callable(one) else one, len(x))
-            for one in (given.values() if isinstance(given, Mapping) else [given])
+            self._per_patient("`propensity`", chance(x) if callable(chance) else chance, len(x))
+            for chance in (given.values() if isinstance(given, Mapping) else [given])
         ]
         values = np.column_stack(columns)
         if not np.all((values > 0) & (values < 1)):

@@ -12,13 +12,14 @@ from typing import Any
 
 import pandas as pd
 
-from fitr.errors import InputError, warn
+from fitr.messages import InputError, warn
+from fitr.messages.arguments import whole_number
 from fitr.parallel import run_tasks
 from fitr.simulation import journal
-from fitr.simulation.checks import as_list, distinct, whole_number
+from fitr.simulation.checks import as_list, distinct
 from fitr.simulation.fingerprint import learner_digest, scenario_digest
 from fitr.simulation.published import paper_scenario
-from fitr.simulation.replication import Design, Learner, replicate
+from fitr.simulation.replication import Learner, StudyDesign, replicate
 from fitr.simulation.scenario import Scenario
 from fitr.simulation.summary import COLUMNS, StudyResults
 
@@ -86,7 +87,7 @@ def run_study(
     >>> study = run_study("S1", n=[100, 200], external=800, replications=50)  # doctest: +SKIP
     >>> study.summary().query("metric == 'regret'")  # doctest: +SKIP
     """
-    design = Design(
+    design = StudyDesign(
         scenarios=_scenarios(scenarios),
         learners=_learners(learners),
         externals=distinct("external", [_size(size) for size in as_list("external", external)]),
@@ -157,8 +158,8 @@ def _warn_once(messages: list[tuple[int, str]], replications: int) -> None:
 
 def _scenarios(given: Any) -> list[Scenario]:
     scenarios = [
-        one if isinstance(one, Scenario) else paper_scenario(one)
-        for one in as_list("scenarios", given)
+        value if isinstance(value, Scenario) else paper_scenario(value)
+        for value in as_list("scenarios", given)
     ]
     distinct("scenarios", [scenario.name for scenario in scenarios])
     return scenarios
@@ -190,10 +191,10 @@ def _size(size: Any) -> float:
     return float(whole_number("external", size, 0))
 
 
-def _describe(design: Design, sizes: list[int]) -> dict[str, Any]:
+def _describe(design: StudyDesign, sizes: list[int]) -> dict[str, Any]:
     return {
-        "scenarios": {one.name: scenario_digest(one) for one in design.scenarios},
-        "learners": {name: learner_digest(one) for name, one in design.learners.items()},
+        "scenarios": {scenario.name: scenario_digest(scenario) for scenario in design.scenarios},
+        "learners": {name: learner_digest(learner) for name, learner in design.learners.items()},
         "n": sizes,
         "external": [str(size) for size in design.externals],
         "test_size": design.test_size,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fitr.errors import InputError, suggestion
+from fitr.messages import InputError, suggestion
 
 _CELL = ["scenario", "n", "external", "learner", "outcome", "metric"]
 COLUMNS = ["scenario", "n", "external", "learner", "replication", "outcome", "metric", "estimate"]

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from fitr.analysis.fitting import prepare
 from fitr.api import fit
-from fitr.data.stages import Cohort, at_stage, read_cohort
-from fitr.errors import InputError, brief, warn
-from fitr.keywords import check_keywords
+from fitr.data.stages import read_cohort
+from fitr.data.study import Study
 from fitr.learn.settings import Settings
-from fitr.model import FITR, Grid, Names
-from fitr.stages.analysis import SequenceAnalysis
+from fitr.messages import InputError, brief, say
+from fitr.messages.arguments import check_keywords
+from fitr.model import Grid, Names
+from fitr.stages.analysis import analyse_stages, prepare_stages
 from fitr.stages.results import SequenceResults
-from fitr.wording import say
 
 MOST_STAGES = 5
 _OF_DATA = ("formula", "treatment", "treated", "control", "propensity", "eligible")
@@ -131,31 +132,22 @@ def fit_stages(
     """
     refuse_others("fit_stages", refused)
     _check_stages(stages)
-    of_data = [{name: getattr(one, name) for name in _OF_DATA} for one in stages]
+    of_data = [{name: getattr(stage, name) for name in _OF_DATA} for stage in stages]
     shared = {"secondary": secondary, "minimize": minimize, "weights": weights, "groups": groups}
     cohort = read_cohort(outcome, data, of_data, shared | {"missing": missing})
     options = {"method": method, "recipe": recipe, "cv": cv, "seed": seed, "n_jobs": n_jobs}
-    analysis = SequenceAnalysis(*_prepared(cohort, stages, options | {"progress": progress}))
-    for message in analysis.warnings:
-        warn(message)
-    return SequenceResults(analysis)
 
+    def prepare_stage(place: int, study: Study) -> tuple[Study, Settings]:
+        own = {name: value for name, value in vars(stages[place]).items() if name not in _OF_DATA}
+        return prepare(study, **own, **options, progress=progress)
 
-def _prepared(
-    cohort: Cohort, stages: Sequence[Stage], options: Mapping[str, Any]
-) -> tuple[Cohort, tuple[Settings, ...]]:
-    studies, settings = [], []
-    for place, (study, stage) in enumerate(zip(cohort.studies, stages, strict=True)):
-        own = {name: value for name, value in vars(stage).items() if name not in _OF_DATA}
-        with at_stage(place):
-            model, chosen = FITR._from_study(study)._prepare(**own, **options)
-        studies.append(model._study)
-        settings.append(chosen)
-    return replace(cohort, studies=tuple(studies)), tuple(settings)
+    return SequenceResults(analyse_stages(*prepare_stages(cohort, prepare_stage)))
 
 
 def _check_stages(stages: object) -> None:
-    if not isinstance(stages, list | tuple) or not all(isinstance(one, Stage) for one in stages):
+    if not isinstance(stages, list | tuple) or not all(
+        isinstance(stage, Stage) for stage in stages
+    ):
         raise InputError(
             "stages must be a list of fitr.Stage, such as [fitr.Stage('~ age', treatment='first'), "
             f"...], not {brief(stages)}."
@@ -180,7 +172,8 @@ def _reasons() -> dict[str, str]:
         f"{say.formula('I(y - spent)')}, which charges every stage",
         "horizon": _CENSORED,
         "estimand": _CENSORED,
-        "freq_weights": f"repeat the rows first, with {say.repeat_rows()}",
+        "freq_weights": "repeat the rows first, with "
+        + say.name("data.loc[data.index.repeat(counts)]"),
         "secondary_rules": "a given rule does not say what the later stages would do. Name the "
         f"outcome itself in {say.argument('secondary')}",
     }
@@ -194,7 +187,7 @@ def refuse_others(owner: str, given: Mapping[str, Any]) -> None:
     }
     names = {"Stage": say.name("Stage"), "fit_stages": say.name("fit_stages")}
     own, other = known.pop(owner), next(iter(known))
-    for name in (one for one in given if one not in own):
+    for name in (key for key in given if key not in own):
         if reason := _reasons().get(name):
             raise InputError(f"A sequence of decisions takes no {name}: {reason}.")
         if name in known[other]:

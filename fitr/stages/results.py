@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fitr.errors import InputError
-from fitr.keywords import checked_keywords
-from fitr.model import FITR
+from fitr.messages import InputError, say
+from fitr.messages.arguments import checked_methods
+from fitr.model import results_of
+from fitr.report.tables.values import gain_frame, value_frame
 from fitr.results import FITRResults
-from fitr.stages import frames
 from fitr.stages.analysis import SequenceAnalysis
-from fitr.wording import say
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -61,6 +60,7 @@ class StageResults:
         )
 
 
+@checked_methods
 class SequenceResults:
     """A fitted sequence of rules. `fitr.fit_stages` returns one.
 
@@ -73,16 +73,16 @@ class SequenceResults:
 
     def __init__(self, analysis: SequenceAnalysis) -> None:
         self._analysis = analysis
-        results = [FITRResults(one, FITR._from_study(one.study)) for one in analysis.stages]
+        results = list(map(results_of, analysis.stages))
         self._single = results[0] if analysis.is_single else None
         self.stages: tuple[FITRResults | StageResults, ...] = tuple(
-            one if analysis.is_as_recorded(place) else StageResults(one, place + 1)
-            for place, one in enumerate(results)
+            own if analysis.is_as_recorded(place) else StageResults(own, place + 1)
+            for place, own in enumerate(results)
         )
 
     def __repr__(self) -> str:
         cohort = self._analysis.cohort
-        treatments = " then ".join(repr(one.coding.name) for one in cohort.studies)
+        treatments = " then ".join(repr(study.coding.name) for study in cohort.studies)
         return (
             f"<SequenceResults: rules for {treatments} on {cohort.outcomes[0].name!r}, "
             f"{self.nobs} patients; see .summary()>"
@@ -93,7 +93,6 @@ class SequenceResults:
         """The number of patients who were used, whichever decisions they faced."""
         return len(self._analysis.cohort.weights)
 
-    @checked_keywords
     def value(
         self, data: Any = None, estimator: str = "ipw", *, alpha: float = 0.05
     ) -> pd.DataFrame:
@@ -118,9 +117,9 @@ class SequenceResults:
         """
         if self._single is not None:
             return self._single.value(data, estimator, alpha=alpha)
-        return frames.value_frame(self._analysis.evaluation(data), estimator, alpha)
+        compared = self._analysis.evaluation(data)
+        return value_frame(compared.evaluator, compared.policies(), estimator, alpha)
 
-    @checked_keywords
     def gain(
         self, data: Any = None, estimator: str = "aipw", *, alpha: float = 0.05
     ) -> pd.DataFrame:
@@ -136,9 +135,9 @@ class SequenceResults:
         """
         if self._single is not None:
             return self._single.gain(data, estimator, alpha=alpha)
-        return frames.gain_frame(self._analysis.evaluation(data), estimator, alpha)
+        compared = self._analysis.evaluation(data)
+        return gain_frame(compared.evaluator, compared.policies(), estimator, alpha)
 
-    @checked_keywords
     def summary(self, alpha: float = 0.05) -> Summary:
         """State the rules, what they gain and how sure that is. See `FITRResults.summary`."""
         if self._single is not None:

@@ -30,15 +30,6 @@ fitr_joint <- as.function(c(formals(fitr), quote({
 })))
 
 joint_fits <- function(prepared) {
-  if (length(prepared$inputs$roles[["secondary_rules"]]) > 0) {
-    input_error(
-      "fitr_joint() learns every rule from its outcome, so it takes no `secondary_rules`. Use ",
-      "fitr() to fuse toward a given rule."
-    )
-  }
-  if (length(prepared$inputs$roles[["secondary"]]) == 0) {
-    input_error("fitr_joint() needs at least two outcomes. Name the others in `secondary`.")
-  }
   hand_over(prepared$estimators)
   replies <- call_python("fit_joint", inputs = prepared$inputs)
   rules <- lapply(replies, `[`, c("rule", "learned"))

@@ -32,7 +32,7 @@ check_design <- function(design, frame, data, roles) {
     check_labels(design, frame),
     check_calls(calls, design$inputs, environment(design$terms), data),
     call_python(
-      "check_strays",
+      "check_identifiers",
       data = own_columns(data, covariates, is.atomic), unnamed = I(design$unnamed),
       roles = Filter(is.character, roles[c("weights", "freq_weights", "groups", "propensity")])
     )

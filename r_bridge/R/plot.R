@@ -201,7 +201,7 @@ plot_path <- function(fit, level, outcome = NULL, estimator = "aipw") {
     report(fit, "charts.path_changes", estimator, level, list(outcome = outcome)),
     fitr_input_error = function(error) if (!has_lost_models(fit)) stop(error)
   )
-  reply <- chart_of(fit, "path",
+  reply <- chart_of(fit, "fusion_path",
     frame = table, changes = changes, outcome = outcome, alpha = as_alpha(level)
   )
   with_frame(reply, table)

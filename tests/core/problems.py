@@ -4,8 +4,8 @@ import numpy as np
 
 from fitr.core.factor import factor_gram
 from fitr.core.gram import median_distance
-from fitr.core.losses import Logistic, Squared
-from fitr.core.problem import Problem
+from fitr.core.solvers.losses import Logistic, Squared
+from fitr.core.solvers.problem import Problem
 
 
 def make_problem(seed, *, n=200, d=10, gaussian=False, fused=True):

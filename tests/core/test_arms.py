@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime, minimize
 from sklearn.linear_model import LogisticRegression
 
-from fitr.core.arm_losses import ArmTerms, arm_loss
-from fitr.core.arm_solver import arms_objective, solve_arms
 from fitr.core.contrasts import against_control, by_arm, corners, evenly, sizes
-from fitr.core.losses import Leaning, Logistic, Squared
-from fitr.core.problem import Problem, Ramps
-from fitr.core.solve import objective, solve
+from fitr.core.solvers.arm_losses import ArmTerms, arm_loss
+from fitr.core.solvers.arm_solver import arms_objective, solve_arms
+from fitr.core.solvers.losses import Leaning, Logistic, Squared
+from fitr.core.solvers.problem import Problem, Ramps
+from fitr.core.solvers.solve import objective, solve
 
 
 def draw(seed, n_arms, n=150, p=4):
@@ -92,8 +92,8 @@ def test_the_lasso_leaves_a_useless_covariate_out_for_every_arm():
 @pytest.mark.parametrize("seed", range(3))
 def test_powell_finds_no_lower_ramp_objective(seed):
     features, loss, ramps, penalty = draw(seed, 3, n=80, p=3)
-    unpulled = Problem(features, Squared(*loss[:2]), penalty, 0 * penalty)
-    problem, start = unpulled._replace(ramps=ramps, kappa=0.5), solve(unpulled).coef
+    unfused = Problem(features, Squared(*loss[:2]), penalty, 0 * penalty)
+    problem, start = unfused._replace(ramps=ramps, kappa=0.5), solve(unfused).coef
     found = solve(problem, start)
     peer = minimize(lambda c: objective(problem, c.reshape(2, 3)), start.ravel(), method="Powell")
     assert found.converged

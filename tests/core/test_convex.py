@@ -8,9 +8,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics.pairwise import rbf_kernel
 
 from fitr.core.factor import factor_gram
-from fitr.core.losses import Logistic
-from fitr.core.problem import Problem
-from fitr.core.solve import solve
+from fitr.core.solvers.losses import Logistic
+from fitr.core.solvers.problem import Problem
+from fitr.core.solvers.solve import solve
 
 
 def gradient(problem, coef):

@@ -5,11 +5,11 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from fitr.core.jit import kernel
-from fitr.core.losses import Logistic
-from fitr.core.objective import Rows, Smoothing, smooth_loss, true_objective
-from fitr.core.packed import pack
-from fitr.core.problem import Problem
-from fitr.core.solve import objective
+from fitr.core.solvers.losses import Logistic
+from fitr.core.solvers.objective import Rows, Smoothing, smooth_loss, true_objective
+from fitr.core.solvers.packed import pack
+from fitr.core.solvers.problem import Problem
+from fitr.core.solvers.solve import objective
 
 
 @kernel

@@ -4,8 +4,8 @@ from core.problems import make_problem, plain_objective, unfused, with_lasso
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
-from fitr.core.losses import Logistic
-from fitr.core.solve import solve
+from fitr.core.solvers.losses import Logistic
+from fitr.core.solvers.solve import solve
 
 
 def powells_best(problem):

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from sklearn.linear_model import Lasso, Ridge
 
-from fitr.core.losses import Squared
-from fitr.core.solve import derivatives, solve
+from fitr.core.solvers.losses import Squared
+from fitr.core.solvers.solve import derivatives, solve
 
 
 def squared_problem(seed, *, fused=False, **shape):

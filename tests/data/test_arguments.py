@@ -7,7 +7,7 @@ import pytest
 from data.trials import FORMULA, assert_same_rule, fit, make_trial
 
 import fitr
-from fitr.data import study_from_formula
+from fitr.data.entrance import study_from_formula
 
 NUMERIC = ["age", "dose", "smoker"]
 FUSED = {"mu": 0.5, "kappa": 0.5}

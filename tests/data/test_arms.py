@@ -6,8 +6,8 @@ import pytest
 from data.trials import make_trial
 
 import fitr
-from fitr.data import study_from_formula
 from fitr.data.by_arm import budget_shares
+from fitr.data.entrance import study_from_formula
 from fitr.data.treatment import Coding
 
 N = 240

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge
 
 import fitr
-from fitr.inference.coefficients import bootstrap
+from fitr.inference.covariance import bootstrap
 
 LEVELS = {"site": list("abcd"), "sex": ["F", "M"], "stage": ["I", "II", "III"]}
 FORMULAS = [

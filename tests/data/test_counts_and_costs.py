@@ -7,8 +7,8 @@ import pytest
 from data.trials import FORMULA, assert_same_rule, fit, make_trial
 
 import fitr
-from fitr.data import study_from_formula
-from fitr.errors import collect_warnings
+from fitr.data.entrance import study_from_formula
+from fitr.messages.errors import collect_warnings
 
 pytestmark = pytest.mark.filterwarnings("error::fitr.FitrWarning")
 

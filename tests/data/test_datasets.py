@@ -64,4 +64,4 @@ def test_nhefs_takes_hernan_and_robins_model():
         "wt82_71 ~ age", nhefs, treatment="qsmk", propensity=model
     )._study
     assert study.sample.confounders.shape == (1566, 18)
-    assert study.dropped == {"wt82_71": 63}
+    assert study.kept.dropped == {"wt82_71": 63}

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fitr.data import study_from_formula
-from fitr.data.table import as_table
+from fitr.data.entrance import study_from_formula
+from fitr.frames.table import as_table
 
 
 def design(terms, data):

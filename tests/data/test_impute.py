@@ -8,7 +8,7 @@ import pytest
 from data.trials import FORMULA, assert_same_rule, fit, make_trial
 
 import fitr
-from fitr.data import study_from_formula
+from fitr.data.entrance import study_from_formula
 
 N = 120
 RICH = (
@@ -50,7 +50,7 @@ def test_gaps_get_typical_values_and_many_get_an_indicator(gappy):
     assert study.encoder.names == list(expected)
     np.testing.assert_allclose(study.sample.x, pd.DataFrame(expected).astype(float))
     assert study.filled == {"age": 20, "dose": 3, "site": 15}
-    assert (study.n_dropped, study.notes, study.warnings) == (0, (), ())
+    assert (study.kept.n_dropped, study.notes, study.warnings) == (0, (), ())
 
 
 def test_complete_data_gives_the_same_rule(data, clean):
@@ -117,7 +117,7 @@ def test_the_other_formulas_and_a_cost_are_filled_too(gappy):
 def test_missing_outcomes_stay_to_be_reweighted_but_a_row_needs_its_arm(gappy):
     gappy.loc[10:19, "y"], gappy.loc[:4, "sleep"], gappy.loc[118:, "arm"] = np.nan, np.nan, np.nan
     study = read(gappy, "I(y - smoker) ~ age", secondary="sleep")
-    assert (study.dropped, study.reweighted) == ({"arm": 2}, {"I(y - smoker)": 10, "sleep": 5})
+    assert (study.kept.dropped, study.reweighted) == ({"arm": 2}, {"I(y - smoker)": 10, "sleep": 5})
     for one in (study, study.on(gappy)):
         assert all(outcome.reweight for outcome in one.sample.outcomes.values())
         expected = (gappy["y"] - gappy["smoker"])[:118]

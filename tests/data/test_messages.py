@@ -8,8 +8,8 @@ from scipy import sparse
 from sklearn.linear_model import LinearRegression
 
 import fitr
-from fitr.core.solve import solve
-from fitr.data import study_from_arrays, study_from_formula
+from fitr.core.solvers.solve import solve
+from fitr.data.entrance import study_from_arrays, study_from_formula
 
 N = 120
 ROWS = np.arange(N)
@@ -299,6 +299,6 @@ def test_a_solver_that_did_not_converge_is_reported(data, monkeypatch):
     def gives_up(*arguments, **options):
         return solve(*arguments, **options)._replace(converged=False)
 
-    monkeypatch.setattr("fitr.learn.separate.solve", gives_up)
+    monkeypatch.setattr("fitr.learn.objective.solve", gives_up)
     with pytest.warns(fitr.FitrWarning, match="did not converge for 'y'"):
         assert not fit(data).converged

@@ -9,8 +9,8 @@ import pytest
 from data.trials import FORMULA, assert_same_rule, fit, make_trial
 
 import fitr
-from fitr.data import study_from_arrays, study_from_formula
-from fitr.data.missing_codes import find_codes
+from fitr.checks.missing_codes import find_codes
+from fitr.data.entrance import study_from_arrays, study_from_formula
 
 pytestmark = pytest.mark.filterwarnings("error::fitr.FitrWarning")
 

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fitr
-from fitr.data import study_from_formula
-from fitr.data.table import as_table
+from fitr.data.entrance import study_from_formula
+from fitr.frames.table import as_table
 
 DOSES = np.arange(120) % 12 / 10 - 0.3
 

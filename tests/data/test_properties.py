@@ -12,11 +12,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import fitr
-from fitr.data import study_from_formula
+from fitr.data.entrance import study_from_formula
 
 pytestmark = [
     pytest.mark.filterwarnings("error::RuntimeWarning"),
-    pytest.mark.filterwarnings("ignore::fitr.errors.FitrWarning"),
+    pytest.mark.filterwarnings("ignore::fitr.FitrWarning"),
 ]
 
 

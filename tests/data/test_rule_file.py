@@ -150,7 +150,7 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(clean, path, monkeyp
 
 
 def test_a_rule_that_could_not_be_loaded_is_not_saved(clean, path, monkeypatch):
-    monkeypatch.setattr("fitr.storage.files.MAX_BYTES", 100)
+    monkeypatch.setattr("fitr.rules.file.disk.MAX_BYTES", 100)
     with pytest.raises(fitr.InputError, match="was not saved"):
         clean.rule.save(path)
     assert not path.exists()

@@ -6,7 +6,7 @@ import pytest
 from data.trials import make_trial
 
 import fitr
-from fitr.data import study_from_arrays, study_from_formula
+from fitr.data.entrance import study_from_arrays, study_from_formula
 
 N = 120
 ROWS = np.arange(N)
@@ -34,8 +34,8 @@ def refused(pattern):
 
 
 def assert_follows(outcome, time, event):
-    np.testing.assert_array_equal(outcome.follow_up.time, time)
-    np.testing.assert_array_equal(outcome.follow_up.event, event)
+    np.testing.assert_array_equal(outcome.time, time)
+    np.testing.assert_array_equal(outcome.event, event)
 
 
 @pytest.mark.parametrize(
@@ -66,12 +66,14 @@ def test_censored_and_plain_outcomes_mix(data):
     study = read(data, secondary=["sleep", name], minimize=name, estimand="survival")
     rows, outcomes = data.dropna(subset="status"), study.sample.outcomes
     assert list(outcomes) == [SURV, "sleep", name]
-    assert study.dropped == {"status": 2}
+    assert study.kept.dropped == {"status": 2}
     assert_follows(outcomes[name], rows["relapse"] / 2, rows["relapsed"] & rows["relapse"].notna())
-    np.testing.assert_array_equal(outcomes[name].values, outcomes[name].follow_up.values)
+    np.testing.assert_array_equal(
+        outcomes[name].values, np.minimum(outcomes[name].time, study.horizon)
+    )
     assert set(outcomes[name].values[5:]) == {-1, 0}
     assert study.horizon_chosen
-    assert outcomes[SURV].follow_up.horizon == outcomes[name].follow_up.horizon == study.horizon
+    assert outcomes[SURV].horizon == outcomes[name].horizon == study.horizon
     assert read(data, "y", secondary=SURV, horizon=9).horizon == 9
 
 

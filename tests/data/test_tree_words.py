@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fitr.data.asked import Either
-from fitr.data.table import as_table
+from fitr.data.by_arm import describe
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder, Feature
 from fitr.formula.expressions import Input, Operation
 from fitr.formula.variables import Factor, Lookup, Missing, Variable
-from fitr.learn.decision import Decision
-from fitr.learn.trees.nodes import Among, AtMost, Split, TreeScore, leaf_of
-from fitr.words import describe
+from fitr.frames.table import as_table
+from fitr.rules.questions import Among, AtMost, Either, Split, leaf_of
+from fitr.rules.score import Decision
+from fitr.rules.tree import TreeScore
 
 CODING = Coding("arm", ("usual", "drug"))
 ENCODER = Encoder(

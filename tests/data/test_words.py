@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fitr.data.by_arm import describe
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder, Feature
 from fitr.formula.expressions import Input
 from fitr.formula.variables import Factor, Missing, Polynomial, Variable
-from fitr.learn.decision import Decision
-from fitr.learn.forms.linear import LinearScore
-from fitr.words import describe
+from fitr.rules.linear import LinearScore
+from fitr.rules.score import Decision
 
 AGE, SITE = Variable("age", Input("age")), Factor("C(site)", Input("site"), ("a", "b", "c"))
 TWO, THREE = Coding("arm", ("usual", "drug")), Coding("dose", (0, 10, 20))

@@ -9,14 +9,15 @@ from samples import sample_of
 from scipy.optimize import linprog
 
 from fitr import InputError
+from fitr.arms import earned, recommend, votes
+from fitr.constraints.budgets import ArmBudgets, Budget
 from fitr.core.contrasts import by_arm
-from fitr.learn.budget import budgeted, limited_shares
-from fitr.learn.decision import earned, recommend, votes
-from fitr.learn.effects.benefits import bend, nearest_line
+from fitr.learn.benefits import bend, nearest_line
 from fitr.learn.joint import learn_joint
 from fitr.learn.learner import learn
 from fitr.learn.settings import make_settings
-from fitr.sample import Outcome, Secondary
+from fitr.outcomes.outcome import Outcome
+from fitr.sample import Secondary
 
 SLOPES = np.array([[0, 0, 0], [1, 0, 0], [-0.5, 0.8, 0], [-0.5, -0.8, 0]])
 CHANCES = np.array([0.4, 0.25, 0.2, 0.15])
@@ -137,8 +138,10 @@ def test_limits_by_arm_are_kept_and_nearly_reach_the_linear_programme(seed):
     n, n_arms = 200, 3 + seed % 3
     scores, weights = rng.normal(0.3, size=(n_arms - 1, n)), rng.uniform(0.5, 1.5, n)
     limits = rng.permutation([1.0, *rng.uniform(0, 0.25, n_arms - 1)])
-    margins = budgeted(scores, weights, tuple(limits))
-    assert np.all(limited_shares(recommend(margins), weights, tuple(limits))[0] <= limits)
+    margins = ArmBudgets(tuple(limits)).margins(scores, weights)
+    assert np.all(
+        np.bincount(recommend(margins), weights, n_arms) / weights.sum() <= limits + 1e-12
+    )
     best = linprog(
         -(by_arm(scores) * weights).ravel(),
         A_ub=np.kron(np.eye(n_arms), weights),
@@ -152,9 +155,9 @@ def test_limits_by_arm_are_kept_and_nearly_reach_the_linear_programme(seed):
 
 def test_limits_hold_among_patients_with_equal_scores():
     scores = np.repeat([[1.0, 1.5, -1.0], [1.0, 0.5, 2.0]], [50, 30, 20], axis=1)
-    arms = recommend(budgeted(scores, np.ones(100), (1.0, 0.35, 0.25)))
+    arms = recommend(ArmBudgets((1.0, 0.35, 0.25)).margins(scores, np.ones(100)))
     assert arms.tolist() == [0] * 50 + [1] * 30 + [2] * 20
-    assert not np.any(recommend(budgeted(scores, np.ones(100), (0.0, 1.0, 0.0))) != 1)
+    assert not np.any(recommend(ArmBudgets((0.0, 1.0, 0.0)).margins(scores, np.ones(100))) != 1)
 
 
 @pytest.mark.parametrize("method", ["sepl", "ramp", "intl"])
@@ -163,10 +166,12 @@ def test_a_budget_ranks_by_the_effect_even_under_a_pull_that_exceeds_it(method, 
     sample, means = trial(6, 2000)
     sample, effects = with_rule(sample, np.ones(len(sample), np.intp)), means.T[1:] - means.T[0]
     margins = fit(sample, method=method, mu=0.5, lam=1e-4, budget=budget).decision(sample.x)
-    shares, limits = limited_shares(recommend(margins), sample.weights, budget)
+    constraint = ArmBudgets(budget) if isinstance(budget, tuple) else Budget(budget)
+    shares = constraint.spent(recommend(margins), sample.weights)
+    limits = np.array([*constraint.limits.values()])
     assert np.all(shares <= limits + 1e-12)
     assert np.max(shares / limits) > 0.95
-    ideal = earned(effects, budgeted(effects, sample.weights, budget))
+    ideal = earned(effects, constraint.margins(effects, sample.weights))
     assert earned(effects, margins) > 0.85 * ideal
 
 

@@ -12,8 +12,8 @@ from scipy.special import expit, huber
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 
 import fitr
-from fitr.rewards.models.automatic import Automatic
-from fitr.rewards.models.families import Logistic, Poisson, Robust
+from fitr.nuisance.models.automatic import Automatic
+from fitr.nuisance.models.families import Binomial, Poisson, Robust
 
 # By kind: the family, the mean at a predictor, and a draw with that mean.
 KINDS = {
@@ -54,7 +54,7 @@ def test_the_penalised_fits_equal_independent_ones():
 
     events, counts = rng.random(200) < expit(x[:, 0]), rng.poisson(np.exp(x[:, 0] / 2))
     logistic = LogisticRegression(C=1 / 0.05, tol=1e-10).fit(x, events, share)
-    assert_allclose(ours(Logistic(), events), [*logistic.intercept_, *logistic.coef_[0]], atol=1e-4)
+    assert_allclose(ours(Binomial(), events), [*logistic.intercept_, *logistic.coef_[0]], atol=1e-4)
     poisson = PoissonRegressor(alpha=0.05, tol=1e-10).fit(x, counts, share)
     assert_allclose(ours(Poisson(), counts), [poisson.intercept_, *poisson.coef_], atol=1e-3)
     y = x[:, 0] + rng.standard_t(2, 200)

@@ -10,9 +10,9 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.tree import DecisionTreeRegressor
 
 import fitr
-from fitr.rewards.models.automatic import Automatic
-from fitr.rewards.table import Rewards
-from fitr.sample import Outcome
+from fitr.nuisance.models.automatic import Automatic
+from fitr.outcomes.outcome import Outcome
+from fitr.rewards import Rewards
 
 FIXED = {"recipe": "paper", "lam": 0.02}
 

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fitr.constraints.budgets import ArmBudgets, Budget
 from fitr.core.contrasts import by_arm
-from fitr.learn.budget import spending
-from fitr.learn.trees.columns import Columns, roundest
+from fitr.learn.trees.columns import BinnedColumns, roundest
 from fitr.learn.trees.rationing import best_within
 from fitr.learn.trees.search import Search, leaves
 
@@ -41,7 +41,7 @@ def test_the_search_equals_brute_force(depth, n, seeds):
     for seed in range(seeds):
         x, gains, questions = problem(seed, n)
         min_leaf, penalty = 1 + seed % 4, [0.0, 0.0, 1.0, 0.0, 2.5][seed % 5]
-        columns, rows = Columns(x, [(2, 3, 4)], gains, depth, rough=False), np.arange(n)
+        columns, rows = BinnedColumns(x, [(2, 3, 4)], gains, depth, rough=False), np.arange(n)
         found = list(leaves(columns, Search(columns, gains, min_leaf, penalty).best(depth), rows))
         value = sum(by_arm(gains)[arm, part].sum() for arm, part in found)
         expected = brute_force(by_arm(gains), questions, rows, depth, min_leaf, penalty)
@@ -55,7 +55,7 @@ def test_skipping_blocks_of_bins_loses_nothing(seed):
     rng = np.random.default_rng(seed)
     x, rows = rng.normal(size=(500, 3)), np.arange(500)
     gains = rng.standard_t(3, 500) + 0.2 * seed * x[:, 0]
-    columns, values = Columns(x, [], gains, 2, rough=False), []
+    columns, values = BinnedColumns(x, [], gains, 2, rough=False), []
     for table in (gains, np.array([gains, np.full(500, -1.0)])):
         found = leaves(columns, Search(columns, table, 5, 0.5).best(2), rows)
         values.append(sum(by_arm(table)[arm, part].sum() - 0.5 for arm, part in found))
@@ -79,8 +79,9 @@ def within(budget, seed, depth, rough=False, n=30):
     """Return the gain of the tree that is found within the budget, and of the best."""
     x, gains, questions = problem(seed, n)
     gains, rows = gains + 1, np.arange(n)
-    uses, limits = spending(budget, 1 + len(gains))
-    columns = Columns(x, [(2, 3, 4)], gains, depth, rough=False)
+    budget = ArmBudgets(budget) if isinstance(budget, tuple) else Budget(budget)
+    uses, limits = budget.uses(1 + len(gains)), np.array([*budget.limits.values()])
+    columns = BinnedColumns(x, [(2, 3, 4)], gains, depth, rough=False)
     tree, _ = best_within(Search(columns, gains, 2, 0, rough), depth, np.full(n, 1 / n), budget)
     found = list(leaves(columns, tree, rows))
     assert np.all(sum(uses[:, arm] * len(part) for arm, part in found) <= limits * n + 1e-9)
@@ -106,7 +107,7 @@ def test_the_local_search_under_a_budget_comes_near(budget):
 def test_a_split_that_changes_nothing_is_left_out():
     x = np.random.default_rng(0).normal(size=(60, 3))
     for gains, count in ((np.abs(x[:, 0]), 1), (0 * x[:, 0], 1), (x[:, 1], 2)):
-        columns = Columns(x, [], gains, 3, rough=False)
+        columns = BinnedColumns(x, [], gains, 3, rough=False)
         assert len([*leaves(columns, Search(columns, gains, 1, 0).best(3), np.arange(60))]) == count
 
 
@@ -114,7 +115,7 @@ def test_the_levels_of_a_large_factor_are_ranked_by_their_gains():
     rng = np.random.default_rng(0)
     level = rng.integers(40, size=400)
     gains = rng.normal(size=40)[level]
-    columns = Columns(np.eye(40)[level], [tuple(range(40))], gains, 2, rough=False)
+    columns = BinnedColumns(np.eye(40)[level], [tuple(range(40))], gains, 2, rough=False)
     found = leaves(columns, Search(columns, gains, 1, 0).best(2), np.arange(400))
     assert columns.ranked
     assert all(np.all((gains[rows] > 0) == arm) for arm, rows in found)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fitr
-from fitr.learn.trees.nodes import splits
+from fitr.rules.questions import splits
 
 FORMULA = "y ~ age + marker + site"
 

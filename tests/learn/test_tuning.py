@@ -11,9 +11,8 @@ from samples import sample_of
 from sklearn.linear_model import LinearRegression
 
 import fitr
-from fitr.learn import limits
-from fitr.learn.budget import budget_cutoff
-from fitr.rewards.folds import split
+from fitr.constraints.budgets import Budget
+from fitr.nuisance.folds import split
 
 COLUMNS = ["a", "b", "c", "d"]
 
@@ -70,12 +69,12 @@ def test_the_cutoff_spends_as_much_of_the_budget_as_it_can(seed, budget):
     rng = np.random.default_rng(seed)
     scores, share = rng.normal(size=30).round(1), rng.dirichlet(np.ones(30))
     shares = [share @ (scores > cutoff) for cutoff in [0, *scores[scores > 0]]]
-    spent = share @ (scores > budget_cutoff(scores, share, budget))
+    spent = share @ (scores > Budget(budget).cutoff(scores, share))
     assert spent == pytest.approx(max(one for one in shares if one <= budget + 1e-12))
 
 
 def test_a_request_beyond_memory_is_refused_with_the_alternative(fit, draw, monkeypatch):
-    monkeypatch.setattr(limits, "total_memory", lambda: 1e9)
+    monkeypatch.setattr("fitr.learn.forms.total_memory", lambda: 1e9)
     with pytest.raises(fitr.InputError, match=r"needs about 16 GB.*Use rank=500"):
         fit(draw(20_000), kernel="gaussian", rank=20_000)
 

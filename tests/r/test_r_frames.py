@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fitr.data.r_frames import from_r
-from fitr.errors import InputError
+from fitr.frames.r_frames import from_r
+from fitr.messages import InputError
 
 
 @pytest.fixture(scope="module")

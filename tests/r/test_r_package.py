@@ -12,9 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from fitr.host import state
-from fitr.inference.coefficients import Covariance
+from fitr.inference.covariance import Covariance
 from fitr.learn.learned import Learned, Tuning
+from fitr.r_api import state
 
 PACKAGE = Path(__file__).parents[2] / "r_bridge"
 TRIAL = """
@@ -38,7 +38,7 @@ def test_fitr_install_knows_every_extra(installed):
 
 
 def test_fitr_does_not_import_rpy2():
-    code = "import sys, fitr, fitr.data.r_frames; assert 'rpy2' not in sys.modules"
+    code = "import sys, fitr, fitr.frames.r_frames; assert 'rpy2' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

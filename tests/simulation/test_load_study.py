@@ -4,7 +4,8 @@ from importlib.metadata import version
 import pandas as pd
 import pytest
 
-from fitr.errors import FitrWarning, InputError, warn
+from fitr.messages import InputError, warn
+from fitr.messages.errors import FitrWarning
 from fitr.simulation import load_study, run_study
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fitr
-from fitr.rewards.folds import split
+from fitr.nuisance.folds import split
 from fitr.simulation import compare_methods, paper_scenario
 
 FIXED = {"recipe": "paper", "lam": 0.02, "mu": 1.0, "kappa": 0.5}

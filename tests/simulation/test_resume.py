@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from fitr.errors import InputError
+from fitr.messages import InputError
 from fitr.simulation import paper_scenario, run_study
 
 

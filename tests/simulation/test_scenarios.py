@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fitr.errors import InputError
+from fitr.messages import InputError
 from fitr.simulation import Scenario, paper_scenario, rho_scenario
 
 PUBLISHED = {

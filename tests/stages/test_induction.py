@@ -55,18 +55,20 @@ def test_the_first_rule_allows_for_the_best_second_treatment():
 @pytest.mark.parametrize("wrong", ["model", "propensity"])
 def test_pseudo_outcomes_are_doubly_robust(fitted, monkeypatch, wrong):
     rng, n = np.random.default_rng(0), 200_000
-    course = fitted._analysis.held_out.course
+    trajectories = fitted._analysis.held_out.trajectories
     x = rng.normal(size=n)
     chance = np.where(x > 0, 0.8, 0.3)
     arm, means = 1 * (rng.random(n) < chance), np.column_stack([x, 1 + 3 * x])
-    outcome = replace(course.patients.outcome, values=np.where(arm, *means.T[::-1]) + rng.random(n))
+    outcome = replace(
+        trajectories.patients.outcome, values=np.where(arm, *means.T[::-1]) + rng.random(n)
+    )
     chance = np.full(n, 0.5) if wrong == "propensity" else chance
     sample = fitr.sample.Sample(
         x[:, None], arm, outcome, np.column_stack([1 - chance, chance]), np.ones(n)
     )
     monkeypatch.setattr(induction, "arm_means", lambda *_: (means + 0.5) * (wrong != "model"))
-    course = type(course)(sample, (sample,), (np.arange(n),), (1,))
-    carried = induction.carry_back(course, 0, outcome, np.ones(n, dtype=int))
+    trajectories = type(trajectories)(sample, (sample,), (np.arange(n),), (1,))
+    carried = induction.carry_back(trajectories, 0, outcome, np.ones(n, dtype=int))
     assert carried.values.mean() == pytest.approx(1.5, abs=0.03)
     assert abs(outcome.values.mean() - 1.5) > 0.04
 

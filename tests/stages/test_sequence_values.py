@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import fitr
-from fitr.inference.estimate import Estimate
-from fitr.stages import evaluation, values
+from fitr.evaluation.estimate import Estimate
+from fitr.stages import evaluation, rewards
 
 
 def numbers(frame, outcome="y"):
@@ -36,7 +36,7 @@ def test_the_ipw_value_is_that_of_a_case_worked_by_hand(fitted):
 def test_aipw_and_its_error_match_the_formula(smart, stages, monkeypatch):
     data = smart()
     res = fitr.fit_stages("y", data, stages())
-    monkeypatch.setattr(values, "arm_means", lambda one, _: np.outer(one.x[:, -1], [1, 2]))
+    monkeypatch.setattr(rewards, "arm_means", lambda one, _: np.outer(one.x[:, -1], [1, 2]))
     found = numbers(res.value(estimator="aipw")).loc["all_B_then_D"]
     early, late = 2 * data.z, 2 * data.mid  # the last column of each stage's history
     first = 2.0 * (data["first"] == "B")
@@ -69,23 +69,25 @@ def test_with_one_stage_the_estimators_are_those_of_one_decision(smart, propensi
 def test_no_stage_learns_from_the_patients_who_judge_it(smart, stages, monkeypatch):
     seen, learn = [], evaluation.learn_stages
 
-    def spy(course, settings):
-        seen.append(np.concatenate([one.outcome.values for one in course.stages]))
-        return learn(course, settings)
+    def spy(trajectories, settings):
+        seen.append(np.concatenate([one.outcome.values for one in trajectories.stages]))
+        return learn(trajectories, settings)
 
     data = smart()
     res = fitr.fit_stages("y", data, stages(), cv=2)
     monkeypatch.setattr(evaluation, "learn_stages", spy)
     res.value()
-    folds = res._analysis.held_out.folds
+    folds = res._analysis.held_out.folds.drawn[0]
     for used, (train, _) in zip(seen, folds, strict=True):
         assert set(used) == set(data.y[train])
     # Nor does a model: a patient's own outcome leaves their predictions alone.
     held_out, patient = res._analysis.held_out, np.flatnonzero(data.again)[0]
-    outcome = held_out.course.patients.outcome
+    outcome = held_out.trajectories.patients.outcome
     moved = replace(outcome, values=outcome.values + 9 * (data.index == patient))
     before, after = (
-        values.Models(held_out.course, one, held_out._fold).under(held_out._regime)
+        rewards.StageModels(held_out.trajectories, one, held_out.folds.tested_in[0]).under(
+            held_out.regime
+        )
         for one in (outcome, moved)
     )
     assert (before.start[patient], before.last[patient]) == (

@@ -1,1 +1,1 @@
-"""Decision trees: what they are, and the search for the best."""
+"""The search for the best decision tree."""

@@ -1,7 +1,5 @@
 """The covariates as the search takes them: in bins, which are single values unless that is slow."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from decimal import Decimal
@@ -10,8 +8,8 @@ import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints
 from fitr.core.contrasts import evenly
-from fitr.core.splits import Bins
-from fitr.learn.trees.nodes import Among, AtMost, level_of
+from fitr.core.trees.splits import Bins
+from fitr.rules.questions import Among, AtMost, level_of
 
 _MOST_WORK = 2e9  # steps of the search, which take a few seconds
 # By depth: the bins of a column if all values would take too long, and when a rough tree will do.
@@ -22,7 +20,7 @@ _LEVELS, _ROUGH_LEVELS = {1: 14, 2: 10, 3: 7}, {1: 8, 2: 6, 3: 4}
 _SINGLE_PRECISION = 2.0**-22
 
 
-class Columns:
+class BinnedColumns:
     """A column for each number and each factor. `gains` ranks the levels of a large factor."""
 
     def __init__(
@@ -67,7 +65,7 @@ class Columns:
         source = self.sources[column]
         if not isinstance(source, tuple):
             return AtMost(source, roundest(self.x[yes, source].max(), self.x[no, source].min()))
-        ours, theirs = (set(self._levels[column][self.bin_of(column, one)]) for one in (yes, no))
+        ours, theirs = (set(self._levels[column][self.bin_of(column, side)]) for side in (yes, no))
         if len(yes) > len(no):  # levels that nobody here has go with the majority
             ours = set(range(len(source) + 1)) - theirs
         return Among(source, tuple(sorted(map(int, ours))))

@@ -1,19 +1,18 @@
 """From gains to a finished tree: the search, round thresholds, and each leaf's scores."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fitr.arrays import Floats, Ints
+from fitr.constraints.constraint import Constraint
 from fitr.core.contrasts import by_arm
-from fitr.learn.budget import Budget
-from fitr.learn.trees.columns import Columns
-from fitr.learn.trees.nodes import Split, TreeScore, leaf_of
+from fitr.learn.trees.columns import BinnedColumns
 from fitr.learn.trees.rationing import best_within, is_exhaustive
 from fitr.learn.trees.search import Branch, Search, Tree, parted, rows_for_three_levels
+from fitr.rules.questions import Split, leaf_of
+from fitr.rules.tree import TreeScore
 
 _LEAD = 1e-6  # of the scores' size: the least by which a leaf's arm tops the others
 
@@ -39,14 +38,14 @@ class LeafSpace:
 class Grower:
     """Grows trees on one set of rows."""
 
-    columns: Columns
+    columns: BinnedColumns
     share: Floats
     depth: int
     min_leaf: int
     rough: bool
 
     def grow(
-        self, gains: Floats, penalty: float, budget: Budget
+        self, gains: Floats, penalty: float, constraint: Constraint
     ) -> tuple[LeafSpace, Floats, float]:
         """Return the leaves, their scores, and the tree's gain less the penalty.
 
@@ -54,7 +53,7 @@ class Grower:
         best of those, its own arm is raised just above them.
         """
         search = Search(self.columns, gains, self.min_leaf, penalty, self.rough)
-        tree, prices = best_within(search, self.depth, self.share, budget)
+        tree, prices = best_within(search, self.depth, self.share, constraint)
         arms: list[int] = []
         root = self._finished(tree, np.arange(len(self.share)), arms)
         space, own = LeafSpace(root, self.columns.x), (arms, np.arange(len(arms)))
@@ -64,7 +63,7 @@ class Grower:
         scores[own] = np.maximum(scores[own], others + _LEAD * np.abs(scores).max())
         return space, scores[1:] - scores[0], float(totals[own].sum() - penalty * (len(arms) - 1))
 
-    def shortcuts(self, budget: Budget) -> Iterator[str]:
+    def shortcuts(self, constraint: Constraint) -> Iterator[str]:
         """Say where the search is not exhaustive."""
         columns = self.columns
         if columns.most_bins:
@@ -77,7 +76,7 @@ class Grower:
                 "A factor has too many levels to try every set of them, so the tree splits them "
                 "in the order of their average gain."
             )
-        if not is_exhaustive(columns, self.depth, budget):
+        if not is_exhaustive(columns, self.depth, constraint):
             yield "Where the budget binds, the tree comes from a search that is not exhaustive."
         if self.depth == 3 and (most := rows_for_three_levels(columns, False)) < len(self.share):
             yield f"The tree's first split was chosen on a random {most:,} of the patients."

@@ -4,14 +4,12 @@ Each side of a first split has a list of offers: what a leaf, or a split in two,
 spend. The best tree is the best pair of offers that the budget covers.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints
-from fitr.learn.trees.columns import Columns
+from fitr.learn.trees.columns import BinnedColumns
 from fitr.learn.trees.search import Branch, Search, Tree
 
 _MOST_SPLITS = 2_000
@@ -21,13 +19,13 @@ _BLOCK_CELLS = 500_000
 _ROUNDING = 1e-12
 
 
-def is_small(columns: Columns) -> bool:
+def is_small(columns: BinnedColumns) -> bool:
     """Whether every pair of splits can be tried."""
     count, n = sum(map(len, _cuts(columns))), len(columns.codes)
     return 0 < count <= _MOST_SPLITS and count * n <= min(_MOST_WORK / count, _MOST_CELLS)
 
 
-def _cuts(columns: Columns) -> list[range]:
+def _cuts(columns: BinnedColumns) -> list[range]:
     pairs = zip(np.diff(columns.bins.starts).tolist(), columns.bins.is_factor, strict=True)
     return [range(1, 1 << count - 1) if factor else range(count - 1) for count, factor in pairs]
 
@@ -50,7 +48,9 @@ def better_tree(
         for column, cuts in enumerate(_cuts(columns))
         for cut in cuts
     ]
-    goes_left: Bools = np.array([one.goes_left[columns.bin_of(one.column, rows)] for one in splits])
+    goes_left: Bools = np.array(
+        [split.goes_left[columns.bin_of(split.column, rows)] for split in splits]
+    )
     terms = np.vstack([search.gains.T, share, np.ones(len(share))])
     seconds = goes_left[: len(splits) * (depth > 1)].T.astype(float)
     best = None
@@ -61,7 +61,7 @@ def better_tree(
             _offers(terms[:, None] * side, seconds, search) for side in (firsts, ~firsts)
         )
         # No pair within the budget gains more than the best at a price, plus the budget's worth.
-        bound = np.sum([(one.gain - price * one.spent).max(axis=1) for one in (left, right)], 0)
+        bound = np.sum([(side.gain - price * side.spent).max(axis=1) for side in (left, right)], 0)
         bound += price * budget - search.limits.penalty
         for k in range(len(firsts)):
             if bound[k] <= to_beat:

@@ -5,8 +5,6 @@ part of the budget unspent. The nearest on either side of it are then improved o
 and in a small problem `knapsack` looks for any tree that is better still.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import permutations
 from typing import NamedTuple
@@ -14,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fitr.arrays import Floats, Ints
+from fitr.constraints.budgets import ArmBudgets
+from fitr.constraints.constraint import Constraint
 from fitr.core.contrasts import by_arm
-from fitr.learn.budget import Budget, budget_cutoff, spending
-from fitr.learn.trees.columns import Columns
+from fitr.learn.trees.columns import BinnedColumns
 from fitr.learn.trees.knapsack import better_tree, is_small
 from fitr.learn.trees.search import Branch, Search, Tree, leaves, parted
 
@@ -31,12 +30,14 @@ class _Found(NamedTuple):
     spent: Floats
 
 
-def best_within(search: Search, depth: int, share: Floats, budget: Budget) -> tuple[Tree, Floats]:
+def best_within(
+    search: Search, depth: int, share: Floats, constraint: Constraint
+) -> tuple[Tree, Floats]:
     """Return a tree that keeps the budget, and the last price of each arm but the control."""
     tree, prices = search.best(depth), np.zeros(search.gains.shape[1])
-    if budget is None:
+    if not constraint:
         return tree, prices
-    ledger = _Ledger(search, share, budget)
+    ledger = _Ledger(search, share, constraint)
     over = ledger.judge(tree)
     if ledger.keeps(over.spent):
         return tree, prices
@@ -53,30 +54,33 @@ def best_within(search: Search, depth: int, share: Floats, budget: Budget) -> tu
         )
         prices = max(multiple, 0.0) * direction
         found = ledger.judge(search.charging(np.outer(share, prices)).best(depth))
-        if any(np.array_equal(found.spent, one.spent) for one in (over, under)):
+        if any(np.array_equal(found.spent, tried.spent) for tried in (over, under)):
             break
         over, under = (over, found) if ledger.keeps(found.spent) else (found, under)
-    improved = [ledger.improved(one, depth) for one in (*starts, under, over)]
-    kept = (one for one in improved if ledger.keeps(one.spent))
+    improved = [ledger.improved(found, depth) for found in (*starts, under, over)]
+    kept = (found for found in improved if ledger.keeps(found.spent))
     best = max(kept, key=lambda one: one.value)
-    if search.rough or not isinstance(budget, float) or not is_small(search.columns):
+    budget = constraint.treated_share
+    if search.rough or budget is None or not is_small(search.columns):
         return best.tree, prices
     better = better_tree(search, min(depth, 2), share, budget, prices[0], best.value)
     return (best if better is None else ledger.improved(ledger.judge(better), depth)).tree, prices
 
 
-def is_exhaustive(columns: Columns, depth: int, budget: Budget) -> bool:
+def is_exhaustive(columns: BinnedColumns, depth: int, constraint: Constraint) -> bool:
     """Whether `best_within` is sure to find the best tree."""
-    return budget is None or (isinstance(budget, float) and depth < 3 and is_small(columns))
+    is_single = constraint.treated_share is not None
+    return not constraint or (is_single and depth < 3 and is_small(columns))
 
 
 class _Ledger:
     """What trees gain and spend."""
 
-    def __init__(self, search: Search, share: Floats, budget: Budget) -> None:
+    def __init__(self, search: Search, share: Floats, constraint: Constraint) -> None:
         self.columns, (self.min_leaf, self.penalty) = search.columns, search.limits
-        self.table, self.share, self.budget = by_arm(search.gains.T), share, budget
-        self.uses, self.limits = spending(budget, len(self.table))
+        self.table, self.share = by_arm(search.gains.T), share
+        self.uses = constraint.uses(len(self.table))
+        self.limits = np.array([*constraint.limits.values()])
         self.rows = np.arange(len(share))
 
     def keeps(self, spent: Floats) -> np.bool_:
@@ -92,8 +96,8 @@ class _Ledger:
         if len(self.limits) == 1:
             return np.ones(1)
         # An arm with no share at all would get a price that drowns the others.
-        budget = tuple(np.maximum(self.uses.T @ (self.limits - 1) + 1, _ROUNDING))
-        cutoffs = np.append(0.0, budget_cutoff(self.table[1:] / self.share, self.share, budget))
+        budgets = ArmBudgets(tuple(np.maximum(self.uses.T @ (self.limits - 1) + 1, _ROUNDING)))
+        cutoffs = np.append(0.0, budgets.cutoff(self.table[1:] / self.share, self.share))
         rates = self.uses @ (cutoffs - cutoffs.min())
         return rates / (rates.max() or 1.0) + 0.1 * (over.spent > self.limits)
 
@@ -119,31 +123,35 @@ class _Ledger:
         likely = np.argsort(-promise, kind="stable")[:_MOST_ARMS_TRIED]
         parts: list[Tree] = sorted({*likely.tolist(), int(free[gains[free].sum(axis=1).argmax()])})
         if isinstance(tree, Branch):
-            parts += [one for one in (tree, tree.left, tree.right) if 0 < _depth(one) < depth]
+            parts += [
+                subtree for subtree in (tree, tree.left, tree.right) if 0 < _depth(subtree) < depth
+            ]
             left, right = parted(self.columns, tree, rows)
             yield from (
-                tree._replace(left=one) for one in self._moves(tree.left, left, depth - 1, spare)
+                tree._replace(left=subtree)
+                for subtree in self._moves(tree.left, left, depth - 1, spare)
             )
             yield from (
-                tree._replace(right=one) for one in self._moves(tree.right, right, depth - 1, spare)
+                tree._replace(right=subtree)
+                for subtree in self._moves(tree.right, right, depth - 1, spare)
             )
         yield from self._best_split(parts, rows, allowed)
 
     def _best_split(self, parts: list[Tree], rows: Ints, allowed: Floats) -> Iterator[Tree]:
         """Try every threshold, and for a factor every number of levels in order of their gain."""
-        terms = [self._terms(one, rows) for one in parts]
+        terms = [self._terms(part, rows) for part in parts]
         codes, starts = self.columns.codes[rows], self.columns.bins.starts
         owner = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
         in_factor = self.columns.bins.is_factor[owner]
         by_bin: list[Floats] = [
             np.array(
-                [np.bincount(codes.ravel(), row.repeat(codes.shape[1]), len(owner)) for row in one]
+                [np.bincount(codes.ravel(), row.repeat(codes.shape[1]), len(owner)) for row in own]
             )
-            for one in terms
+            for own in terms
         ]
         mass = np.bincount(codes.ravel(), self.share[rows].repeat(codes.shape[1]), len(owner))
-        for one, part in zip(terms, parts, strict=True):
-            if np.all(one[1 : 1 + len(allowed)].sum(axis=1) <= allowed):
+        for own, part in zip(terms, parts, strict=True):
+            if np.all(own[1 : 1 + len(allowed)].sum(axis=1) <= allowed):
                 yield part
         for a, b in permutations(range(len(parts)), 2):
             order = np.arange(len(owner))

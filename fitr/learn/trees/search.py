@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints
-from fitr.core.splits import NO_SPLIT, Limits, first_split
-from fitr.learn.trees.columns import Columns
+from fitr.core.trees.splits import NO_SPLIT, Limits, first_split
+from fitr.learn.trees.columns import BinnedColumns
 
 _ROUNDING = 1e-11  # of the gains' total size: a split that wins less wins nothing
 _MOST_WORK = 1e9  # rows times columns cubed times bins, for the first of three levels
@@ -31,13 +31,13 @@ class Branch(NamedTuple):
 Tree = Branch | int
 
 
-def parted(columns: Columns, branch: Branch, rows: Ints) -> tuple[Ints, Ints]:
+def parted(columns: BinnedColumns, branch: Branch, rows: Ints) -> tuple[Ints, Ints]:
     """Return the rows that go left, and those that go right."""
     left = branch.goes_left[columns.bin_of(branch.column, rows)]
     return rows[left], rows[~left]
 
 
-def leaves(columns: Columns, tree: Tree, rows: Ints) -> Iterator[tuple[int, Ints]]:
+def leaves(columns: BinnedColumns, tree: Tree, rows: Ints) -> Iterator[tuple[int, Ints]]:
     """Yield the arm and the rows of each leaf."""
     if not isinstance(tree, Branch):
         yield tree, rows
@@ -46,7 +46,7 @@ def leaves(columns: Columns, tree: Tree, rows: Ints) -> Iterator[tuple[int, Ints
         yield from leaves(columns, side, part)
 
 
-def rows_for_three_levels(columns: Columns, rough: bool) -> int:
+def rows_for_three_levels(columns: BinnedColumns, rough: bool) -> int:
     """Return the most rows on which the first split of a tree of depth 3 is chosen."""
     n, width = columns.codes.shape
     tried = min(np.diff(columns.bins.starts).mean(), math.sqrt(n))
@@ -57,7 +57,12 @@ class Search:
     """Maximises the total of `gains`, which are contrasts, less `penalty` for each split."""
 
     def __init__(
-        self, columns: Columns, gains: Floats, min_leaf: int, penalty: float, rough: bool = False
+        self,
+        columns: BinnedColumns,
+        gains: Floats,
+        min_leaf: int,
+        penalty: float,
+        rough: bool = False,
     ) -> None:
         self.columns, self.gains = columns, np.ascontiguousarray(np.atleast_2d(gains).T)
         least = _ROUNDING * float(np.abs(gains).sum()) or 1.0

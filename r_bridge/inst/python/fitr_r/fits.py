@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fitr import InputError, host
-from fitr.host import HostedFit, HostedSequence, Record
+from fitr import InputError, r_api
+from fitr.r_api import Record, RFit, RSequence
 
 NOT_REPRODUCED = (
     "Fitting again does not reproduce this saved rule: the release or the machine differs. Its "
@@ -21,7 +21,7 @@ _estimators: dict[str, Record] = {}  # by the id of each fit made in this proces
 
 @dataclass
 class Live:
-    fit: Any  # a HostedFit or a HostedSequence
+    fit: Any  # an RFit or an RSequence
     unchecked: bool = False  # it came from another process, and has not been fitted again here
     caveat: str | None = None
 
@@ -39,12 +39,12 @@ def create(learn: Callable[[Record], Sequence[Any]], estimators: list[str]) -> d
     return fits
 
 
-def record(key: str, fit: HostedFit) -> Record:
+def record(key: str, fit: RFit) -> Record:
     """Return all that R keeps of a new fit."""
     results = fit.results
     return fit.record() | {
         "id": key,
-        "scores": host.scores(results.rule, fit.inputs["table"]),
+        "scores": r_api.rules.scores(results.rule, fit.inputs["table"]),
         "nobs": results.nobs,
         "objective": results.objective,
         "converged": results.converged,
@@ -70,13 +70,13 @@ def reopen(stored: Record, covariance: Record | None) -> None:
     estimators = _estimators.get(key, {})
     fit: Any
     if sequence is None:
-        fit = HostedFit.reopen(stored, estimators)
+        fit = RFit.reopen(stored, estimators)
     else:
-        fit = HostedSequence.reopen(sequence, estimators)
+        fit = RSequence.reopen(sequence, estimators)
         if "stage" in stored:
             fit = fit.stages[int(stored["stage"]) - 1]
     if covariance is not None:
-        fit = fit.with_covariance(covariance)
+        fit.keep_covariance(covariance)
     _remember(key, Live(fit, unchecked=key not in _estimators))
 
 
@@ -85,7 +85,8 @@ def get(key: str, *, resampling: bool = False) -> Live:
     live = _remember(key, _live[key])
     if resampling and live.unchecked:
         if not live.fit.is_reproduced():
-            live.fit, live.caveat = live.fit.with_note(NOT_REPRODUCED), NOT_REPRODUCED
+            live.fit.add_note(NOT_REPRODUCED)
+            live.caveat = NOT_REPRODUCED
         live.unchecked = False
     return live
 

@@ -2,20 +2,20 @@
 
 import pandas as pd
 
-from fitr import host
-from fitr.host import HostedFit, Record
+from fitr import r_api
+from fitr.r_api import Record, RFit
 
 
-def subgroups(fit: HostedFit, alpha: float, by: Record | None = None) -> pd.DataFrame:
+def subgroups(fit: RFit, alpha: float, by: Record | None = None) -> pd.DataFrame:
     return fit.results.subgroups(fit.grouping(by), alpha=alpha)
 
 
-def heterogeneity(fit: HostedFit) -> Record:
+def heterogeneity(fit: RFit) -> Record:
     test = fit.results.test_heterogeneity()
     return {"statistic": test.statistic, "pvalue": test.pvalue}
 
 
-def effects(fit: HostedFit, data: pd.DataFrame | None = None) -> Record:
+def effects(fit: RFit, data: pd.DataFrame | None = None) -> Record:
     """Return the columns, arm within outcome, and the outcome of each."""
-    frame = fit.results.effects(host.as_checked(fit.inputs["table"] if data is None else data))
+    frame = fit.results.effects(r_api.as_table(fit.inputs["table"] if data is None else data))
     return {"values": frame.to_numpy().ravel("F"), "outcomes": frame.columns.get_level_values(0)}

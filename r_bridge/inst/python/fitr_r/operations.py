@@ -11,20 +11,20 @@ from typing import Any
 import pandas as pd
 
 import fitr
-from fitr import InputError, datasets, host
-from fitr.host import HostedFit, Record
+from fitr import InputError, datasets, r_api
+from fitr.r_api import Record, RFit
 from fitr_r import fits
 
 is_live = fits.is_live
 reopen = fits.reopen
-check_labels = host.checks.labels
-check_codes = host.checks.codes
-check_comparison = host.checks.comparison
-check_strays = host.checks.strays
-patient_counts = host.checks.counts
-patient_columns = host.checks.patient_columns
-fill_mean = host.fill_mean
-require_columns = host.require_columns
+check_labels = r_api.checks.labels
+check_codes = r_api.checks.codes
+check_comparison = r_api.checks.comparison
+check_identifiers = r_api.checks.identifiers
+patient_counts = r_api.checks.counts
+patient_columns = r_api.checks.patient_columns
+fill_mean = r_api.checks.fill_mean
+require_columns = r_api.checks.require_columns
 
 
 def __getattr__(name: str) -> Callable[..., Any]:
@@ -36,14 +36,14 @@ def __getattr__(name: str) -> Callable[..., Any]:
 
 def fit(inputs: Record) -> Record:
     """Learn a rule, and return all that R keeps of it."""
-    made = fits.create(partial(HostedFit.learn, inputs), inputs["estimators"])
+    made = fits.create(partial(RFit.learn, inputs), inputs["estimators"])
     return fits.record(*made.popitem())
 
 
 def fit_joint(inputs: Record) -> list[Record]:
     """Do the same for a rule for each outcome."""
-    made = fits.create(partial(HostedFit.learn, inputs, joint=True), inputs["estimators"])
-    return [fits.record(*one) for one in made.items()]
+    made = fits.create(partial(RFit.learn, inputs, joint=True), inputs["estimators"])
+    return [fits.record(*pair) for pair in made.items()]
 
 
 def report(key: str, what: str, options: Record | None, resampling: bool) -> Record:
@@ -55,7 +55,7 @@ def report(key: str, what: str, options: Record | None, resampling: bool) -> Rec
     return {"value": _result(live.fit, what, options or {}), "caveat": live.caveat}
 
 
-def _result(fit: HostedFit, what: str, options: Record) -> Any:
+def _result(fit: RFit, what: str, options: Record) -> Any:
     if "." in what:
         return __getattr__(what)(fit, **options)
     if what == "summary":
@@ -70,11 +70,11 @@ def _result(fit: HostedFit, what: str, options: Record) -> Any:
 
 
 def scores(rule: str, data: pd.DataFrame) -> pd.Series | pd.DataFrame:
-    return host.scores(host.rule_from_json(rule), data)
+    return r_api.rules.scores(r_api.rules.rule_from_json(rule), data)
 
 
 def describe(rule: str, parts: Record | None = None) -> list[str]:
-    return host.in_words(host.rule_from_json(rule), parts)
+    return r_api.rules.in_words(r_api.rules.rule_from_json(rule), parts)
 
 
 def load_rule(path: str) -> Record:
@@ -82,13 +82,13 @@ def load_rule(path: str) -> Record:
         rule = fitr.load_rule(path)
     except OSError as error:
         raise InputError(f"The rule file {path!r} cannot be opened: {error.strerror}.") from None
-    return host.rule_record(rule)
+    return r_api.rules.rule_record(rule)
 
 
 def save_rule(rule: str, path: str, restate: Record | None = None) -> None:
-    loaded = host.rule_from_json(rule)
+    loaded = r_api.rules.rule_from_json(rule)
     try:
-        (host.over_data_columns(loaded, **restate) if restate else loaded).save(path)
+        (r_api.rules.over_data_columns(loaded, **restate) if restate else loaded).save(path)
     except OSError as error:
         raise InputError(f"The rule file {path!r} cannot be written: {error.strerror}.") from None
 

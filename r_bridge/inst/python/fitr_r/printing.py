@@ -1,12 +1,11 @@
 """What print() shows of a fit."""
 
-from fitr.host import HostedFit, Record, printing
+from fitr.r_api import Record, RFit, printing
 
 
-def opening(fit: HostedFit) -> Record:
-    analysis = fit.analysis_for("rule")
-    return {"lines": printing.opening(analysis), "df": printing.degrees_of_freedom(analysis)}
+def opening(fit: RFit) -> Record:
+    return printing.opening(fit.analysis_for("rule"))
 
 
-def verdict(fit: HostedFit, alpha: float) -> Record:
+def verdict(fit: RFit, alpha: float) -> Record:
     return printing.verdict(fit.analysis_for("gain"), alpha)

@@ -1,0 +1,145 @@
+"""A study, its fit, and the resampling that has been done on them so far."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from fitr.analysis.coefficients import CoefficientInference
+from fitr.analysis.fitted import FITTED_FORMS, FittedRule
+from fitr.arms import agreement
+from fitr.data.new_study import new_data_warnings
+from fitr.data.options import with_propensities
+from fitr.data.study import Study
+from fitr.evaluation.applied import AppliedRule, CrossValidatedRule
+from fitr.evaluation.evaluation import Evaluation
+from fitr.learn.cross_validation import CrossValidation
+from fitr.learn.fit import Fit
+from fitr.messages import InputError, say, warn
+from fitr.rewards import CrossFittedRewards
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What the results and the reports both draw on. Costly parts wait until they are asked for."""
+
+    study: Study
+    fit: Fit
+
+    @property
+    def primary(self) -> str:
+        """The name of the outcome that the rule is for."""
+        return self.study.outcomes[self.fit.position].name
+
+    @property
+    def secondary_names(self) -> list[str]:
+        """The names of the secondary rules, in the learner's order."""
+        names = [
+            self.study.outcomes[0].name,
+            *(other.name for other in self.study.sample.secondary),
+        ]
+        return [name for k, name in enumerate(names) if k != self.fit.position]
+
+    @property
+    def trust(self) -> tuple[float, ...]:
+        """How alike each secondary's effects were found to be; NaN where that was not estimated."""
+        return self.fit.learned.trust or (np.nan,) * len(self.secondary_names)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the analyst must know about the data and the fit."""
+        learned = self.fit.learned
+        unconverged = (
+            f"The solver did not converge for {self.primary!r}, so the rule may be inaccurate. "
+            f"Use {say.argument('solver', 'auto')}, raise lam, or rescale the covariates."
+        )
+        return [
+            *self.study.warnings,
+            *self.rewards.pseudo.warnings(),
+            *learned.warnings,
+            *[unconverged] * (not learned.converged),
+        ]
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What was decided on their behalf."""
+        return [*self.fit.learned.notes, *self.study.notes]
+
+    @cached_property
+    def fitted(self) -> FittedRule:
+        """The rule as users get it."""
+        return FITTED_FORMS[self.fit.learned.decision.score.kind](self.study, self.fit)
+
+    @cached_property
+    def inference(self) -> CoefficientInference:
+        """The errors of the coefficients. A rule without any is refused."""
+        linear = self.fitted.as_linear()
+        return CoefficientInference(linear, self.study.sample.as_recorded(self.primary))
+
+    @cached_property
+    def cross_validation(self) -> CrossValidation:
+        """The whole learner, repeated on each training fold."""
+        return CrossValidation(self.study.sample, self.fit)
+
+    @cached_property
+    def rewards(self) -> CrossFittedRewards:
+        """What judges rules on the study's patients."""
+        return self._rewards_of(self.study)
+
+    @cached_property
+    def held_out(self) -> Evaluation:
+        """The cross-validated evaluation."""
+        validation, x = self.cross_validation, self.study.sample.x
+        rules = {
+            name: CrossValidatedRule(
+                getattr(self.fit.learned, field),
+                x,
+                validation.partitions,
+                partial(validation.decisions, field),
+            )
+            for name, field in self._rules.items()
+        }
+        constraint = self.fit.settings.constraint
+        return Evaluation(self.study, self.rewards, rules, self.primary, constraint)
+
+    def evaluation(self, data: Any, propensity: Any = None) -> Evaluation:
+        """Return the evaluation on new data, or without any the cross-validated one."""
+        if data is None:
+            if propensity is not None:
+                raise InputError(
+                    "propensity describes new patients, but no data was passed. Pass data, or "
+                    "fit again with that propensity."
+                )
+            return self.held_out
+        study = self.fitted.read_new(data, propensity=propensity)
+        study = with_propensities(study, self.fit.settings.seed)
+        rewards = self._rewards_of(study)
+        about_data = (*study.warnings, *new_data_warnings(study, study.kept, self.study))
+        for message in (*about_data, *rewards.pseudo.warnings()):
+            warn(message)
+        rules = {
+            name: AppliedRule(getattr(self.fit.learned, field)(study.sample.x))
+            for name, field in self._rules.items()
+        }
+        constraint = self.fit.settings.constraint
+        return Evaluation(study, rewards, rules, self.primary, constraint, self.study.sample)
+
+    def agreement(self, data: Any = None) -> list[float]:
+        """Return the final rule's agreement with each secondary rule."""
+        study = self.study if data is None else self.fitted.read_new(data, agreement=True)
+        for message in () if data is None else study.warnings:
+            warn(message)
+        sample = study.sample
+        arms = self.fit.learned.decision.arms(sample.x)
+        return [
+            agreement(arms, theirs, sample.weights) for theirs in self.fit.secondary_arms(sample)
+        ]
+
+    @property
+    def _rules(self) -> dict[str, str]:
+        """The field of `Learned` behind each policy that is a rule."""
+        return {"fitted": "decision"} | ({"sepl": "sepl"} if self.fit.fused else {})
+
+    def _rewards_of(self, study: Study) -> CrossFittedRewards:
+        return CrossFittedRewards(study.sample, self.fit.settings.cross_fitting, study.has_logit)

@@ -1,0 +1,83 @@
+"""From a study and the fitting arguments to analyses. Python, R and each stage come this way."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from fitr.analysis.analysis import Analysis
+from fitr.data.by_arm import budget_shares
+from fitr.data.options import with_levels, with_options, with_propensities
+from fitr.data.study import Study
+from fitr.learn.fit import Fit, learn_rules
+from fitr.learn.settings import Settings, make_settings
+from fitr.messages import InputError, say, warn
+
+
+def prepare(
+    study: Study,
+    omega: Any = "pearson",
+    outcome_model: Any = None,
+    cost: Any = 0.0,
+    budget: Any = None,
+    **options: Any,
+) -> tuple[Study, Settings]:
+    """Return a study whose sample is ready to learn from, and the settings."""
+    if not isinstance(omega, str | Mapping | pd.Series):
+        raise InputError(
+            f"omega must be 'pearson', 'spearman' or a {say.name('dict')} with a number or "
+            f"column for each secondary name, such as {say.value({'job_seek': 0.5})}, not a "
+            f"{say.kind(omega)}."
+        )
+    one_cost = not isinstance(cost, str) and not pd.api.types.is_list_like(cost)
+    settings = make_settings(
+        n_arms=study.sample.n_arms,
+        has_secondary=bool(study.sample.secondary),
+        omega=omega if isinstance(omega, str) else "pearson",
+        outcome_model=None if _is_data(outcome_model) else outcome_model,
+        cost=cost if one_cost else None,
+        budget=budget_shares(budget, study.coding),
+        **options,
+    )
+    study = with_options(
+        study,
+        cv=settings.cv,
+        omega=omega,
+        outcome_model=outcome_model,
+        cost=settings.cost if one_cost else cost,
+        budget=budget,
+    )
+    study = with_levels(study, settings.defaults.every_level)
+    settings = replace(settings, factors=study.encoder.factors)
+    return with_propensities(study, settings.seed), settings
+
+
+def analyse(study: Study, settings: Settings, joint: bool = False) -> list[Analysis]:
+    """Learn a rule, or if `joint` one for each outcome, and issue their warnings."""
+    rules = learn_rules(study.sample, settings, joint)
+    analyses = [Analysis(study, Fit(settings, rules, k)) for k in range(len(rules))]
+    for message in dict.fromkeys(text for analysis in analyses for text in analysis.warnings):
+        warn(message)
+    return analyses
+
+
+def check_joint(study: Study) -> None:
+    """Refuse a study whose rules cannot be learned jointly."""
+    if study.request.rules:
+        raise InputError(
+            f"{say.name('fit_joint')} learns every rule from its outcome, so it takes no "
+            f"secondary_rules. Use {say.name('fitr.fit')} to fuse toward a given rule."
+        )
+    if len(study.outcomes) < 2:
+        raise InputError(
+            f"{say.name('fit_joint')} needs at least two outcomes. Name the others in "
+            f"{say.argument('secondary')}."
+        )
+
+
+def _is_data(outcome_model: Any) -> bool:
+    """Formulas and arrays travel with the sample, and not in the settings."""
+    if isinstance(outcome_model, str):
+        return "~" in outcome_model
+    return hasattr(outcome_model, "__len__") and not hasattr(outcome_model, "fit")

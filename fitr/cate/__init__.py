@@ -1,0 +1,1 @@
+"""The conditional average treatment effect (CATE): one Bayesian regression of every outcome."""

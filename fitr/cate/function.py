@@ -1,0 +1,170 @@
+"""An outcome's expected effects as a function of the covariates, which serves any patient.
+
+The effect model speaks only of its training rows. A smooth function is drawn through what it says,
+and in a large study is then corrected by whatever the unbiased rewards show it to have missed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitr.arrays import Floats
+from fitr.cate.model import CatePosterior
+from fitr.core.bayes.ridge import averaged_ridge
+from fitr.core.contrasts import against_control, evenly
+from fitr.core.scaling import Covariates, least_relevance, standardized_lines
+from fitr.nuisance.folds import random_rows
+from fitr.rewards import Rewards
+from fitr.rules.gaussian import GaussianScore, GaussianSpace
+
+CORRECTED_FROM = 2_000
+_MOST_SMOOTHED, _MOST_KERNEL_ROWS, _BLOCK_ROWS = 5_000, 200_000, 10_000
+_RANK, _MOST_BINS, _PATIENTS_PER_BIN = 200, 256, 100
+_LINE_PREFERENCE = 10.0  # over the kernel, which flattens beyond the training rows
+_RIDGES = np.geomspace(1e-7, 1, 8)
+# Of a correction, over the rewards' noise. Most likely the model has missed nothing.
+_VARIANCES = np.append(np.zeros(12), np.geomspace(1e-5, 10, 13))
+
+
+@dataclass(frozen=True)
+class _Line:
+    scales: tuple[Floats, Floats]
+    coef: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.coef @ standardized_lines(x, *self.scales)
+
+
+@dataclass(frozen=True)
+class _Steps:
+    column: int
+    edges: Floats
+    heights: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.heights[:, np.searchsorted(self.edges, x[:, self.column])]
+
+
+_Part = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class CateFunction:
+    """A sum of parts, in even coordinates."""
+
+    parts: tuple[_Part, ...]
+
+    @classmethod
+    def zero(cls, covariates: Covariates, n_arms: int) -> CateFunction:
+        """Return no effect for anyone."""
+        return cls((_Line(covariates.scales, np.zeros((n_arms - 1, len(covariates.lines)))),))
+
+    def __call__(self, x: Floats) -> Floats:
+        """Return the (K - 1, n) effects against the control, before any cost."""
+        total = np.sum([np.atleast_2d(part(x)) for part in self.parts], axis=0)
+        return np.atleast_2d(against_control(total))
+
+
+def smoothed(
+    effects: CatePosterior, rewards: Rewards, covariates: Covariates, seed: int
+) -> CateFunction:
+    """Draw a function through the posterior's effects on the rewards' patients."""
+    sample = rewards.sample
+    relevance = effects.relevance.sum(axis=0) + least_relevance(covariates)
+    stretch = covariates.scales[1] * (relevance / relevance.mean()) ** 0.25
+    rows = random_rows(len(sample), _MOST_SMOOTHED, seed)
+    space = GaussianSpace(
+        sample.x[rows],
+        covariates.scales[0],
+        stretch,
+        strength=1.0,
+        bandwidth=None,
+        width=1.0,
+        rank=_RANK,
+        tolerance=1e-8,
+    )
+    # Of many lines that fit these rows, only that in the relevant covariates fits new ones.
+    freedom = np.append(1.0, _LINE_PREFERENCE * np.sqrt(relevance / relevance.sum()))
+    features = np.vstack([covariates.lines[:, rows] * freedom[:, None], space.features])
+    share = sample.weights[rows] / sample.weights[rows].sum()
+    coef = _through(evenly(effects.values)[:, rows], features, share)
+    line, curve = np.split(coef, [len(freedom)], axis=1)
+    parts: list[_Part] = [_Line(covariates.scales, line * freedom), _curve(space, curve)]
+    if len(sample) >= CORRECTED_FROM:
+        parts += _Missed(rewards, parts).corrections(covariates, space)
+    return CateFunction(tuple(parts))
+
+
+def _curve(space: GaussianSpace, coef: Floats) -> GaussianScore:
+    return space.score(coef[0] if len(coef) == 1 else coef)
+
+
+def _through(values: Floats, features: Floats, share: Floats) -> Floats:
+    """Regress by a ridge that generalised cross-validation picks. The first feature is ones."""
+    root, level, center = np.sqrt(share), values @ share, features @ share
+    values, features = (values - level[:, None]) * root, (features - center[:, None]) * root
+    axes, sizes, rows = np.linalg.svd(features, full_matrices=False)
+    along = values @ rows.T
+    kept = np.square(sizes) / (np.square(sizes) + _RIDGES[:, None])
+    errors = np.square(values - along @ rows).sum() + np.square(1 - kept) @ np.square(along).sum(0)
+    freedom = np.maximum(len(root) - 1 - kept.sum(axis=1), 1e-9)
+    ridge = _RIDGES[np.argmin(errors / np.square(freedom))]
+    coef = (along * sizes / (np.square(sizes) + ridge)) @ axes.T
+    coef[:, 0] += level - coef @ center
+    return coef
+
+
+class _Missed:
+    """What the rewards show beyond the parts so far. No patient is down-weighted or cut off."""
+
+    def __init__(self, rewards: Rewards, parts: list[_Part]) -> None:
+        self._sample = sample = rewards.sample
+        share = sample.weights / sample.weights.sum()
+        self._left = evenly(rewards.effects.T) - sum(part(sample.x) for part in parts)
+        terms = share * (self._left - (self._left @ share)[:, None])
+        variance = np.square(terms).sum()
+        if sample.groups is not None:
+            variance = max(
+                variance, np.square([np.bincount(sample.groups, t) for t in terms]).sum()
+            )
+        self._noise = float(np.sqrt(np.mean(np.square(self._left) @ share))) or 1.0
+        self._information = share * len(terms) * self._noise**2 / (variance or 1.0)
+
+    def corrections(self, covariates: Covariates, space: GaussianSpace) -> list[_Part]:
+        """Fit a line, steps in each covariate and a smooth surface, each as far as it is shown."""
+        x, lines = covariates.x, covariates.lines
+        weighted = lines * self._information
+        coef = self._ridge(weighted @ lines.T, self._left @ weighted.T)
+        parts = [self._taken(_Line(covariates.scales, coef))]
+        parts += [self._taken(self._steps(column)) for column in range(x.shape[1])]
+        rows = random_rows(len(x), _MOST_KERNEL_ROWS, seed=0)
+        identity = np.eye(len(space.features))
+        gram, score = 0 * identity, np.zeros((len(self._left), len(identity)))
+        for block in np.array_split(rows, -(-len(rows) // _BLOCK_ROWS)):
+            features = space.evaluate(identity[None], x[block])[0]
+            weighted = features * self._information[block]
+            gram += weighted @ features.T
+            score += self._left[:, block] @ weighted.T
+        return [*parts, _curve(space, self._ridge(gram, score))]
+
+    def _steps(self, column: int) -> _Steps:
+        values = self._sample.x[:, column]
+        count = min(len(values) // _PATIENTS_PER_BIN, _MOST_BINS)
+        edges = np.unique(np.sort(values)[len(values) * np.arange(1, count) // count])
+        bins, count = np.searchsorted(edges, values), len(edges) + 1
+        weights = np.bincount(bins, self._information, count)
+        sums = np.array([np.bincount(bins, self._information * row, count) for row in self._left])
+        # A random walk over the bins, which can bend or jump anywhere.
+        walk = np.tri(count).T[1:] / np.sqrt(count)
+        walk -= (walk @ weights / weights.sum())[:, None]
+        return _Steps(column, edges, self._ridge((walk * weights) @ walk.T, sums @ walk.T) @ walk)
+
+    def _ridge(self, gram: Floats, score: Floats) -> Floats:
+        return self._noise * averaged_ridge(gram, score / self._noise, _VARIANCES)
+
+    def _taken(self, part: _Part) -> _Part:
+        self._left -= part(self._sample.x)
+        return part

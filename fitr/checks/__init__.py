@@ -1,0 +1,1 @@
+"""Signs that the data may mean something else than was read."""

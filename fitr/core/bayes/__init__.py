@@ -1,0 +1,1 @@
+"""Posteriors: of mixtures, of sparse regressions and of a ridge."""

@@ -1,0 +1,92 @@
+"""New patients, read as the training rows were read."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitr.data import advice
+from fitr.data.by_arm import costs
+from fitr.data.given_rules import ColumnRule
+from fitr.data.new_data import table_for
+from fitr.data.reading import needed_columns, read_sample
+from fitr.data.request import amounts
+from fitr.data.rows import Kept, keep_complete, missing_counts
+from fitr.data.study import Study
+from fitr.formula.labels import listing
+from fitr.frames import Table
+from fitr.messages import InputError
+from fitr.nuisance.models.families import with_family
+
+
+def read_new(study: Study, data: Any, *, agreement: bool = False, propensity: Any = None) -> Study:
+    """Read new patients as the training rows were read, to evaluate the rule on them.
+
+    Values need the treatment and the primary outcome, but no given rule. Agreement needs the
+    reverse, and its sample has `NO_ARM` and a missing outcome. `propensity` holds given ones
+    that replace the training ones. No row needs a cost: it is NaN where the data lacks it.
+    """
+    table = table_for(study.encoder, data).unshared()
+    request = replace(study.request, omega={}, cost=None, horizon=study.horizon)
+    reading = study.reading
+    if isinstance(request.outcome_model, str):
+        request = replace(request, outcome_model=None)
+    if agreement or propensity is not None:
+        if propensity is not None:
+            propensity = amounts(propensity, table, "propensity")
+        request = replace(request, propensity=propensity, classifier=None)
+        unused = ("confounders", "outcome_design") if agreement else ("confounders",)
+        encoders = {k: encoder for k, encoder in reading.encoders.items() if k not in unused}
+        reading = replace(reading, encoders=encoders)
+    if agreement:
+        weights, counts = (
+            name if name and name in table else None
+            for name in (request.weights, request.freq_weights)
+        )
+        request = replace(request, weights=weights, freq_weights=counts, groups=None)
+    covariates = [name for encoder in reading.encoders.values() for name in encoder.inputs]
+    needed, fillable = needed_columns(request, covariates, observed=not agreement)
+    rules = [r.column for r in request.rules.values() if agreement and type(r) is ColumnRule]
+    _require_arrays(study, [*needed, *rules], table)
+    kept = keep_complete(
+        table, needed, fillable, request.weights, request.freq_weights, request.missing
+    )
+    matrices = {name: encoder.matrix(kept.table) for name, encoder in reading.encoders.items()}
+    sample, outcomes = read_sample(request, reading, kept.table, matrices, not agreement, agreement)
+    warnings = advice.column_warnings(request, reading.quantities, kept, study.kept.given)
+    if not agreement:
+        request = replace(request, cost=study.request.cost)
+        charges = costs(request.cost, reading.coding, kept.table, needed=False)
+        sample = replace(sample, cost=charges)
+        sample = with_family(sample, study.sample.outcome.family)
+        warnings += advice.patient_warnings(request, reading.coding, sample, kept)
+    return Study(sample, outcomes, tuple(kept.notes), tuple(warnings), request, reading, kept)
+
+
+def _require_arrays(study: Study, names: list[str], table: Table) -> None:
+    absent = [n for n in names if n in study.kept.table.attached and n not in table]
+    if absent:
+        raise InputError(
+            f"The fit took {listing(absent)} from arrays, which do not cover new patients. "
+            "Pass a data frame that has columns of those names beside the covariates "
+            f"({listing(study.encoder.inputs, 3)})."
+        )
+
+
+def new_data_warnings(new: Study, kept: Kept, training: Study) -> Iterator[str]:
+    """Say if new patients were left out, or are not new."""
+    if kept.n_dropped:
+        counts = missing_counts(kept.dropped)
+        yield f"{kept.n_dropped} new patients were left out for missing values: {counts}."
+    if len(new.sample) == len(training.sample) and all(
+        np.array_equal(np.sort(ours), np.sort(theirs), equal_nan=True)
+        for ours, theirs in (
+            (new.sample.outcome.values, training.sample.outcome.values),
+            (new.sample.x[:, 0], training.sample.x[:, 0]),
+        )
+    ):
+        yield (
+            "These are the patients from whom the rule was learned, so its value on them is too "
+            "good. Leave data out to get the cross-validated value."
+        )

@@ -1,0 +1,1 @@
+"""From policies and rewards to values, gains, subgroups and curves. Nothing here needs a fit."""

@@ -1,0 +1,102 @@
+"""What is gained over the control when the patients whom a rule ranks highest are treated."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fitr.arms import CONTROL
+from fitr.arrays import Floats, Ints
+from fitr.evaluation.estimate import Estimate
+from fitr.evaluation.evaluation import Evaluation
+from fitr.evaluation.groups import Group
+from fitr.policy import ByFold, Policy
+from fitr.sample import Sample
+
+_STEPS = 20
+_EDGE = 0.1  # the share on each side of a cutoff whose effects stand for that at the cutoff
+
+
+class Point(NamedTuple):
+    """The gain per patient when this share is treated: by rank, and at random."""
+
+    share: float
+    gain: Estimate
+    lottery: float
+
+
+class _Ranking(NamedTuple):
+    """Each patient's best arm but the control, and the shares who score higher and as high."""
+
+    arms: Ints
+    above: Floats
+    level: Floats
+
+    def top(self, share: float) -> Floats:
+        """Return each patient's chance of being in the top share. Ties draw lots."""
+        return np.clip(((share - self.above) / self.level).round(9), 0, 1)
+
+
+class BenefitCurve:
+    """Ranks patients by the rule that did not see them. Its score is net of any cost."""
+
+    def __init__(self, evaluation: Evaluation) -> None:
+        self._evaluation, self._sample = evaluation, evaluation.study.sample
+        rank = partial(_ranking, sample=self._sample)
+        final = rank(evaluation.rule.margins)
+        # A rule that ranks nobody is a lottery, whatever the folds learn.
+        ranks = final.above.any() or np.ptp(final.arms) > 0
+        folds = evaluation.rule.by_fold(rank) if ranks else []
+        self._by_fold = _Ranking._make(part.everyone for part in folds) if folds else None
+        held_out = [part.held_out for part in folds] or [part[None] for part in final]
+        self._held_out = _Ranking._make(held_out)
+
+    @property
+    def shares(self) -> list[float]:
+        """Even steps from none to all, and the budget if it is one number."""
+        budget = self._evaluation.constraint.treated_share or 0.0
+        return sorted({*(step / _STEPS for step in range(_STEPS + 1)), budget})
+
+    def points(self, outcome: str) -> list[Point]:
+        """Return the curve of an outcome, on its own scale and not net of cost."""
+        evaluation, sample = self._evaluation, self._sample
+        everyone, nobody = (
+            Policy.of_arm(sample, arm) for arm in (lottery_arm(evaluation), CONTROL)
+        )
+        average = evaluation.gain(outcome, everyone, nobody, "aipw").estimate
+        rewards = evaluation.rewards.of(outcome, "aipw")
+        effects = np.take_along_axis(rewards.effects.T, self._held_out.arms - 1, axis=0)
+        points = [Point(0.0, Estimate(0.0, 0.0), 0.0)]
+        for share in self.shares[1:]:
+            near = self._held_out.top(share + _EDGE) - self._held_out.top(share - _EDGE)
+            near *= sample.weights * rewards.observed
+            at_edge = float(np.sum(near * effects) / (near.sum() or 1.0))
+            effect = evaluation.effect(outcome, self._group(share), at_edge)
+            points.append(Point(share, effect.times(share), share * average))
+        return points
+
+    def _group(self, share: float) -> Group:
+        received = self._sample.arm
+        group = Group.of(self._held_out.top(share), self._held_out.arms, self._sample.n_arms)
+        if self._by_fold is None:
+            return group
+        followed = (
+            ranking.top(share) * (1.0 * (received == ranking.arms) - (received == CONTROL))
+            for ranking in (self._by_fold, self._held_out)
+        )
+        return group._replace(followed=ByFold(*followed))
+
+
+def lottery_arm(evaluation: Evaluation) -> int:
+    """Return the arm that looks best for all, net of cost, of those that the budget allows."""
+    arms = range(1, evaluation.study.sample.n_arms)
+    allowed = [arm for arm in arms if evaluation.constraint.limits.get(arm) != 0]
+    return max(allowed or arms, key=lambda arm: evaluation.arm_values[arm])
+
+
+def _ranking(margins: Floats, sample: Sample) -> _Ranking:
+    margins = np.atleast_2d(margins)
+    _, place = np.unique(-margins.max(axis=0), return_inverse=True)
+    level = np.bincount(place, sample.weights) / sample.weights.sum()
+    above = np.append(0.0, np.cumsum(level)[:-1])
+    return _Ranking(1 + margins.argmax(axis=0), above[place], level[place])

@@ -1,0 +1,94 @@
+"""The one evaluator: from policies and rewards to values, gains and effects within groups."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from fitr.evaluation.estimate import Estimate
+from fitr.evaluation.folds import across_folds
+from fitr.evaluation.groups import Group, GroupEstimator
+from fitr.evaluation.influence import ValueEstimator
+from fitr.evaluation.skew import Skew
+from fitr.outcomes.events import FEWEST
+from fitr.outcomes.outcome import Outcome
+from fitr.policy import Policy
+from fitr.rewards import Rewards
+from fitr.sample import Sample
+
+ESTIMATORS = ("ipw", "aipw")
+
+
+class RewardSource(Protocol):
+    """The rewards of a single decision, or of a sequence of them."""
+
+    def of(self, outcome: str, estimator: str) -> Rewards:
+        """Return an outcome's rewards for one of the `ESTIMATORS`."""
+
+
+class Evaluator:
+    """Judges policies that are new to these patients, or cross-validated on them.
+
+    Estimates are on each outcome's own scale. `earlier` holds the patients from whom the rules were
+    learned, who may show how large a rare event is.
+    """
+
+    def __init__(self, rewards: RewardSource, outcomes: Sequence[Outcome], earlier: Sample) -> None:
+        self.rewards, self._earlier = rewards, earlier
+        self.outcomes = {outcome.name: outcome for outcome in outcomes}
+        self._skews: dict[tuple[str, str], Skew] = {}
+
+    def value(self, outcome: str, policy: Policy, estimator: str) -> Estimate:
+        """Return the mean outcome if everyone followed `policy`."""
+        value = ValueEstimator(self.rewards.of(outcome, estimator)).value(policy)
+        value = value._replace(parts=self._skew(outcome, estimator).parts(policy.chances))
+        return self.on_own_scale(outcome, self._across_folds(value, outcome, policy))
+
+    def gain(
+        self, outcome: str, policy: Policy, rival: Policy, estimator: str, net: bool = False
+    ) -> Estimate:
+        """Return `policy` minus `rival`: if `net`, after any cost."""
+        if policy.coincides(rival):
+            return Estimate(0.0, 0.0, untestable=not policy.is_same_as(rival))
+        rewards, skew = self.rewards.of(outcome, estimator), self._skew(outcome, estimator)
+        gain = ValueEstimator(rewards.net_of_cost() if net else rewards).gain(policy, rival)
+        gain = gain._replace(
+            parts=skew.parts(policy.chances, rival.chances),
+            untestable=gain.untestable or bool(skew.events @ policy.differs(rival) < FEWEST),
+        )
+        return self.on_own_scale(outcome, self._across_folds(gain, outcome, policy, rival))
+
+    def benefit(self, outcome: str, policy: Policy, rival: Policy) -> Estimate:
+        """Return the AIPW gain net of any cost, with positive as better."""
+        return self.on_own_scale(outcome, self.gain(outcome, policy, rival, "aipw", net=True))
+
+    def effect(self, outcome: str, group: Group, at_edge: float | None = None) -> Estimate:
+        """Return the AIPW effect within a group."""
+        rewards = self.rewards.of(outcome, "aipw")
+        effect = GroupEstimator(rewards, group).effect(at_edge)
+        if effect.untestable:
+            return effect
+        skew, compared = self._skew(outcome, "aipw"), group.given + group.withheld
+        effect = effect._replace(
+            parts=skew.parts(group.given, group.withheld),
+            untestable=bool(skew.events @ rewards.sample.received(compared) < FEWEST),
+        )
+        return self.on_own_scale(outcome, effect)
+
+    def on_own_scale(self, outcome: str, estimate: Estimate) -> Estimate:
+        """Undo the change of sign that made higher better, or make it again."""
+        return estimate if self.outcomes[outcome].sign > 0 else estimate.negated()
+
+    def _skew(self, outcome: str, estimator: str) -> Skew:
+        if (outcome, estimator) not in self._skews:
+            earlier = self._earlier.outcomes[outcome].recorded
+            self._skews[outcome, estimator] = Skew(self.rewards.of(outcome, estimator), earlier)
+        return self._skews[outcome, estimator]
+
+    def _across_folds(self, naive: Estimate, outcome: str, *policies: Policy) -> Estimate:
+        if all(policy.folds is None for policy in policies):
+            return naive
+        # The learner follows residuals, so they alone link the folds, under either estimator.
+        rewards = self.rewards.of(outcome, "aipw")
+        added, *others = filter(None, map(rewards.by_fold, policies))
+        return across_folds(naive, added.map(np.subtract, *others) if others else added, rewards)

@@ -1,0 +1,89 @@
+"""Cross-validation around the whole learner: no patient is judged by a rule that saw them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TypeVar
+
+from fitr.arms import agreement
+from fitr.arrays import Ints
+from fitr.learn.fit import Fit, warn_if_unconverged
+from fitr.messages import InputError, say
+from fitr.nuisance.folds import most_folds
+from fitr.nuisance.partitions import Partitions
+from fitr.parallel import run_tasks
+from fitr.policy import ByFold, Policy
+from fitr.rules.score import Decision
+from fitr.sample import Sample
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """The rule learned afresh on each training fold. Every part is computed once, on demand."""
+
+    sample: Sample
+    fit: Fit
+
+    @cached_property
+    def partitions(self) -> Partitions:
+        """The folds."""
+        return self.fit.settings.cross_fitting.for_rules(self.sample)
+
+    @cached_property
+    def fits(self) -> list[Fit]:
+        """The fit of each training fold, partition after partition."""
+        task = partial(_learn_fold, self.sample, self.fit)
+        fits = self._run(task, self.partitions.training_rows, "Cross-validating")
+        warn_if_unconverged([fit.learned.converged for fit in fits], "folds", "values")
+        return fits
+
+    @cached_property
+    def path(self) -> dict[float, list[Fit]]:
+        """The fit of each training fold at each mu, with that fold's other tuning."""
+        mus = sorted({*self.fit.settings.path_mus, self.fit.learned.tuning.mu})
+        items = list(zip(self.partitions.training_rows, self.fits, strict=True))
+        by_fold = self._run(partial(_walk_path, self.sample, mus), items, "Fusion path")
+        return {mu: [fits[k] for fits in by_fold] for k, mu in enumerate(mus)}
+
+    def decisions(self, which: str) -> list[Decision]:
+        """Return each fold's "decision", or its "sepl"."""
+        return [getattr(fit.learned, which) for fit in self.fits]
+
+    def policy(self, fits: Sequence[Fit]) -> Policy:
+        """Return the held-out recommendations of these fold rules."""
+        return Policy.of_folds(self._arms(fits), self.sample.n_arms)
+
+    def agreement(self, fits: Sequence[Fit]) -> list[float]:
+        """Return their agreement with each secondary rule, on the patients they did not see."""
+        own = self._arms(fits).held_out
+        secondary = zip(*(fit.secondary_arms(self.sample) for fit in fits), strict=True)
+        held_out = (self.partitions.by_fold(arms).held_out for arms in secondary)
+        return [agreement(own, arms, self.sample.weights) for arms in held_out]
+
+    def _arms(self, fits: Sequence[Fit]) -> ByFold:
+        return self.partitions.by_fold([fit.learned.decision.arms(self.sample.x) for fit in fits])
+
+    def _run(self, task: Callable[..., _Result], items: list, label: str) -> list[_Result]:
+        settings = self.fit.settings
+        return list(
+            run_tasks(task, items, n_jobs=settings.n_jobs, progress=settings.progress, label=label)
+        )
+
+
+def _learn_fold(sample: Sample, fit: Fit, train: Ints) -> Fit:
+    training = sample.take(train)
+    if most_folds(training) < 2:
+        raise InputError(
+            f"The smallest arm has {most_folds(sample)} patients or clusters, too few to hold some "
+            f"out and tune on the rest. Pass new data to {say.name('value()')} and "
+            f"{say.name('gain()')}, or fit on more."
+        )
+    return fit.afresh(training)
+
+
+def _walk_path(sample: Sample, mus: list[float], fold: tuple[Ints, Fit]) -> list[Fit]:
+    train, fit = fold
+    training = sample.take(train)
+    return [fit.at_same_tuning(training, mu) for mu in mus]

@@ -1,1 +1,0 @@
-"""The effect model: one Bayesian regression of every outcome on treatment times covariates."""

@@ -1,0 +1,73 @@
+"""A learned rule together with what it takes to learn it again."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from fitr.arrays import Ints
+from fitr.learn.joint import learn_joint, relearn_joint
+from fitr.learn.learned import Learned, secondary_arms
+from fitr.learn.learner import learn, relearn
+from fitr.learn.settings import Settings
+from fitr.messages import say, warn
+from fitr.sample import Sample
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One rule, or the rule at `position` among those that were learned jointly."""
+
+    settings: Settings
+    rules: tuple[Learned, ...]
+    position: int = 0
+
+    @property
+    def learned(self) -> Learned:
+        """The rule in question."""
+        return self.rules[self.position]
+
+    @property
+    def joint(self) -> bool:
+        """Whether the rules of all outcomes were learned together."""
+        return len(self.rules) > 1
+
+    @property
+    def fused(self) -> bool:
+        """Whether the method can differ from SepL."""
+        return self.settings.method != "sepl"
+
+    def afresh(self, sample: Sample) -> Fit:
+        """Repeat every step of learning on `sample`, tuning included."""
+        return replace(self, rules=learn_rules(sample, self.settings.in_task, self.joint))
+
+    def at_same_tuning(self, sample: Sample, mu: float | None = None) -> Fit:
+        """Repeat every step but the tuning on `sample`, at another `mu` if one is given."""
+        if not self.joint:
+            return replace(self, rules=(relearn(sample, self.settings.in_task, self.learned, mu),))
+        tunings = [
+            rule.tuning if mu is None else replace(rule.tuning, mu=mu) for rule in self.rules
+        ]
+        return replace(self, rules=relearn_joint(sample, self.settings.in_task, tunings))
+
+    def secondary_arms(self, sample: Sample) -> list[Ints]:
+        """Return what each secondary rule recommends, and `NO_ARM` where it has no answer."""
+        if not self.joint:
+            return secondary_arms(sample, self.learned.secondary)
+        others = (rule for k, rule in enumerate(self.rules) if k != self.position)
+        return [rule.decision.arms(sample.x) for rule in others]
+
+
+def learn_rules(sample: Sample, settings: Settings, joint: bool) -> tuple[Learned, ...]:
+    """Learn the primary outcome's rule, or if `joint` one for each outcome."""
+    return learn_joint(sample, settings) if joint else (learn(sample, settings),)
+
+
+def warn_if_unconverged(converged: Sequence[bool], refits: str, results: str) -> None:
+    """Say how many refits stopped short. They stay in: leaving them out would hide variation."""
+    if not all(converged):
+        warn(
+            f"The solver did not converge in {len(converged) - sum(converged)} of "
+            f"{len(converged)} {refits}, so the {results} may be inaccurate. Use "
+            f"{say.argument('solver', 'auto')}, or raise lam."
+        )

@@ -1,0 +1,1 @@
+"""Nuisance models: of the propensities, the outcomes, censoring and missingness."""

@@ -1,0 +1,138 @@
+"""Each patient's doubly robust survival curve, and the pseudo-value that follows from it.
+
+With p the modelled chance of the event in a bin, and w one over the chance of being uncensored,
+
+    curve[k] = curve[k - 1] * (1 - p[k]) - at_risk[k] * w[k] * (event[k] - p[k])
+
+has the mean of the true curve if either p or w is right. With no censoring it is the patient's own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fitr.arrays import Floats, Ints
+from fitr.nuisance.folds import Fold
+from fitr.nuisance.models.hazard import Exits, Hazard, fit_hazard
+from fitr.nuisance.positivity import Positivity, rarity, weight_cap
+from fitr.outcomes.outcome import Outcome
+from fitr.outcomes.survival import TimeToEvent
+from fitr.sample import Sample
+
+_STRETCHES = 40
+_BLOCK_ROWS = 10_000
+
+
+class Block(NamedTuple):
+    """The curves of some patients, from models that were fitted to the `training` rows."""
+
+    rows: Ints
+    training: Ints
+    curves: Floats  # (bins, rows), at the end of each bin
+    proportional: Floats  # the same, if covariates multiply the hazard by one ratio throughout
+    last_weight: Floats  # before it is clipped
+    unsupported: Floats  # the chance of outliving the time at which the weight reaches `rarity`
+
+
+class PatientCurves:
+    """The sample's survival outcome on a grid of times, which includes any `extra_times`."""
+
+    def __init__(
+        self, sample: Sample, folds: list[Fold], extra_times: Floats | None = None
+    ) -> None:
+        outcome = sample.outcome
+        assert isinstance(outcome, TimeToEvent)
+        self._sample, self._known = sample, ~np.isnan(outcome.time)
+        self._folds = [tuple(rows[self._known[rows]] for rows in fold) for fold in folds]
+        self.cap = weight_cap(int(outcome.censored.sum()))
+        time, ends = _grouped(outcome)
+        self.times = ends if extra_times is None else np.union1d(ends, extra_times)
+        bins = len(self.times)
+        last = np.minimum(np.searchsorted(self.times, time), bins - 1)
+        self.events = Exits(last, outcome.failed, bins)
+        # Censoring comes at the end of a bin, after its events.
+        self._losses = Exits(last - self.events.event, outcome.censored, bins)
+
+    def __iter__(self) -> Iterator[Block]:
+        for train, test in self._folds:
+            training = self._sample.take(train)
+            event, loss = (
+                fit_hazard(training, exits.take(train)) for exits in (self.events, self._losses)
+            )
+            for start in range(0, len(test), _BLOCK_ROWS):
+                yield self._block(test[start : start + _BLOCK_ROWS], train, event, loss)
+
+    def _block(self, rows: Ints, train: Ints, event: Hazard, loss: Hazard) -> Block:
+        patients, exits = self._sample.take(rows), self.events.take(rows)
+        hazards, lost = event.predict(patients), loss.predict(patients)
+        weights = np.exp(np.minimum(lost.cumsum(axis=0) - lost, np.log(2 * rarity(self.cap))))
+        chance, bins = -np.expm1(-hazards), np.arange(exits.bins)[:, None]
+        surprise = (bins <= exits.last) * ((exits.event & (bins == exits.last)) - chance)
+        curves = -np.minimum(weights, self.cap) * surprise
+        before: Floats | float = 1.0
+        for curve, failing in zip(curves, chance, strict=True):
+            curve += before * (1 - failing)
+            before = curve
+        beyond = weights > rarity(self.cap)
+        unsupported = beyond[-1] * np.exp(-np.sum(hazards, axis=0, where=~beyond))
+        proportional = _one_step(hazards, 1 / weights, surprise.sum(axis=0))
+        last_weight = weights[exits.last, np.arange(len(rows))]
+        return Block(rows, train, curves, proportional, last_weight, unsupported)
+
+
+def _one_step(hazards: Floats, staying: Floats, residual: Floats) -> Floats:
+    """Move each modelled curve as far as its martingale residual would move its hazard ratio."""
+    total = hazards.cumsum(axis=0)
+    survival = np.exp(-total)
+    information = np.sum(staying * survival * hazards, axis=0)
+    return survival * (1 - total * residual / np.maximum(information, 1e-12))
+
+
+def without_censoring(sample: Sample, folds: list[Fold]) -> tuple[Outcome, Positivity]:
+    """Return the sample's survival outcome with pseudo-values, and NaN where it is missing."""
+    outcome, seen = sample.outcome, sample.outcome.values
+    assert isinstance(outcome, TimeToEvent)
+    curves, values = PatientCurves(sample, folds), np.full(len(sample), np.nan)
+    surplus = np.zeros(len(sample))
+    (last, event, bins), clipped, unsupported = curves.events, 0, 0.0
+    for rows, train, survival, proportional, weight, beyond in curves:
+        # An event is worth the mean of its bin, and then what the patient's own adds to that.
+        counted = (sample.weights * event)[train]
+        totals, sizes = (
+            np.bincount(last[train], w, bins) for w in (counted * seen[train], counted)
+        )
+        worth = totals / np.where(sizes > 0, sizes, 1.0)
+        own = event[rows] * np.minimum(weight, curves.cap) * (seen[rows] - worth[last[rows]])
+        steps = np.diff(worth, append=outcome.of_survivor)
+        values[rows] = worth[0] + steps @ survival + own
+        surplus[rows] = steps @ (survival - proportional) + own
+        clipped += int(np.sum(weight > curves.cap))
+        unsupported += float(sample.weights[rows] @ beyond)
+    outcome = replace(outcome, values=values, before_pseudo=outcome.recorded)
+    if np.nanvar(values - surplus) < np.nanvar(values):
+        outcome = replace(outcome, surplus_noise=surplus)
+    return outcome, Positivity(curves.cap, clipped, unsupported / float(sample.weights.sum()))
+
+
+def _grouped(outcome: TimeToEvent) -> tuple[Floats, Floats]:
+    """Return the times with censoring moved to a few points, and the ends of the bins.
+
+    Follow-up is cut into stretches in which like shares of those at risk leave. Censoring moves to
+    its median in each, so that the errors cancel as in a life table. Events keep their times.
+    """
+    time = np.nan_to_num(outcome.time, nan=np.inf)
+    early = np.flatnonzero(time < outcome.horizon)
+    early = early[np.argsort(time[early], kind="stable")]
+    _, position, counts = np.unique(time[early], return_inverse=True, return_counts=True)
+    leaving = counts / (np.isfinite(time).sum() - np.cumsum(counts) + counts)
+    stretch = (_STRETCHES * (np.cumsum(leaving) - leaving / 2) / leaving.sum()).astype(np.intp)
+    ends = [outcome.horizon]
+    for rows in np.split(early, 1 + np.flatnonzero(np.diff(stretch[position]))):
+        events, lost = rows[outcome.event[rows]], rows[~outcome.event[rows]]
+        ends += time[events[-1:]].tolist()
+        if len(lost):
+            time[lost] = np.median(time[lost])
+            ends.append(time[lost[0]])
+    return time, np.unique(ends)

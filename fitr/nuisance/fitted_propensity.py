@@ -1,0 +1,43 @@
+"""How the error of a value changes because a logistic model estimated the propensities."""
+
+import numpy as np
+
+from fitr.arrays import Floats
+from fitr.nuisance.logit import crossed_blocks, information
+from fitr.nuisance.propensity import logit_design
+from fitr.sample import Sample
+
+_MOST_LEVERAGE = 0.5  # a level with one patient has a leverage of 1
+
+
+class FittedPropensity:
+    """The logit that gave the sample its propensities. Shares have an intercept alone."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._design = design = logit_design(sample)
+        self._weights = sample.weights
+        members = sample.arm[:, None] == np.arange(1, sample.n_arms)
+        self._surprise = members - sample.propensity[:, 1:]
+        matrix = information(design, sample.propensity, sample.weights)
+        self._inverse = np.linalg.pinv(matrix, 1e-10, hermitian=True)
+        self._kept: Floats | float = 1.0
+        if design.shape[1] > 1:
+            # What a fitted model leaves is too small, the more so at high leverage (as in HC3).
+            self._kept = 1 - np.minimum(self._leverage(sample.propensity), _MOST_LEVERAGE)
+
+    def correction(self, errors: Floats) -> Floats:
+        """Return what to add to each patient's error, as it is under known propensities."""
+        scores = self._surprise.T @ (self._design * errors[:, None])
+        coef = (self._inverse @ scores.ravel()).reshape(scores.shape)
+        explained = np.einsum("ij,ij->i", self._surprise @ coef, self._design)
+        return (errors - self._weights * explained) / self._kept - errors
+
+    def _leverage(self, chances: Floats) -> Floats:
+        design, others = self._design, chances.shape[1] - 1
+        blocks = self._inverse.reshape(others, design.shape[1], others, design.shape[1])
+        leverage = np.zeros(len(design))
+        for k in range(others):
+            leverage += chances[:, k + 1] * np.einsum("ij,ij->i", design @ blocks[k, :, k], design)
+        for rows, crossed in crossed_blocks(design, chances):
+            leverage[rows] -= np.einsum("ij,ij->i", crossed @ self._inverse, crossed)
+        return self._weights * leverage

@@ -1,0 +1,1 @@
+"""One class for each kind of outcome, with its values and its wording."""

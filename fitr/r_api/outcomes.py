@@ -1,0 +1,65 @@
+"""A host's outcomes, whose values it has computed, and the user's columns behind them."""
+
+import ast
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from fitr.data.request import Request, _as_list, _check_outcome_names, make_request
+from fitr.data.survival import arguments, is_survival, names_in
+from fitr.formula.parsing import Atom, Formula, quote
+from fitr.frames import Table
+
+Columns = Mapping[str, Sequence[str]]
+
+
+def censored_atom(name: str, time: Sequence[str], event: Sequence[str]) -> Atom:
+    """Return a censored outcome that is made of these columns."""
+    node = ast.Call(ast.Name("Surv"), [_made_of(time), _made_of(event)], [])
+    return Atom(name, node, tuple(dict.fromkeys([*time, *event])))
+
+
+def request_with_times(
+    text: str, formula: Formula, table: Table, roles: Mapping[str, Any], times: Mapping[str, Atom]
+) -> Request:
+    """Call `make_request`, with the censored secondary outcomes under the host's own names."""
+    written = {
+        name: f"Surv({', '.join(map(quote, times[name].columns))})" if name in times else name
+        for name in roles["secondary"]
+    }
+    unnamed: dict[str, Any] = {**roles, "secondary": list(written.values()), "minimize": None}
+    request = make_request(text, formula, table, **unnamed)
+    request = replace(
+        request,
+        secondary={name: times.get(name) or request.secondary[name] for name in written},
+        minimize=tuple(map(str, _as_list(roles["minimize"]))),
+        encoded=True,
+    )
+    _check_outcome_names(request)
+    return request
+
+
+def by_source(request: Request, sources: Columns, covariates: Sequence[str]) -> Request:
+    """Put the user's columns in place of the computed ones, to check them against `covariates`."""
+
+    def behind(names: Sequence[str]) -> list[str]:
+        return [column for name in names for column in sources.get(name, [name])]
+
+    def traced(atom: Atom) -> Atom:
+        if is_survival(atom):
+            time, event = (behind(sorted(names_in(part))) for part in arguments(atom))
+            return censored_atom(atom.name, time, event)
+        return replace(atom, columns=tuple(behind(atom.columns)))
+
+    treatment = behind([request.treatment])
+    return replace(
+        request,
+        response=traced(request.response),
+        secondary={name: traced(outcome) for name, outcome in request.secondary.items()},
+        treatment=treatment[0] if set(treatment) <= set(covariates) else request.treatment,
+    )
+
+
+def _made_of(columns: Sequence[str]) -> ast.expr:
+    names: list[ast.expr] = [ast.Name(column) for column in columns]
+    return names[0] if len(names) == 1 else ast.Tuple(names)

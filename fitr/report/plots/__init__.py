@@ -1,0 +1,1 @@
+"""Plots as charts of plain data, and their drawing in matplotlib."""

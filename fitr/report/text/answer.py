@@ -1,0 +1,116 @@
+"""The head of the summary: the rule, whom it gives what, what that gains, and how sure that is."""
+
+import numpy as np
+import pandas as pd
+
+from fitr.analysis.analysis import Analysis
+from fitr.data.study import Study
+from fitr.messages import joined
+from fitr.report.names import policy_words, with_cost
+from fitr.report.plots.style import level
+from fitr.report.text.comparison import Comparison
+from fitr.report.text.facts import lottery_words, outcome_facts
+from fitr.report.text.few_events import comparison_sentence, shortage_sentence
+from fitr.report.text.layout import SummaryTable
+from fitr.report.text.rule import recommended, rule_lines
+from fitr.report.typesetting import Places
+
+_RANDOMIZED = "That the arms were randomized, since no propensity was given."
+
+
+def answer_table(analysis: Analysis, comparison: Comparison) -> SummaryTable:
+    """Return the labelled lines."""
+    rows = {
+        **rule_rows(analysis),
+        **verdict_rows(comparison),
+        "Assumes": assumptions(analysis.study),
+        "Warnings": read_first(analysis.warnings),
+    }
+    return SummaryTable.of_facts("Treatment Rule Results", rows)
+
+
+def rule_rows(analysis: Analysis) -> dict[str, str | list[str]]:
+    """Return the lines that describe the rule."""
+    return {
+        "Rule": rule_lines(analysis.fitted),
+        "Recommends": recommended(analysis.fitted),
+        "Outcome": outcome_facts(analysis.study, analysis.primary),
+    }
+
+
+def verdict_rows(comparison: Comparison) -> dict[str, str]:
+    """Return the lines that rest on the cross-validation."""
+    return {"Gain": _gain(comparison), "Conclusion": _conclusion(comparison)}
+
+
+def assumptions(study: Study) -> str:
+    """Say what was taken for granted, if anything."""
+    return _RANDOMIZED * (study.propensity_kind == "share")
+
+
+def read_first(warnings: list[str]) -> str:
+    """Point to the warnings, which are the first notes."""
+    notes = [f"[{k}]" for k in range(1, len(warnings) + 1)]
+    return f"Read note{'s' * (len(notes) > 1)} {joined(notes)} first." if notes else ""
+
+
+def _gain(comparison: Comparison) -> str:
+    evaluation, show = comparison.evaluation, comparison.places
+    if not comparison.rivals:
+        return "The budget allows no alternative."
+    rival, benefit = next(iter(comparison.rivals.items()))
+    if np.isnan(benefit.std_err):
+        return f"Too few patients followed the rule to compare it with {rival}."
+    own, row = comparison.deciding["value"].iloc[0], comparison.deciding.loc[rival]
+    measure = evaluation.study.outcome(evaluation.primary).measure
+    if comparison.cost:
+        measure += f" {with_cost(evaluation.outcomes[evaluation.primary])}"
+    if rival == policy_words(evaluation.study.coding, "lottery"):
+        rival += f" ({lottery_words(evaluation)})"
+    text = (
+        f"The estimated {measure} is {show(own)} under the rule, and {show(row['value'])} under "
+        f"the best alternative, {rival}. The difference is {show(row['estimate'])}"
+    )
+    if benefit.estimate:
+        text += f", {'in favour of' if benefit.estimate > 0 else 'against'} the rule"
+    if benefit.untestable or evaluation.shortage is not None:
+        return f"{text}."
+    return f"{text} ({certainty(row, show, comparison.alpha)})."
+
+
+def certainty(row: pd.Series, show: Places, alpha: float) -> str:
+    """Give the interval and the p-value of a row of gains."""
+    limits = f"{level(alpha)} {show(row['ci_lower'])} to {show(row['ci_upper'])}"
+    p_value = "p < 0.001" if row["p_value"] < 0.001 else f"p = {row['p_value']:.3f}"
+    return f"{limits}; {p_value}"
+
+
+def _conclusion(comparison: Comparison) -> str:
+    evaluation, rivals = comparison.evaluation, "the best single treatment"
+    if evaluation.constraint:
+        rivals = "the best policy within the budget that ignores the covariates"
+    cost = comparison.cost  # costs by arm come in brackets
+    net = f", net of the cost {'' if cost.startswith('(') else 'of '}{cost}" if cost else ""
+    sentences = [
+        "" if evaluation.shortage is None else shortage_sentence(evaluation),
+        "The rule treats everyone alike." if comparison.alike else "",
+        f"There is {'' if comparison.helps else 'no '}evidence that personalising beats {rivals} "
+        f"on {evaluation.primary}{net}.",
+        _doubt(comparison) if evaluation.shortage is None else "",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _doubt(comparison: Comparison) -> str:
+    """Say what stands against a claim, where the gain above does not show it."""
+    rival = comparison.in_doubt
+    if rival is None:
+        return ""
+    benefit = comparison.rivals[rival]
+    if benefit.untestable:
+        return comparison_sentence(comparison.evaluation, rival)
+    if benefit.interval(comparison.alpha)[1] < 0:
+        return f"The rule is worse than {rival}."
+    if rival != next(iter(comparison.rivals)):
+        return f"The rule is not shown to beat {rival}."
+    return ""

@@ -1,0 +1,157 @@
+"""The rule beside its alternatives, as the summary shows them: by names in words, each once."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fitr.evaluation.estimate import Estimate
+from fitr.evaluation.evaluation import Evaluation
+from fitr.policy import Policy, Shares
+from fitr.report.names import cost_label, mixture_words, policy_words
+from fitr.report.tables.values import gain_table, value_frame
+from fitr.report.text.blocks import with_values
+from fitr.report.typesetting import Places
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A gain is always the rule's value minus the other's, on the outcome's own scale."""
+
+    evaluation: Evaluation
+    alpha: float
+
+    @property
+    def alike(self) -> bool:
+        """Whether the rule gives all of the study's patients one arm."""
+        return self.evaluation.rule.treats_alike
+
+    @property
+    def cost(self) -> str | None:
+        """The cost that the primary outcome bears, in a few words."""
+        return cost_label(self.evaluation.study, self.evaluation.primary)
+
+    @property
+    def helps(self) -> bool:
+        """Whether the rule is shown to beat every policy that ignores the covariates."""
+        tested = not self.alike and self.evaluation.shortage is None
+        return tested and all(
+            benefit.interval(self.alpha)[0] > 0 for benefit in self._benefits.values()
+        )
+
+    @cached_property
+    def rivals(self) -> dict[str, Estimate]:
+        """The net benefit over each of those policies but the rule itself, the best one first."""
+        return {name: self._benefits[shares] for name, shares in self._rival_shares.items()}
+
+    @property
+    def in_doubt(self) -> str | None:
+        """The best of the rivals that the rule is not shown to beat."""
+        unbeaten = (
+            k for k, benefit in self.rivals.items() if not benefit.interval(self.alpha)[0] > 0
+        )
+        return next(unbeaten, None)
+
+    @cached_property
+    def policies(self) -> dict[str, Policy]:
+        """The rule, the other policies of `value`, and any further rival that the words cite."""
+        coding = self.evaluation.study.coding
+        own = policy_words(coding, "fitted")
+        if self.alike:
+            own = f"rule: {mixture_words(coding, self._fitted.chances[0].tolist())}"
+        named = {own: self._fitted}
+        for name, policy in self.evaluation.policies.items():
+            if policy.is_same_as(self._fitted):
+                continue
+            words = policy_words(coding, name)
+            if name == "lottery":
+                words = self._words(tuple(policy.chances[0].tolist()))
+            elif name in coding.single_treatments and words not in self.rivals:
+                words += " (over budget)"
+            named[words] = policy
+        for name in filter(None, (next(iter(self.rivals), None), self.in_doubt)):
+            named.setdefault(name, self._mixture(self._rival_shares[name]))
+        return named
+
+    @cached_property
+    def values(self) -> pd.DataFrame:
+        """The IPW value of each policy."""
+        return value_frame(self.evaluation, self.policies.items(), "ipw", self.alpha)
+
+    @cached_property
+    def gains(self) -> pd.DataFrame:
+        """The AIPW gain over each other policy."""
+        gains = ((name, *row) for name in self.evaluation.outcomes for row in self._gains(name))
+        return gain_table(gains, self.alpha)
+
+    def block(self, outcome: str) -> pd.DataFrame:
+        """Return each policy's AIPW value, with the gain over it; the rule comes first."""
+        own = self.evaluation.value(outcome, self._fitted, "aipw").estimate
+        return with_values(
+            next(iter(self.policies)), own, self.gains[self.gains["outcome"] == outcome]
+        )
+
+    @cached_property
+    def deciding(self) -> pd.DataFrame:
+        """The block on which the conclusion rests: the rule's own outcome, net of any cost."""
+        evaluation, sample = self.evaluation, self.evaluation.study.sample
+        block = self.block(evaluation.primary)
+        if not self.cost or sample.cost is None:
+            return block
+        sign = evaluation.study.outcome(evaluation.primary).sign
+        cost = np.average((self._fitted.chances * sample.cost).sum(axis=1), weights=sample.weights)
+        gains = gain_table([(evaluation.primary, *row) for row in self._net_gains()], self.alpha)
+        return with_values(next(iter(self.policies)), block["value"].iloc[0] - sign * cost, gains)
+
+    @property
+    def places(self) -> Places:
+        """How the numbers of `deciding` are written, in its table and in sentences alike."""
+        return Places.for_errors(self.deciding["std_err"])
+
+    @property
+    def _fitted(self) -> Policy:
+        return self.evaluation.rule.policy
+
+    @cached_property
+    def _benefits(self) -> dict[Shares, Estimate]:
+        rivals = self.evaluation.rivals
+        return {shares: self._benefit_over(self._mixture(shares)) for shares in rivals}
+
+    def _benefit_over(self, rival: Policy) -> Estimate:
+        return self.evaluation.benefit(self.evaluation.primary, self._fitted, rival)
+
+    @cached_property
+    def _rival_shares(self) -> dict[str, Shares]:
+        lead = {
+            key: np.nan_to_num(benefit.estimate, nan=math.inf)
+            for key, benefit in self._benefits.items()
+        }
+        named: dict[str, Shares] = {}
+        for shares in sorted(lead, key=lead.__getitem__):
+            if not (self.alike and shares[self.evaluation.rule.arms[0]] == 1):
+                named.setdefault(self._words(shares), shares)
+        return named
+
+    def _words(self, shares: Shares) -> str:
+        coding, lottery = self.evaluation.study.coding, self.evaluation.lottery
+        if shares == lottery and max(shares) < 1:
+            return policy_words(coding, "lottery")
+        return mixture_words(coding, shares)
+
+    def _mixture(self, shares: Shares) -> Policy:
+        return Policy.at_random(self.evaluation.study.sample, shares)
+
+    def _gains(self, outcome: str) -> Iterator[tuple[str, Estimate]]:
+        if outcome == self.evaluation.primary and not self.cost:
+            yield from self._net_gains()
+            return
+        for name, policy in list(self.policies.items())[1:]:
+            yield name, self.evaluation.gain(outcome, self._fitted, policy, "aipw")
+
+    def _net_gains(self) -> Iterator[tuple[str, Estimate]]:
+        for name, policy in list(self.policies.items())[1:]:
+            benefit = self.rivals.get(name) or self._benefit_over(policy)
+            yield name, self.evaluation.on_own_scale(self.evaluation.primary, benefit)

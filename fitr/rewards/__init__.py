@@ -1,1 +1,0 @@
-"""From outcomes to rewards: propensities, outcome models, costs, and the table that joins them."""

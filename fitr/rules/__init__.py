@@ -1,0 +1,1 @@
+"""The forms of rule. Each scores patients, describes itself and saves itself."""
