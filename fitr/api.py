@@ -51,6 +51,7 @@ def fit(
     progress: bool | None = None,
     depth: int | None = None,
     min_leaf: int | None = None,
+    repeats: int | None = None,
 ) -> FITRResults:
     """Learn whom to treat, fused toward the rules of any secondary outcomes.
 
@@ -136,7 +137,7 @@ def fit(
     cv : int, default 4
         The number of folds, for tuning and for held-out values.
     seed : int, default 0
-        The one source of randomness.
+        The one source of randomness. Putting the rows in another order acts like another seed.
     n_jobs : int, optional
         joblib workers. Results do not depend on it.
     progress : bool, optional
@@ -147,6 +148,9 @@ def fit(
         errors of the average effect.
     min_leaf : int, optional
         The fewest patients in a leaf of the tree. Default: 5% of them, or 20 if that is fewer.
+    repeats : int, optional
+        How many times the held-out folds are drawn. More steady the values and gains, and do not
+        change the rule. Default: up to 12 for 1,000 patients or fewer, and 1 for more.
 
     Returns
     -------

@@ -115,6 +115,7 @@ class FITR:
         progress: bool | None = None,
         depth: int | None = None,
         min_leaf: int | None = None,
+        repeats: int | None = None,
     ) -> FITRResults:
         """Learn the rule. The arguments are described in `fitr.fit`."""
         (analysis,) = analyse(*prepare(self._study, **_without(locals(), "self")))

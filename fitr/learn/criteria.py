@@ -130,12 +130,22 @@ class HeldOutScores:
     agreement: Floats  # with the secondary rule that each candidate agrees with least
 
 
+def by_fidelity(candidates: list[Tuning]) -> list[Tuning]:
+    """Put first the candidates that change the effect model's estimates least."""
+    return sorted(candidates, key=lambda one: (one.lam, abs(one.width - 1)))
+
+
+def least_pooled(candidates: list[Tuning]) -> int:
+    """Return the place of the first fusion candidate that learns from every outcome, or else 0."""
+    return int(np.argmax([tuning.mu > 0 for tuning in candidates]))
+
+
 def favourite(candidates: list[Tuning], objective: Callable[[Tuning], Objective]) -> Tuning:
     """Return the candidate that best keeps the effect model's estimates, in the form they need.
 
     `objective` gives a candidate's objective on all the tuning rows.
     """
-    ranked = sorted(candidates, key=lambda one: (one.lam, abs(one.width - 1)))
+    ranked = by_fidelity(candidates)
     straight, curved = (
         next((tuning for tuning in ranked if kind == FORMS[tuning.kernel].curved), None)
         for kind in (False, True)
@@ -197,7 +207,7 @@ def choose_fusion(
         return Verdict(criterion, scores, int(np.argmax(scores)))
     least = best = 0
     if settings.shrinks_rewards:
-        least = int(np.argmax([tuning.mu > 0 for tuning in candidates]))
+        least = least_pooled(candidates)
         best = _kept(least, scores, np.arange(len(scores)))
     elif scores.max() > scores[0] + _FUSION_HURDLE:
         best = _central(scores, np.array([(tuning.mu, tuning.kappa or 0) for tuning in candidates]))

@@ -29,12 +29,20 @@ class CrossValidation:
     @cached_property
     def partitions(self) -> Partitions:
         """The folds."""
-        return self.fit.settings.cross_fitting.for_rules(self.sample)
+        return self.fit.settings.cross_fitting.for_rules(self.sample, self.fit.needed_no_folds)
+
+    @property
+    def checked(self) -> bool:
+        """Whether each fold cross-validates its own tuning.
+
+        That is most of the work. So repeated folds skip it where it changed nothing in the study.
+        """
+        return len(self.partitions.drawn) == 1 or not self.fit.needed_no_folds
 
     @cached_property
     def fits(self) -> list[Fit]:
         """The fit of each training fold, partition after partition."""
-        task = partial(_learn_fold, self.sample, self.fit)
+        task = partial(_learn_fold, self.sample, self.fit, self.checked)
         fits = self._run(task, self.partitions.training_rows, "Cross-validating")
         warn_if_unconverged([fit.learned.converged for fit in fits], "folds", "values")
         return fits
@@ -72,7 +80,7 @@ class CrossValidation:
         )
 
 
-def _learn_fold(sample: Sample, fit: Fit, train: Ints) -> Fit:
+def _learn_fold(sample: Sample, fit: Fit, checked: bool, train: Ints) -> Fit:
     training = sample.take(train)
     if most_folds(training) < 2:
         raise InputError(
@@ -80,7 +88,7 @@ def _learn_fold(sample: Sample, fit: Fit, train: Ints) -> Fit:
             f"out and tune on the rest. Pass new data to {say.name('value()')} and "
             f"{say.name('gain()')}, or fit on more."
         )
-    return fit.afresh(training)
+    return fit.afresh(training, checked)
 
 
 def _walk_path(sample: Sample, mus: list[float], fold: tuple[Ints, Fit]) -> list[Fit]:

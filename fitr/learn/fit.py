@@ -10,6 +10,7 @@ from fitr.learn.joint import learn_joint, relearn_joint
 from fitr.learn.learned import Learned, secondary_arms
 from fitr.learn.learner import learn, relearn
 from fitr.learn.settings import Settings
+from fitr.learn.tuning import needed_no_folds
 from fitr.messages import say, warn
 from fitr.sample import Sample
 
@@ -37,9 +38,15 @@ class Fit:
         """Whether the method can differ from SepL."""
         return self.settings.method != "sepl"
 
-    def afresh(self, sample: Sample) -> Fit:
-        """Repeat every step of learning on `sample`, tuning included."""
-        return replace(self, rules=learn_rules(sample, self.settings.in_task, self.joint))
+    @property
+    def needed_no_folds(self) -> bool:
+        """Whether cross-validating the tuning changed nothing."""
+        return all(needed_no_folds(rule.tuning, self.settings) for rule in self.rules)
+
+    def afresh(self, sample: Sample, checked: bool = True) -> Fit:
+        """Repeat every step of learning on `sample`. Unless `checked`, take the favoured tuning."""
+        settings = replace(self.settings.in_task, checks_favourite=checked)
+        return replace(self, rules=learn_rules(sample, settings, self.joint))
 
     def at_same_tuning(self, sample: Sample, mu: float | None = None) -> Fit:
         """Repeat every step but the tuning on `sample`, at another `mu` if one is given."""

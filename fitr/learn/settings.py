@@ -55,6 +55,8 @@ class Settings:
     depth: int | None = None  # of a tree, whose `kernel` is "tree"
     min_leaf: int | None = None
     factors: tuple[tuple[int, ...], ...] = ()  # the columns of each, which a tree splits as sets
+    repeats: int | None = None
+    checks_favourite: bool = True  # whether folds may overrule the effect model's choice of tuning
 
     @property
     def defaults(self) -> Recipe:
@@ -64,7 +66,7 @@ class Settings:
     @property
     def cross_fitting(self) -> CrossFitting:
         """The part of these that judging a rule needs."""
-        return CrossFitting(self.outcome_model, self.cv, self.seed)
+        return CrossFitting(self.outcome_model, self.cv, self.seed, self.repeats)
 
     @property
     def in_task(self) -> Settings:
@@ -129,6 +131,7 @@ def make_settings(
     progress: bool | None = None,
     depth: int | None = None,
     min_leaf: int | None = None,
+    repeats: int | None = None,
 ) -> Settings:
     """Check each argument, then how they go together."""
     defaults = RECIPES[one_of("recipe", recipe, tuple(RECIPES))]
@@ -180,6 +183,7 @@ def make_settings(
         progress=None if progress is None else bool(progress),
         depth=depth,
         min_leaf=None if min_leaf is None else whole_number("min_leaf", min_leaf, least=1),
+        repeats=None if repeats is None else whole_number("repeats", repeats, least=1),
     )
     _check_fusion(settings, has_secondary)
     _check_solvable(settings, n_arms)

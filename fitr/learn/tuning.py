@@ -17,10 +17,12 @@ from fitr.learn.criteria import (
     HeldOutScores,
     TestRows,
     Verdict,
+    by_fidelity,
     choose_fusion,
     choose_penalty,
     favourite,
     least_agreement,
+    least_pooled,
 )
 from fitr.learn.forms import forms_tried
 from fitr.learn.fusion import fusion_of
@@ -49,6 +51,18 @@ def fusion_candidates(tuning: Tuning, settings: Settings) -> list[Tuning]:
         return [tuning]
     grid = product(settings.mus, settings.kappas[::-1])
     return [replace(tuning, mu=mu, kappa=kappa) for mu, kappa in grid]
+
+
+def needed_no_folds(tuning: Tuning, settings: Settings) -> bool:
+    """Whether this is what `Tuner` gives without them: the only candidate, or the favourite."""
+    unfused, fused = sepl_candidates(settings), fusion_candidates(tuning, settings)
+    if settings.min_agreement is not None:
+        return False
+    if not settings.shrinks_rewards:
+        return len(unfused) == len(fused) == 1
+    first = next(one for one in by_fidelity(unfused) if one.kernel == tuning.kernel)
+    fused = fusion_candidates(replace(first, secondary=tuning.secondary), settings)
+    return tuning == fused[least_pooled(fused)]
 
 
 @dataclass(frozen=True)
@@ -108,7 +122,8 @@ class Tuner:
         favoured = None
         if self.settings.shrinks_rewards:
             favoured = favourite(candidates, lambda one: self._whole(secondary, one))
-            if secondary is not None:  # the check is not worth its time for a rule that only pulls
+            # The check is not worth its time for a rule that only pulls.
+            if secondary is not None or not self.settings.checks_favourite:
                 return favoured
         parts = [fold.outcome(secondary) for fold in self.folds]
         by_fold = self.each(lambda part: _sepl_scores(*part, candidates), parts, "lam")
@@ -136,6 +151,8 @@ class Tuner:
         candidates = fusion_candidates(tuning, self.settings)
         if len(candidates) == 1 and self.settings.min_agreement is None:
             return candidates[0]
+        if not self.settings.checks_favourite:
+            return candidates[least_pooled(candidates)]
         outcomes = judge(candidates)
         verdict = choose_fusion(outcomes, candidates, self.settings)
         self._record("mu", candidates, verdict, np.min([o.agreement for o in outcomes], axis=0))

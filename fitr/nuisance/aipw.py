@@ -42,8 +42,8 @@ def aipw_predictions(sample: Sample, cross_fitting: CrossFitting) -> Predictions
             return Predictions(outcome.predictions + _automatic(sample.with_outcome(rest), drawn))
         if wants_least_squares(sample, model):
             found = [_by_least_squares(sample, folds) for folds in drawn]
-        elif not isinstance(model, str):  # it may be slow, so it gets one partition
-            found = [_by_regressor(Regressor(model, cross_fitting.seed), sample, drawn[0])]
+        elif not isinstance(model, str):
+            found = [_by_regressor(Regressor(model, cross_fitting.seed), sample, drawn)]
         else:
             return Predictions(_automatic(sample, drawn))
         means = [predicted for predicted in found if predicted is not None]
@@ -69,9 +69,9 @@ def _by_least_squares(sample: Sample, folds: list[Fold]) -> Floats | None:
     return _in_each_arm(LeastSquares(), sample, folds)
 
 
-def _by_regressor(model: Regressor, sample: Sample, folds: list[Fold]) -> Floats | None:
+def _by_regressor(model: Regressor, sample: Sample, drawn: list[list[Fold]]) -> Floats | None:
     try:
-        return _in_each_arm(model, sample, folds)
+        return np.mean([_in_each_arm(model, sample, folds) for folds in drawn], axis=0)
     except InputError:
         raise
     except ValueError as error:  # as when an arm has fewer patients than it needs neighbours

@@ -25,7 +25,8 @@ from fitr.r_api.products import factors, over_parts
 
 Record = dict[str, Any]
 
-_WHOLE_NUMBERS = ("rank", "cv", "seed", "n_jobs", "depth", "min_leaf")  # R's 4 is a double
+# R's 4 is a double.
+_WHOLE_NUMBERS = ("rank", "cv", "seed", "n_jobs", "depth", "min_leaf", "repeats")
 _OWNERS = {
     "rule": "the covariates",
     "propensity": "the propensity's covariates",

@@ -17,6 +17,7 @@ from fitr.learn.settings import Settings
 from fitr.messages import warn
 from fitr.stages.evaluation import SequenceComparison
 from fitr.stages.induction import learn_stages
+from fitr.stages.trajectories import Trajectories
 
 
 class SequenceAnalysis:
@@ -26,12 +27,13 @@ class SequenceAnalysis:
         self, cohort: Cohort, settings: tuple[Settings, ...], stored: Sequence[Learned] = ()
     ) -> None:
         self.cohort, self.settings = cohort, settings
-        self.held_out = SequenceComparison(cohort, settings)
-        solved = learn_stages(self.held_out.trajectories, settings, stored)
+        trajectories = Trajectories.of(cohort)
+        solved = learn_stages(trajectories, settings, stored)
         self.stages = tuple(
             Analysis(replace(study, sample=fit.sample), Fit(own, (fit.learned,)))
             for study, own, fit in zip(cohort.studies, settings, solved, strict=True)
         )
+        self.held_out = SequenceComparison(cohort, trajectories, [one.fit for one in self.stages])
         if self.is_single:  # its own summary then counts who was left out
             kept, (only,) = cohort.kept, self.stages
             counted = only.study.kept.after(kept.n_dropped, kept.dropped)
@@ -60,10 +62,8 @@ class SequenceAnalysis:
         if data is None:
             return self.held_out
         cohort = self.cohort.on(data, self._read)
-        rules = [stage.fit.learned.decision for stage in self.stages]
-        evaluation = SequenceComparison(
-            cohort, self.settings, rules, self.held_out.trajectories.patients
-        )
+        fits, earlier = [stage.fit for stage in self.stages], self.held_out.trajectories.patients
+        evaluation = SequenceComparison(cohort, Trajectories.of(cohort), fits, earlier)
         for message in (
             *new_data_warnings(cohort.studies[0], cohort.kept, self.cohort.studies[0]),
             *_warnings(evaluation, [list(study.warnings) for study in cohort.studies]),

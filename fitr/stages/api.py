@@ -81,6 +81,7 @@ def fit_stages(
     seed: int = 0,
     n_jobs: int | None = None,
     progress: bool | None = None,
+    repeats: int | None = None,
     **refused: Any,
 ) -> SequenceResults:
     """Learn a rule for each of several decisions in turn, fused toward any secondary outcomes.
@@ -103,6 +104,8 @@ def fit_stages(
         "drop" leaves a patient out of every stage if they lack what is needed at any that they
         face. "impute" fills covariates, and takes an outcome as missing at random given the
         covariates and treatments of all stages.
+    repeats : int, optional
+        As in `fit`. Default: up to 6 for 1,000 patients or fewer, and 1 for more.
     **refused
         Any other argument of `fit`, such as `budget` or `cost`, is refused with the reason.
 
@@ -139,7 +142,7 @@ def fit_stages(
 
     def prepare_stage(place: int, study: Study) -> tuple[Study, Settings]:
         own = {name: value for name, value in vars(stages[place]).items() if name not in _OF_DATA}
-        return prepare(study, **own, **options, progress=progress)
+        return prepare(study, **own, **options, progress=progress, repeats=repeats)
 
     return SequenceResults(analyse_stages(*prepare_stages(cohort, prepare_stage)))
 

@@ -1,13 +1,16 @@
 """A learned sequence of rules beside each fixed sequence of arms, held out or on new patients."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import islice
+
+import numpy as np
 
 from fitr.arrays import Ints
 from fitr.data.stages import Cohort
 from fitr.evaluation.evaluator import ESTIMATORS, Evaluator
-from fitr.learn.fit import warn_if_unconverged
+from fitr.learn.fit import Fit, warn_if_unconverged
 from fitr.learn.learned import Learned
 from fitr.learn.settings import Settings
 from fitr.messages import warn
@@ -16,7 +19,6 @@ from fitr.nuisance.partitions import Partitions
 from fitr.nuisance.pseudo_outcomes import PseudoOutcomes, pseudo_outcomes
 from fitr.parallel import run_tasks
 from fitr.rewards import Rewards
-from fitr.rules.score import Decision
 from fitr.sample import Sample
 from fitr.stages.induction import learn_stages
 from fitr.stages.regimes import MOST_SEQUENCES, TOO_MANY, Arms, Regime, fixed_sequences
@@ -27,25 +29,34 @@ from fitr.stages.trajectories import Trajectories
 class SequenceComparison:
     """The regimes and their rewards, which `evaluator` judges as it does a single decision's.
 
-    Without `rules`, all stages are learned afresh in each fold. With them, `cohort` is new.
+    If the `fits` were learned from `cohort`, all stages are learned afresh in each fold. If they
+    were learned from `earlier` patients, they are judged as they stand.
     """
 
     def __init__(
         self,
         cohort: Cohort,
-        settings: Sequence[Settings],
-        rules: Sequence[Decision] | None = None,
+        trajectories: Trajectories,
+        fits: Sequence[Fit],
         earlier: Sample | None = None,
     ) -> None:
-        self.cohort, self.trajectories = cohort, Trajectories.of(cohort)
-        self._settings, self._rules = settings, rules
+        self.cohort, self.trajectories = cohort, trajectories
+        self._fits, self._is_new = fits, earlier is not None
+        self._settings = [fit.settings for fit in fits]
+        self._quick = all(fit.needed_no_folds for fit in fits)
         self._rewards: dict[tuple[str, str], Rewards] = {}
         self.evaluator = Evaluator(self, cohort.outcomes, earlier or self.trajectories.patients)
 
     @cached_property
     def folds(self) -> Partitions:
-        """The training and test patients, drawn once."""
-        return self.trajectories.folds(self._settings[0].cross_fitting)
+        """The training and test patients."""
+        quick = self._quick and not self._is_new
+        return self.trajectories.folds(self._settings[0].cross_fitting, quick)
+
+    @property
+    def checked(self) -> bool:
+        """Whether each fold cross-validates its own tuning, as for a single decision."""
+        return len(self.folds.drawn) == 1 or not self._quick
 
     @cached_property
     def pseudo(self) -> PseudoOutcomes:
@@ -78,11 +89,11 @@ class SequenceComparison:
     def regime(self) -> Regime:
         """The rules."""
         training_rows, first = self.folds.training_rows, self._settings[0]
-        if self._rules is not None:
-            return Regime.of_rules(
-                self.trajectories, [self._rules] * len(training_rows), self.folds
-            )
-        task = partial(_learn_fold, self.trajectories, [stage.in_task for stage in self._settings])
+        if self._is_new:
+            rules = [fit.learned.decision for fit in self._fits]
+            return Regime.of_rules(self.trajectories, [rules] * len(training_rows), self.folds)
+        settings = [replace(own.in_task, checks_favourite=self.checked) for own in self._settings]
+        task = partial(_learn_fold, self.trajectories, settings)
         fits = list(
             run_tasks(
                 task,
@@ -102,12 +113,18 @@ class SequenceComparison:
         """Return an outcome's rewards. Both estimators need its models, for the folds' errors."""
         if (outcome, estimator) not in self._rewards:
             own = self.pseudo.sample.outcomes[outcome]
-            models = StageModels(self.trajectories, own, self.folds.tested_in[0])
-            under_rules = models.under(self.regime)
+            count = len(self.folds.drawn[0])
+            models = [
+                StageModels(self.trajectories, own, count * k + fold)
+                for k, fold in enumerate(self.folds.tested_in)
+            ]
+            under_rules = [one.under(self.regime) for one in models]
+            last = np.mean([parts.last for parts in under_rules], axis=0)
             for name in ESTIMATORS:
                 self._rewards[outcome, name] = SequenceRewards(
                     self.trajectories.paths(own),
-                    (name == "aipw") * under_rules.last[:, None],
+                    (name == "aipw") * last[:, None],
+                    trajectories=self.trajectories,
                     models=models,
                     rules=self.regime,
                     under_rules=under_rules,

@@ -28,10 +28,14 @@ class Decomposed(NamedTuple):
 
 
 class StageModels:
-    """Held-out models of one outcome at each stage. Sequences that end alike share theirs."""
+    """Held-out models of one outcome at each stage. Sequences that end alike share theirs.
+
+    `fold` gives each patient's fold in one partition, numbered as a regime's rules are.
+    """
 
     def __init__(self, trajectories: Trajectories, outcome: Outcome, fold: Ints) -> None:
         self.trajectories, self.outcome, self.fold = trajectories, outcome, fold
+        self.folds: list[int] = np.unique(fold).tolist()
         self._means: dict[tuple[int, int, Arms | None], Floats] = {}
 
     def under(self, regime: Regime) -> Decomposed:
@@ -41,7 +45,7 @@ class StageModels:
             [np.zeros(len(stage)) for stage in trajectories.stages] for _ in range(2)
         )
         faced = [(k, arms) for k, arms in enumerate(regime.arms) if arms is not None][::-1]
-        for fold in range(self.fold.max() + 1):
+        for fold in self.folds:
             outcome = self.outcome
             for place, arms in faced:
                 test, means = self._held_out(place, fold, outcome, regime)
@@ -78,33 +82,41 @@ class SequenceRewards(Rewards):
     `sample` holds the patients' paths. IPW is the case that is not `augmented`.
     """
 
-    models: StageModels
+    trajectories: Trajectories
+    models: Sequence[StageModels]  # by partition
     rules: Regime
-    under_rules: Decomposed
+    under_rules: Sequence[Decomposed]  # likewise
     rivals: Callable[[], Iterable[Regime]]
     propensity_models: Sequence[FittedPropensity | None]  # by stage
     augmented: bool
 
     def terms(self, policy: Policy) -> ValueTerms:
         assert isinstance(policy, Regime)
-        trajectories, known = self.models.trajectories, self.sample.weights * self.observed
-        weights = [known * so_far for so_far in trajectories.weights(policy.arms, self.models.fold)]
-        start = np.zeros(len(known))
-        residuals = [*[start] * (len(weights) - 1), np.nan_to_num(self.sample.outcome.values)]
+        trajectories, known = self.trajectories, self.sample.weights * self.observed
+        # Both are (partitions, stages, n).
+        followed = known * np.array(
+            [trajectories.weights(policy.arms, m.fold) for m in self.models]
+        )
+        start, residuals = np.zeros(len(known)), np.zeros(followed.shape)
+        residuals[:, -1] = np.nan_to_num(self.sample.outcome.values)
         if self.augmented:
-            is_rules = policy is self.rules
-            start, residuals, _ = self.under_rules if is_rules else self.models.under(policy)
+            parts = (
+                self.under_rules if policy is self.rules else [m.under(policy) for m in self.models]
+            )
+            start = np.mean([part.start for part in parts], axis=0)
+            residuals = np.array([part.residuals for part in parts])
+        weights, followers = followed.mean(axis=0), (followed > 0).mean(axis=0)
+        residuals = (followed * residuals).mean(axis=0) / np.where(weights > 0, weights, 1.0)
         # Those who never reached a stage cannot speak for those who did.
-        reached = zip([known, *weights], weights, trajectories.rows, strict=False)
+        reached = zip([known, *weights], followers, trajectories.rows, strict=False)
         fewest = min(
-            (np.count_nonzero(now[rows]) for before, now, rows in reached if before[rows].any()),
-            default=0,
+            (now[rows].sum() for before, now, rows in reached if before[rows].any()), default=0
         )
         corrections = (partial(self._correction, place) for place in range(len(weights)))
         return ValueTerms(
             start if fewest else start * math.nan,
             list(map(StageTerm, weights, residuals, corrections)),
-            bool(fewest < FEWEST_IN_ARM or np.count_nonzero(weights[-1]) < FEWEST),
+            bool(fewest < FEWEST_IN_ARM or followers[-1].sum() < FEWEST),
         )
 
     def by_fold(self, policy: Policy) -> ByFold | None:
@@ -112,19 +124,21 @@ class SequenceRewards(Rewards):
 
     @cached_property
     def _by_fold(self) -> ByFold:
-        fold = self.models.fold
-        added = [self._added(self.rules, k) for k in range(fold.max() + 1)]
-        return ByFold(np.array([added]), self._added(self.rules, fold)[None])
+        everyone, held_out = [], []
+        for models, parts in zip(self.models, self.under_rules, strict=True):
+            everyone.append([self._added(self.rules, fold, parts) for fold in models.folds])
+            held_out.append(self._added(self.rules, models.fold, parts))
+        return ByFold(np.array(everyone), np.array(held_out))
 
     def _by_fixed_policy(self) -> Floats:
-        return np.array([self._added(rival, 0) for rival in self.rivals()])
+        return np.array([self._added(rival, 0, self.under_rules[0]) for rival in self.rivals()])
 
-    def _added(self, regime: Regime, fold: int | Ints) -> Floats:
-        weights = np.array(self.models.trajectories.weights(regime.arms, fold))
+    def _added(self, regime: Regime, fold: int | Ints, parts: Decomposed) -> Floats:
+        weights = np.array(self.trajectories.weights(regime.arms, fold))
         known = self.sample.weights * self.observed
-        return known / known.sum() * (weights * self.under_rules.residuals).sum(axis=0)
+        return known / known.sum() * (weights * parts.residuals).sum(axis=0)
 
     def _correction(self, place: int, errors: Floats) -> Floats:
-        model, trajectories = self.propensity_models[place], self.models.trajectories
+        model, trajectories = self.propensity_models[place], self.trajectories
         own = 0.0 if model is None else model.correction(errors[trajectories.rows[place]])
         return trajectories.spread(place, own, 0.0)

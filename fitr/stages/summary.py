@@ -18,6 +18,7 @@ from fitr.report.text.blocks import (
 )
 from fitr.report.text.facts import dropped, labelled_facts
 from fitr.report.text.layout import RuleSummary, SummaryTable
+from fitr.report.text.notes import held_out_words
 from fitr.report.text.rule import recommended, rule_lines
 from fitr.report.typesetting import Places
 from fitr.rules.names import arm_name
@@ -96,10 +97,9 @@ class _Report:
 
     def notes(self) -> Iterator[str]:
         analysis, kept = self.analysis, self.cohort.kept
-        folds = len(self.compared.folds.training_rows)
+        held_out = held_out_words(self.compared.folds, self.compared.checked, " of every stage")
         yield (
-            "Values and gains are held out: the learning and tuning of every stage was repeated in "
-            f"each of {folds} folds. IPW averages the patients whose "
+            f"{held_out}. IPW averages the patients whose "
             "treatments were the policy's at every stage that they faced. AIPW also adjusts for "
             "what was known before each. A fixed sequence gives its later arms only to those who "
             "face those decisions."

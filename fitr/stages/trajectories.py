@@ -119,8 +119,8 @@ class Trajectories:
             groups=patients.units,
         )
 
-    def folds(self, cross_fitting: CrossFitting) -> Partitions:
-        """Partition the patients once for all stages, balanced by the arms that they had."""
+    def folds(self, cross_fitting: CrossFitting, quick: bool) -> Partitions:
+        """Partition the patients alike for all stages, balanced by the arms that they had."""
         arms = [self.spread(k, stage.arm, -1) for k, stage in enumerate(self.stages)]
         path = _codes(arms)
         groups = self.patients.groups
@@ -128,7 +128,9 @@ class Trajectories:
         counts = np.bincount(units)
         path = _codes([np.where(counts[path] < cross_fitting.cv, counts.argmax(), path)])
         shape = for_every_patient(np.zeros(path.max() + 1), len(path))
-        return cross_fitting.partitions(replace(self.patients, arm=path, propensity=shape), 1)
+        return cross_fitting.for_sequences(
+            replace(self.patients, arm=path, propensity=shape), quick
+        )
 
 
 def _codes(columns: Sequence[Floats]) -> Ints:

@@ -7,7 +7,8 @@ COLUMN_ARGUMENTS <- c(
 STUDY_ARGUMENTS <- c("treated", "control", "missing", "budget", "horizon", "estimand")
 OPTIONS <- c(
   "method", "kernel", "bandwidth", "rank", "recipe", "lam", "mu", "kappa", "penalty", "solver",
-  "cost", "budget", "min_agreement", "cv", "seed", "n_jobs", "progress", "depth", "min_leaf"
+  "cost", "budget", "min_agreement", "cv", "seed", "n_jobs", "progress", "depth", "min_leaf",
+  "repeats"
 )
 
 # `frame`, `call` and `caller` are the environment(), match.call() and parent.frame() of `entry`.

@@ -120,8 +120,12 @@
 #' @param min_agreement Take the best-valued `mu` whose held-out agreement with each secondary rule
 #'   reaches this share.
 #' @param cv The number of folds.
+#' @param repeats How many times the held-out folds are drawn. More steady the values and gains, and
+#'   do not change the rule. Default: up to 12 for 1,000 patients or fewer (6 for a sequence of
+#'   decisions), and 1 for more.
 #' @param seed The one source of randomness. By default it is drawn from R's generator, so
-#'   [set.seed()] makes a fit reproducible.
+#'   [set.seed()] makes a fit reproducible. Putting the rows in another order acts like another
+#'   seed.
 #' @param n_jobs The number of workers. Results do not depend on it.
 #' @param progress Whether to show progress bars. Default: for long work in a terminal.
 #' @return An object of class `fitr`. Besides its methods, it has the elements `tuning` (the choices
@@ -152,7 +156,7 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
                  omega = "pearson", outcome_model = NULL, solver = "auto", cost = 0, budget = NULL,
                  min_agreement = NULL, cv = 4, seed = NULL, n_jobs = NULL, progress = NULL,
                  ..., control = NULL, freq_weights = NULL, horizon = NULL, estimand = "rmst",
-                 depth = NULL, min_leaf = NULL) {
+                 depth = NULL, min_leaf = NULL, repeats = NULL) {
   refuse_dots(...) # what follows the dots cannot make a shortened name, such as `co`, ambiguous
   prepared <- read_call(environment(), match.call(), parent.frame())
   hand_over(prepared$estimators)

@@ -55,7 +55,7 @@
 fitr_stages <- function(outcome, data, stages, ..., secondary = NULL, minimize = NULL,
                         weights = NULL, groups = NULL, subset = NULL, missing = "drop",
                         method = NULL, recipe = "auto", cv = 4, seed = NULL, n_jobs = NULL,
-                        progress = NULL) {
+                        progress = NULL, repeats = NULL) {
   refuse_others("fit_stages", ...)
   call <- match.call()
   given <- lapply(stats::setNames(nm = names(call)[-1]), argument_of, environment(), parent.frame())
@@ -78,7 +78,7 @@ fitr_stages <- function(outcome, data, stages, ..., secondary = NULL, minimize =
   shared[c("missing", "omega", "estimand")] <- list(missing, "pearson", "rmst")
   shared["horizon"] <- list(NULL)
   if (is.null(seed)) seed <- sample.int(.Machine$integer.max, 1)
-  options <- mget(c("method", "recipe", "cv", "seed", "n_jobs", "progress"))
+  options <- mget(c("method", "recipe", "cv", "seed", "n_jobs", "progress", "repeats"))
   check_plain(c(options, shared[c("minimize", "missing")]))
   subset <- read("subset")
 

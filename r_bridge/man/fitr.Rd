@@ -43,7 +43,8 @@ fitr(
   horizon = NULL,
   estimand = "rmst",
   depth = NULL,
-  min_leaf = NULL
+  min_leaf = NULL,
+  repeats = NULL
 )
 }
 \arguments{
@@ -122,7 +123,8 @@ reaches this share.}
 \item{cv}{The number of folds.}
 
 \item{seed}{The one source of randomness. By default it is drawn from R's generator, so
-\code{\link[=set.seed]{set.seed()}} makes a fit reproducible.}
+\code{\link[=set.seed]{set.seed()}} makes a fit reproducible. Putting the rows in another order acts like another
+seed.}
 
 \item{n_jobs}{The number of workers. Results do not depend on it.}
 
@@ -149,6 +151,10 @@ average effect.}
 
 \item{min_leaf}{The fewest patients in a leaf of the tree. Default: 5\% of them, or 20 if that is
 fewer.}
+
+\item{repeats}{How many times the held-out folds are drawn. More steady the values and gains, and
+do not change the rule. Default: up to 12 for 1,000 patients or fewer (6 for a sequence of
+decisions), and 1 for more.}
 }
 \value{
 An object of class \code{fitr}. Besides its methods, it has the elements \code{tuning} (the choices

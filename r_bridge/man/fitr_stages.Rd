@@ -21,7 +21,8 @@ fitr_stages(
   cv = 4,
   seed = NULL,
   n_jobs = NULL,
-  progress = NULL
+  progress = NULL,
+  repeats = NULL
 )
 
 fitr_stage(
@@ -76,11 +77,16 @@ are secondary outcomes or rules.}
 \item{cv}{The number of folds.}
 
 \item{seed}{The one source of randomness. By default it is drawn from R's generator, so
-\code{\link[=set.seed]{set.seed()}} makes a fit reproducible.}
+\code{\link[=set.seed]{set.seed()}} makes a fit reproducible. Putting the rows in another order acts like another
+seed.}
 
 \item{n_jobs}{The number of workers. Results do not depend on it.}
 
 \item{progress}{Whether to show progress bars. Default: for long work in a terminal.}
+
+\item{repeats}{How many times the held-out folds are drawn. More steady the values and gains, and
+do not change the rule. Default: up to 12 for 1,000 patients or fewer (6 for a sequence of
+decisions), and 1 for more.}
 
 \item{formula}{The covariates of this stage's rule, as in \code{~ age + first + week6}.}
 

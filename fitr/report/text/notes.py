@@ -8,7 +8,7 @@ from fitr.analysis.analysis import Analysis
 from fitr.analysis.fitted import FittedLinear, FittedTree
 from fitr.data.study import Study
 from fitr.messages import say
-from fitr.nuisance.partitions import TWO_FOLDS_ABOVE
+from fitr.nuisance.partitions import TWO_FOLDS_ABOVE, Partitions
 from fitr.report.text.comparison import Comparison
 from fitr.report.text.facts import given_rules
 from fitr.report.text.few_events import coefficient_notes, value_notes
@@ -119,14 +119,20 @@ def _fusion_notes(analysis: Analysis) -> list[str]:
     return found
 
 
-def _value_note(analysis: Analysis, comparison: Comparison) -> str:
-    drawn = analysis.cross_validation.partitions.drawn
+def held_out_words(partitions: Partitions, checked: bool, of: str = "") -> str:
+    """Say what was repeated in which folds, in a sentence that lacks its full stop."""
+    drawn = partitions.drawn
     text = (
-        f"Values and gains are held out: all learning and tuning was repeated in each of "
-        f"{len(drawn[0])} folds"
+        f"Values and gains are held out: all learning{' and tuning' * checked}{of} was repeated in "
+        f"each of {len(drawn[0])} folds"
     )
-    if (drawings := len(drawn)) > 1:
-        text += f", and the results were averaged over {drawings} drawings of the folds"
+    if len(drawn) > 1:
+        text += f", and the results were averaged over {len(drawn)} drawings of the folds"
+    return text
+
+
+def _value_note(analysis: Analysis, comparison: Comparison) -> str:
+    text = held_out_words(analysis.cross_validation.partitions, analysis.cross_validation.checked)
     if len(analysis.study.sample) > TWO_FOLDS_ABOVE:
         text += f" (two are used above {TWO_FOLDS_ABOVE:,} patients)"
     text += (
