@@ -63,12 +63,19 @@ class Estimate(NamedTuple):
     )
     spanned: Estimate | None = None  # another estimate, whose interval this one's takes in
     among: int = 1  # it was picked as the best of so many, so its interval holds for all at once
+    # Where a limit has an error of its own, the estimate whose margin it takes.
+    below: Estimate | None = None
+    above: Estimate | None = None
 
     def negated(self) -> Estimate:
         """Return the estimate of minus the quantity."""
         parts = tuple(part._replace(below=part.above, above=part.below) for part in self.parts)
         spanned = self.spanned and self.spanned.negated()
-        return self._replace(estimate=0.0 - self.estimate, parts=parts, spanned=spanned)  # not -0
+        below, above = (own and own.negated() for own in (self.above, self.below))
+        estimate = 0.0 - self.estimate  # not -0
+        return self._replace(
+            estimate=estimate, parts=parts, spanned=spanned, below=below, above=above
+        )
 
     def times(self, factor: float) -> Estimate:
         """Return the estimate of a known, positive multiple of the quantity."""
@@ -85,6 +92,8 @@ class Estimate(NamedTuple):
             std_err=self.std_err * factor,
             parts=parts,
             spanned=self.spanned and self.spanned.times(factor),
+            below=self.below and self.below.times(factor),
+            above=self.above and self.above.times(factor),
         )
 
     @property
@@ -99,7 +108,8 @@ class Estimate(NamedTuple):
     @property
     def p_value(self) -> float:
         """The two-sided p-value against zero: the alpha at which the interval just reaches it."""
-        tail = -(self._quantile_at_zero() if self.parts and not self.untestable else abs(self.z))
+        lopsided = self.parts or self.below or self.above
+        tail = -(self._quantile_at_zero() if lopsided and not self.untestable else abs(self.z))
         return 2 * float(special.stdtr(self.df, tail) if self.df < math.inf else special.ndtr(tail))
 
     def interval(self, alpha: float) -> tuple[float, float]:
@@ -115,6 +125,8 @@ class Estimate(NamedTuple):
         return (min(low, 0.0), max(high, 0.0)) if self.untestable else (low, high)
 
     def _margin(self, side: int, quantile: float) -> float:
+        if own := self.above if side > 0 else self.below:
+            return own._margin(side, quantile)
         if not self.parts or math.isnan(self.std_err):
             return quantile * self.std_err
         rest = max(self.std_err**2 - sum(part.variance for part in self.parts), 0.0)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from fitr.evaluation.estimate import Estimate
-from fitr.evaluation.folds import across_folds
+from fitr.evaluation.folds import across_folds, for_lower_limit
 from fitr.evaluation.groups import Group, GroupEstimator
 from fitr.evaluation.influence import ValueEstimator
 from fitr.evaluation.skew import Skew
@@ -29,8 +29,8 @@ class RewardSource(Protocol):
 class Evaluator:
     """Judges policies that are new to these patients, or cross-validated on them.
 
-    Estimates are on each outcome's own scale. `earlier` holds the patients from whom the rules were
-    learned, who may show how large a rare event is.
+    Estimates are on each outcome's own scale. The rules were learned for the first of `outcomes`,
+    from the `earlier` patients, who may show how large a rare event is.
     """
 
     def __init__(self, rewards: RewardSource, outcomes: Sequence[Outcome], earlier: Sample) -> None:
@@ -56,6 +56,8 @@ class Evaluator:
             parts=skew.parts(policy.chances, rival.chances),
             untestable=gain.untestable or bool(skew.events @ policy.differs(rival) < FEWEST),
         )
+        if outcome == next(iter(self.outcomes)) and rival.folds is None:
+            gain = gain._replace(below=self._lower_limit(gain, outcome, policy, rival, skew))
         return self.on_own_scale(outcome, self._across_folds(gain, outcome, policy, rival))
 
     def benefit(self, outcome: str, policy: Policy, rival: Policy) -> Estimate:
@@ -84,6 +86,18 @@ class Evaluator:
             earlier = self._earlier.outcomes[outcome].recorded
             self._skews[outcome, estimator] = Skew(self.rewards.of(outcome, estimator), earlier)
         return self._skews[outcome, estimator]
+
+    def _lower_limit(
+        self, naive: Estimate, outcome: str, policy: Policy, rival: Policy, skew: Skew
+    ) -> Estimate | None:
+        """Return the error on the side that decides a claim, if the policy is cross-validated."""
+        if policy.folds is None:
+            return None
+        rewards = self.rewards.of(outcome, "aipw")
+        added, weights = rewards.by_fold(policy), rewards.sample.weights
+        naive = naive._replace(parts=skew.pooled(policy.chances, rival.chances))
+        shift = policy.shares(weights) - rival.shares(weights)
+        return added and for_lower_limit(naive, added, rewards, shift)
 
     def _across_folds(self, naive: Estimate, outcome: str, *policies: Policy) -> Estimate:
         if all(policy.folds is None for policy in policies):

@@ -52,30 +52,50 @@ class Skew:
             *(part._replace(below=part.above, above=part.below) for part in subtracted),
         )
 
+    def pooled(self, policy: Floats, rival: Floats) -> tuple[Skewed | Unseen, ...]:
+        """Return the parts of a gain as one, with one size of event, as a score test has.
+
+        Either side may have missed events, so their skews cancel as far as they are equally large.
+        """
+        parts = self.parts(policy, rival)
+        ours, theirs = self._sample.received(policy), self._sample.received(rival)
+        sides = [self._by_unit(*self._ahead(*pair)) for pair in ((ours, theirs), (theirs, ours))]
+        (_, more), (_, less) = sides
+        if not parts or min(len(more), len(less)) < 2 or any(isinstance(p, Unseen) for p in parts):
+            return parts
+        share = float((np.sum(more**3) - np.sum(less**3)) / (more @ more + less @ less))
+        step = _step(*map(np.concatenate, zip(*sides, strict=True)))
+        return (self._skewed(sum(_variance(*side) for side in sides), share, step),)
+
+    def _ahead(self, followed: Floats, other: Floats) -> tuple[Ints, Floats]:
+        """Return the patients who followed one policy more than the other, and their weights."""
+        rows = np.flatnonzero((followed > other) & (self._inverse_weights > 0))
+        weights = (self._inverse_weights * (followed - other))[rows]
+        return rows, weights / (self._inverse_weights @ followed)
+
+    def _skewed(self, variance: float, share: float, step: float) -> Skewed:
+        # Either the followers or the study as a whole may have missed the largest events.
+        slopes = [share * one for one in (step, *self._steps)]
+        below, above = (max(one, self._missed_size * one) for one in (-min(slopes), max(slopes)))
+        return Skewed(variance, below, above)
+
     def _part(self, followed: Floats, other: Floats) -> Iterator[Skewed | Unseen]:
         """Yield the part of the patients who followed one policy more than the other, if any."""
-        rows = np.flatnonzero((followed > other) & (self._inverse_weights > 0))
+        rows, weights = self._ahead(followed, other)
         if len(rows) < 2 and self.events[rows].all():
             return
-        weights = self._inverse_weights * (followed - other) / (self._inverse_weights @ followed)
-        residual, shares = self._by_unit(rows, weights[rows])
-        total, rows = float(shares.sum()), rows[~np.isnan(self._recorded[rows])]
-        values = self._recorded[rows]
-        if len(rows) and np.ptp(values) == 0:
-            _, sizes = self._by_unit(rows, weights[rows])
+        residual, shares = self._by_unit(rows, weights)
+        recorded = ~np.isnan(self._recorded[rows])
+        total, values = float(shares.sum()), self._recorded[rows[recorded]]
+        if len(values) and np.ptp(values) == 0:
+            _, sizes = self._by_unit(rows[recorded], weights[recorded])
             # If no other value was seen anywhere, nothing tells how far off one could be.
             reach = total if self._range[0] < self._range[1] else math.nan
             below, above = (reach * abs(float(values[0]) - end) for end in self._range)
             yield Unseen(float(sizes.sum() ** 2 / (sizes @ sizes)), below, above)
-            return
-        # Either the followers or the study as a whole may have missed the largest events.
-        steps = [_step(residual, shares), *self._steps]
-        if any(steps):
+        elif (step := _step(residual, shares)) or any(self._steps):
             share = float(np.sum(shares**3) / np.sum(shares**2))
-            terms = shares * (residual - shares @ residual / total)
-            slopes = (-share * min(steps), share * max(steps))
-            below, above = (max(slope, self._missed_size * slope) for slope in slopes)
-            yield Skewed(float(terms @ terms), below, above)
+            yield self._skewed(_variance(residual, shares), share, step)
 
     def _by_unit(self, rows: Ints, weights: Floats) -> tuple[Floats, Floats]:
         """Return the mean residual and the weight of each cluster, or patient, among these rows."""
@@ -84,6 +104,11 @@ class Skew:
         groups = self._sample.groups[rows]
         sums, sizes = (np.bincount(groups, w) for w in (weights * self._residual[rows], weights))
         return sums[sizes > 0] / sizes[sizes > 0], sizes[sizes > 0].astype(float)
+
+
+def _variance(values: Floats, shares: Floats) -> float:
+    terms = shares * (values - shares @ values / shares.sum())
+    return float(terms @ terms)
 
 
 def _step(values: Floats, weights: Floats) -> float:

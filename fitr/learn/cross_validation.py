@@ -10,7 +10,8 @@ from fitr.arrays import Ints
 from fitr.learn.fit import Fit, warn_if_unconverged
 from fitr.messages import InputError, say
 from fitr.nuisance.folds import most_folds
-from fitr.nuisance.partitions import Partitions
+from fitr.nuisance.partitions import MOST_REPEATED, SLOW, Pace, Partitions
+from fitr.nuisance.pseudo_outcomes import needs_pseudo_values
 from fitr.parallel import run_tasks
 from fitr.policy import ByFold, Policy
 from fitr.rules.score import Decision
@@ -29,15 +30,28 @@ class CrossValidation:
     @cached_property
     def partitions(self) -> Partitions:
         """The folds."""
-        return self.fit.settings.cross_fitting.for_rules(self.sample, self.fit.needed_no_folds)
+        return self.fit.settings.cross_fitting.for_rules(self.sample, self._pace)
 
     @property
     def checked(self) -> bool:
-        """Whether each fold cross-validates its own tuning.
+        """Whether each fold cross-validates its own tuning."""
+        return are_checked([self.fit], self.sample)
 
-        That is most of the work. So repeated folds skip it where it changed nothing in the study.
+    @property
+    def _pace(self) -> Pace:
+        """Return the most that keeps the summary within three times the cost of one drawing.
+
+        That leaves more for a linear rule, whose summary is mostly the bootstrap, unless each fold
+        must fit models that the bootstrap holds fixed. Where there is time for ten folds, their
+        rules are nearer the final one, and so a real gain is found more often.
         """
-        return len(self.partitions.drawn) == 1 or not self.fit.needed_no_folds
+        settings, outcomes = self.fit.settings, self.sample.outcomes.values()
+        if not isinstance(settings.outcome_model, str):
+            return SLOW
+        cheap = settings.kernel == "linear" and not any(map(needs_pseudo_values, outcomes))
+        if not self.checked:
+            return Pace(10 if cheap else 4, folds=10)
+        return Pace(8) if cheap and not self.fit.fused else SLOW
 
     @cached_property
     def fits(self) -> list[Fit]:
@@ -78,6 +92,14 @@ class CrossValidation:
         return list(
             run_tasks(task, items, n_jobs=settings.n_jobs, progress=settings.progress, label=label)
         )
+
+
+def are_checked(fits: Sequence[Fit], sample: Sample) -> bool:
+    """Whether folds must cross-validate the tuning of these fits, which is most of their work.
+
+    A study that is small enough to need many folds skips it, if it changed nothing there.
+    """
+    return len(sample) > MOST_REPEATED or not all(fit.needed_no_folds for fit in fits)
 
 
 def _learn_fold(sample: Sample, fit: Fit, checked: bool, train: Ints) -> Fit:

@@ -9,35 +9,27 @@ from numpy.typing import ArrayLike
 
 from fitr import seeds
 from fitr.arrays import Ints
-from fitr.nuisance.folds import Fold, split
+from fitr.nuisance.folds import Fold, most_folds, split
 from fitr.policy import ByFold
 from fitr.sample import Sample
 
 TWO_FOLDS_ABOVE = 50_000
-_MOST_NARROW_COLUMNS = 50
+MOST_REPEATED = 1000  # patients
+# Up to so many patients, the fewest drawings of four folds: for rules, and for AIPW's predictions.
+_SMALL_STUDIES = {120: (12, 20), 180: (8, 10), 299: (1, 5)}
+_MOST_SMALL_COLUMNS = 50
 
 
-class _Repeats(NamedTuple):
-    """How often four folds are drawn.
+class Pace(NamedTuple):
+    """How many drawings there is time for, and of how many folds if `cv` is fewer."""
 
-    One drawing gives the gain's z an SD of up to 0.8 through the rules, and of about 0.1 through
-    AIPW's predictions.
-    """
-
-    quick_rules: int
-    slow_rules: int  # those that cross-validate their tuning, or fit the user's regressor
-    predictions: int
+    drawings: int
+    folds: int = 0
 
 
-_MID_SIZED = _Repeats(12, 3, 3)
-_OF_SEQUENCES = _Repeats(6, 3, 0)
-# By the most patients.
-_REPEATS = {
-    120: _Repeats(12, 12, 20),
-    180: _Repeats(12, 8, 10),
-    299: _Repeats(12, 3, 5),
-    1000: _MID_SIZED,
-}
+# One drawing gives the gain's z an SD of up to 0.8 through the rules, and of about 0.1 through
+# AIPW's predictions. This many take about three times as long as one, whatever is fitted.
+SLOW = Pace(3)
 
 
 @dataclass(frozen=True)
@@ -75,39 +67,29 @@ class CrossFitting:
     seed: int
     repeats: int | None = None
 
-    def partitions(self, sample: Sample, count: int) -> Partitions:
-        """Draw `cv` folds `count` times; or two, where halves are large and each fit is slow."""
-        folds = 2 if len(sample) > TWO_FOLDS_ABOVE else self.cv
-        further = range(seeds.REPEATED_FOLDS, seeds.REPEATED_FOLDS + count - 1)
-        streams = (seeds.HELD_OUT_FOLDS, *further)
-        return Partitions([split(sample, folds, self.seed, stream) for stream in streams])
-
-    def for_rules(self, sample: Sample, quick: bool) -> Partitions:
-        """Return the folds in which the rule is learned again. A `quick` one needs no tuning."""
-        return self.partitions(sample, self._of_rules(sample, quick))
+    def for_rules(self, sample: Sample, pace: Pace) -> Partitions:
+        """Return the folds in which the rule is learned again."""
+        return self._draw(sample, pace, 0 if pace.folds else self._if_small(sample)[0])
 
     def for_predictions(self, sample: Sample) -> Partitions:
         """Return the folds of AIPW's outcome model."""
-        return self.partitions(sample, self._repeats(sample).predictions)
+        return self._draw(sample, SLOW, self._if_small(sample)[1])
 
-    def for_sequences(self, sample: Sample, quick: bool) -> Partitions:
-        """Return the folds of a sequence, whose outcome models are fitted anew with its rules."""
-        most = _OF_SEQUENCES.quick_rules if quick else _OF_SEQUENCES.slow_rules
-        return self.partitions(sample, self.repeats or min(self._of_rules(sample, quick), most))
+    def for_sequences(self, sample: Sample, pace: Pace) -> Partitions:
+        """Return the folds of a sequence, in which its rules and its outcome models are fitted."""
+        return self._draw(sample, pace, 0)
 
-    def _of_rules(self, sample: Sample, quick: bool) -> int:
-        repeats = self._repeats(sample)
-        return repeats.quick_rules if quick and self._is_built_in else repeats.slow_rules
+    def _if_small(self, sample: Sample) -> tuple[int, int]:
+        if sample.x.shape[1] > _MOST_SMALL_COLUMNS or not isinstance(self.outcome_model, str):
+            return 0, 0  # a fit may be slow all the same
+        return next((both for most, both in _SMALL_STUDIES.items() if len(sample) <= most), (0, 0))
 
-    @property
-    def _is_built_in(self) -> bool:
-        return isinstance(self.outcome_model, str)
-
-    def _repeats(self, sample: Sample) -> _Repeats:
-        """Repeat the folds as far as time allows. More folds than four are drawn less often."""
-        counts = next((row for most, row in _REPEATS.items() if len(sample) <= most), None)
-        if self.repeats is not None or counts is None:
-            return _Repeats(*[self.repeats or 1] * 3)
-        if sample.x.shape[1] > _MOST_NARROW_COLUMNS or not self._is_built_in:
-            counts = _MID_SIZED
-        return _Repeats(*(max(4 * count // max(self.cv, 4), 1) for count in counts))
+    def _draw(self, sample: Sample, pace: Pace, fewest: int) -> Partitions:
+        if len(sample) > MOST_REPEATED:  # two folds where halves are large and each fit is slow
+            folds, count = 2 if len(sample) > TWO_FOLDS_ABOVE else self.cv, 1
+        else:  # more folds than were planned are drawn less often
+            folds, planned = max(self.cv, min(pace.folds, most_folds(sample))), pace.folds or 4
+            count = max(max(pace.drawings, fewest) * planned // max(folds, planned), 1)
+        further = range(seeds.REPEATED_FOLDS, seeds.REPEATED_FOLDS + (self.repeats or count) - 1)
+        streams = (seeds.HELD_OUT_FOLDS, *further)
+        return Partitions([split(sample, folds, self.seed, stream) for stream in streams])

@@ -50,7 +50,7 @@ class PseudoOutcomes(NamedTuple):
 
 def pseudo_outcomes(sample: Sample, seed: int) -> PseudoOutcomes:
     """Make the pseudo-values from models that are cross-fitted within `sample` alone."""
-    if not any(_is_censored(outcome) or _has_gaps(outcome) for outcome in sample.outcomes.values()):
+    if not any(map(needs_pseudo_values, sample.outcomes.values())):
         return PseudoOutcomes(sample, {}, {})
     folds, censoring, gaps = reweighting_folds(sample, seed), {}, {}
 
@@ -64,6 +64,11 @@ def pseudo_outcomes(sample: Sample, seed: int) -> PseudoOutcomes:
 
     with single_threaded_blas():
         return PseudoOutcomes(sample.with_each_outcome(filled), censoring, gaps)
+
+
+def needs_pseudo_values(outcome: Outcome) -> bool:
+    """Whether it is censored, or has gaps that are to be made up for."""
+    return _is_censored(outcome) or _has_gaps(outcome)
 
 
 def _is_censored(outcome: Outcome) -> bool:

@@ -10,12 +10,13 @@ import numpy as np
 from fitr.arrays import Ints
 from fitr.data.stages import Cohort
 from fitr.evaluation.evaluator import ESTIMATORS, Evaluator
+from fitr.learn.cross_validation import are_checked
 from fitr.learn.fit import Fit, warn_if_unconverged
 from fitr.learn.learned import Learned
 from fitr.learn.settings import Settings
 from fitr.messages import warn
 from fitr.nuisance.fitted_propensity import FittedPropensity
-from fitr.nuisance.partitions import Partitions
+from fitr.nuisance.partitions import SLOW, Pace, Partitions
 from fitr.nuisance.pseudo_outcomes import PseudoOutcomes, pseudo_outcomes
 from fitr.parallel import run_tasks
 from fitr.rewards import Rewards
@@ -24,6 +25,8 @@ from fitr.stages.induction import learn_stages
 from fitr.stages.regimes import MOST_SEQUENCES, TOO_MANY, Arms, Regime, fixed_sequences
 from fitr.stages.rewards import SequenceRewards, StageModels
 from fitr.stages.trajectories import Trajectories
+
+_UNCHECKED = Pace(6)  # fewer than for one decision, as each drawing needs its own outcome models
 
 
 class SequenceComparison:
@@ -43,20 +46,15 @@ class SequenceComparison:
         self.cohort, self.trajectories = cohort, trajectories
         self._fits, self._is_new = fits, earlier is not None
         self._settings = [fit.settings for fit in fits]
-        self._quick = all(fit.needed_no_folds for fit in fits)
+        self.checked = are_checked(fits, trajectories.patients)
         self._rewards: dict[tuple[str, str], Rewards] = {}
         self.evaluator = Evaluator(self, cohort.outcomes, earlier or self.trajectories.patients)
 
     @cached_property
     def folds(self) -> Partitions:
         """The training and test patients."""
-        quick = self._quick and not self._is_new
-        return self.trajectories.folds(self._settings[0].cross_fitting, quick)
-
-    @property
-    def checked(self) -> bool:
-        """Whether each fold cross-validates its own tuning, as for a single decision."""
-        return len(self.folds.drawn) == 1 or not self._quick
+        pace = SLOW if self.checked or self._is_new else _UNCHECKED
+        return self.trajectories.folds(self._settings[0].cross_fitting, pace)
 
     @cached_property
     def pseudo(self) -> PseudoOutcomes:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from fitr.arrays import Floats, Ints
 from fitr.data.stages import Cohort
 from fitr.nuisance.models.columns import covariates, new_columns
-from fitr.nuisance.partitions import CrossFitting, Partitions
+from fitr.nuisance.partitions import CrossFitting, Pace, Partitions
 from fitr.outcomes.outcome import Outcome
 from fitr.sample import Sample, Secondary, for_every_patient
 
@@ -119,7 +119,7 @@ class Trajectories:
             groups=patients.units,
         )
 
-    def folds(self, cross_fitting: CrossFitting, quick: bool) -> Partitions:
+    def folds(self, cross_fitting: CrossFitting, pace: Pace) -> Partitions:
         """Partition the patients alike for all stages, balanced by the arms that they had."""
         arms = [self.spread(k, stage.arm, -1) for k, stage in enumerate(self.stages)]
         path = _codes(arms)
@@ -128,9 +128,7 @@ class Trajectories:
         counts = np.bincount(units)
         path = _codes([np.where(counts[path] < cross_fitting.cv, counts.argmax(), path)])
         shape = for_every_patient(np.zeros(path.max() + 1), len(path))
-        return cross_fitting.for_sequences(
-            replace(self.patients, arm=path, propensity=shape), quick
-        )
+        return cross_fitting.for_sequences(replace(self.patients, arm=path, propensity=shape), pace)
 
 
 def _codes(columns: Sequence[Floats]) -> Ints:
