@@ -1,4 +1,4 @@
-"""The features of which the effect model builds an effect, on the training rows."""
+"""The features of which the CATE model builds an effect, on the training rows."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """An outcome's expected effects as a function of the covariates, which serves any patient.
 
-The effect model speaks only of its training rows. A smooth function is drawn through what it says,
+The CATE model speaks only of its training rows. A smooth function is drawn through what it says,
 and in a large study is then corrected by whatever the unbiased rewards show it to have missed.
 """
 

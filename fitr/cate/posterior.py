@@ -1,11 +1,11 @@
-"""The posterior of the effect model's coefficients, by expectation propagation.
+"""The posterior of the CATE model's coefficients, by expectation propagation.
 
 Each round stands a normal prior in for each coefficient's mixture, which makes the regression a
 ridge. It then matches those normals to the moments that the mixture gives. Every coefficient is
 updated at once, so their order does not matter.
 
 The levels of a factor, or the arms of one feature, are a group of coefficients. They share their
-component of the mixture and the variance of their stand-in, so no coordinate is special either.
+normal of the mixture and the variance of their stand-in, so no coordinate is special either.
 """
 
 from collections.abc import Sequence

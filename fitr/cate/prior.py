@@ -1,8 +1,8 @@
-"""What the effect model believes before it sees the data. Sizes are in `Response.unit`.
+"""What the CATE model believes before it sees the data. Sizes are in `Response.unit`.
 
-The effect on the primary outcome is a sum of features of a few kinds. Each account says which
+The effect on the primary outcome is a sum of features of a few kinds. Each prior component says which
 features matter and how much. A secondary outcome's effect is a multiple of the primary's, plus a
-part of its own that has accounts too.
+part of its own that has components too.
 """
 
 from functools import lru_cache
@@ -26,7 +26,7 @@ _ADDITIVE_BESIDE = 0.4  # under a link, the chance of a constant beside the one 
 _RISK_BESIDE = 0.05  # the chance that risk matters beside the covariates
 _CURVE_CHANCES = {LIKELY_CURVE: 0.2, OTHER_CURVE: 0.015}
 
-# A given rule's direction has one of these coefficients, roughly. It may be the whole account.
+# A given rule's direction has one of these coefficients, roughly. It may be the whole component.
 _GIVEN_SIZES = np.array([0.08, 0.2, 0.5, 1.2, -0.2])
 _GIVEN_CHANCES = np.array([0.15, 0.35, 0.35, 0.15, 0.0])
 _FOLLOWS_GIVEN, _GIVEN_BESIDE, _GIVEN_OPPOSED = 0.6, 0.3, 0.05
@@ -71,31 +71,31 @@ def _shares(values: Floats) -> Floats:
     return values / values.sum(axis=-1, keepdims=True)
 
 
-def _empty(sizes: Floats, components: int) -> Floats:
-    """Return the weights of an account with no heterogeneity, but for the odd curve."""
-    weights = np.zeros((len(KINDS), components))
+def _empty(sizes: Floats, normals: int) -> Floats:
+    """Return the weights of a component with no heterogeneity, but for the odd curve."""
+    weights = np.zeros((len(KINDS), normals))
     for kind, chance in _CURVE_CHANCES.items():
         weights[kind, 1 : 1 + len(sizes)] = chance * _around(sizes, _TYPICAL_CURVE)
     return weights
 
 
-def _mixture(means: Floats, variances: Floats, accounts: list[Floats]) -> Mixture:
-    """Give component 0, which is exactly zero, the weight that the others leave."""
-    weights = np.ascontiguousarray(np.array(accounts).transpose(1, 0, 2))
+def _mixture(means: Floats, variances: Floats, components: list[Floats]) -> Mixture:
+    """Give normal 0, which is exactly zero, the weight that the others leave."""
+    weights = np.ascontiguousarray(np.array(components).transpose(1, 0, 2))
     weights[ADDITIVE] = _ADDITIVE_BESIDE * weights[AVERAGE]
     weights[:, :, 0] = (1 - weights.sum(axis=2)).round(12)
     return Mixture(means, variances, weights)
 
 
 def _primary(lines: int, smallest: float, given: bool) -> tuple[Mixture, Floats, Floats]:
-    """Return the accounts of the primary effect, their chances, and the spread that each gives."""
+    """Return the components of the primary effect, their chances, and the spread that each gives."""
     sizes = np.geomspace(smallest, _LARGEST_SIZE, _SIZES)
     shifted = _GIVEN_SIZES if given else np.empty(0)
     slabs, few = slice(1, 1 + _SIZES), min(_FEW / lines, 0.7)
     rows: list[tuple[Floats, float, float]] = []
 
     def add(base: Floats, chance: float, share: float, risk: float, typical: float) -> None:
-        """Add an account for each size, in which `share` of the lines have that size."""
+        """Add a component for each size, in which `share` of the lines have that size."""
         spreads = sizes * np.sqrt(max(share * lines, 1))
         for k, part in enumerate(_around(spreads, typical)):
             weights = base.copy()
@@ -121,16 +121,16 @@ def _primary(lines: int, smallest: float, given: bool) -> tuple[Mixture, Floats,
         add(alone, rest * chance, share, _RISK_BESIDE, _TYPICAL_SPREAD)
     add(alone, rest * _BY_RISK, 0.0, 1.0, _TYPICAL_SPREAD)
 
-    accounts, chances, spreads = zip(*rows, strict=True)
+    components, chances, spreads = zip(*rows, strict=True)
     means = np.concatenate([np.zeros(1 + _SIZES), shifted])
     variances = np.square(np.concatenate([[0.0], sizes, 0.45 * shifted]))
-    return _mixture(means, variances, list(accounts)), np.array(chances), np.array(spreads)
+    return _mixture(means, variances, list(components)), np.array(chances), np.array(spreads)
 
 
 def _own(lines: int, smallest: float) -> tuple[Mixture, Floats]:
-    """Return the accounts of a secondary effect's own part, the first empty, and their spreads."""
+    """Return the components of a secondary effect's own part, the first empty, and their spreads."""
     sizes, few = np.geomspace(smallest, 2.0, _OWN_SIZES), min(_OWN_FEW / lines, 0.8)
-    accounts = []
+    components = []
     for k in range(1 + _OWN_SIZES):
         weights = _empty(sizes, 1 + _OWN_SIZES)
         weights[AVERAGE, 1:] = _around(sizes, 0.15)
@@ -139,13 +139,13 @@ def _own(lines: int, smallest: float) -> tuple[Mixture, Floats]:
         else:
             weights[[LINE, RISK], k] = few, 0.2
         weights[GIVEN, 1:] = _around(sizes, 0.3)
-        accounts.append(weights)
+        components.append(weights)
     variances = np.square(np.concatenate([[0.0], sizes]))
-    return _mixture(0 * variances, variances, accounts), sizes * np.sqrt(max(few * lines, 1))
+    return _mixture(0 * variances, variances, components), sizes * np.sqrt(max(few * lines, 1))
 
 
 def _kinship(spreads: Floats, own_spreads: Floats) -> Floats:
-    """Return the chance of each own account and multiple, given each primary account."""
+    """Return the chance of each own component and multiple, given each primary component."""
     table = np.full((len(spreads), 1 + len(own_spreads), len(_MULTIPLES)), 1e-12)
     for likeness, chance in _LIKENESS.items():
         for ratio, part in zip(_RATIOS, _shares(_bell(_RATIOS, 1.0, 0.6)), strict=True):

@@ -78,7 +78,7 @@ def _source_digest() -> str:
         if path.name.endswith(".py") and path.is_file():
             digest.update(path.read_bytes())
         elif path.is_dir() and path.name != "__pycache__":
-            pending += sorted(path.iterdir(), key=lambda one: one.name)
+            pending += sorted(path.iterdir(), key=lambda entry: entry.name)
     return digest.hexdigest()[:8]
 
 

@@ -81,7 +81,8 @@ def notes(request: Request, sample: Sample) -> list[str]:
         if other.given is not None and np.any(other.given == NO_ARM):
             found.append(
                 f"The secondary rule {other.name!r} has no recommendation for "
-                f"{(other.given == NO_ARM).sum()} patients, who still count for the primary outcome."
+                f"{np.sum(other.given == NO_ARM)} patients, who still count for the primary "
+                "outcome."
             )
     found += [
         f"The cost {name!r} is not a covariate, so the rule follows it only as far as the "
@@ -118,7 +119,7 @@ def patient_warnings(request: Request, coding: Coding, sample: Sample, kept: Kep
             found += propensity_warnings(sample.arm == arm, given, sample.groups, label)
     if request.freq_weights is None:
         outcomes = np.column_stack([outcome.values for outcome in sample.outcomes.values()])
-        own_rows = not request.encoded  # a host's table is numbered afresh
+        own_rows = not request.encoded  # R's table is numbered afresh
         found += repeat_warnings(
             table, sample.x, outcomes, sample.arm, sample.groups, name_rows=own_rows
         )

@@ -53,7 +53,7 @@ def fit_measures(request: Request, table: Table) -> tuple[list[Measure], list[st
             notes += its_notes
             warnings += its_warnings
         elif atom is request.response:
-            # A host names the user's column, but hands over the outcome as a column of its own.
+            # R names the user's column, but hands over the outcome as a column of its own.
             columns = [atom.name] if request.encoded else atom.columns
             known = table.take(np.flatnonzero(~table.incomplete(columns)))
             if not len(known):

@@ -57,8 +57,8 @@ class Request:
     omega: dict[str, float | str] = field(default_factory=dict)
     outcome_model: str | Formula | None = None
     cost: Amounts | None = None
-    encoded: bool = False  # a host made the covariates' columns, and checked what they came from
-    # For a host that codes factors itself: how to lay out each design, by the field of `Sample`.
+    encoded: bool = False  # R made the covariates' columns, and checked what they came from
+    # For R, which codes factors itself: how to lay out each design, by the field of `Sample`.
     layouts: dict[str, Callable[[Encoder], Layout]] = field(default_factory=dict)
 
     @property
@@ -331,7 +331,8 @@ def _check_outcome_names(request: Request) -> None:
                 raise InputError(
                     f"minimize names {name!r}, which is a part of {outcome.name}. A longer time "
                     "without the event already counts as better, so leave it out. If the event "
-                    f"is a good one, such as recovery, write {say.argument('minimize', outcome.name)}."
+                    "is a good one, such as recovery, write "
+                    f"{say.argument('minimize', outcome.name)}."
                 )
         if name not in known and (name,) != primary.columns:
             raise InputError(

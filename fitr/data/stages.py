@@ -33,7 +33,7 @@ class Step:
     request: Request
     eligible: str | None
     table: Table
-    eligible_source: str | None = None  # the one column from which a host computed `eligible`
+    eligible_source: str | None = None  # the one column from which R computed `eligible`
 
     def columns(self) -> tuple[list[str], list[str]]:
         """List what a patient who faces it needs, and those of them that can be made up for."""
@@ -42,7 +42,7 @@ class Step:
 
 
 class Encoded(NamedTuple):
-    """New patients from a host, by stage: all of them as given, and its own with their design."""
+    """New patients from R, by stage: all of them as given, and its own with their design."""
 
     given: Sequence[Table]
     encoded: Sequence[Table]

@@ -105,7 +105,7 @@ def restate(
         varying = ~is_constant(values.min(axis=0), values.max(axis=0))
         values = values[:, varying]
         # With more columns than rows anything fits, so the term and its margins are tried first.
-        margins = np.flatnonzero([one <= term for one in layout.terms])
+        margins = np.flatnonzero([other <= term for other in layout.terms])
         mixing = _mixing(x, margins, values)
         if mixing is None:
             mixing = _mixing(x, np.arange(x.shape[1]), values)

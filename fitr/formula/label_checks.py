@@ -100,9 +100,9 @@ def check_not_numbers(name: str, labels: Labels, quoted: str) -> None:
         raise InputError(
             f"Column {name!r} looks like numbers read as text, with values such as "
             f"{listing(odd or texts, 4)}, and would become a factor of {len(texts)} levels. "
-            f"Read the file with the right {say.name('na_values= and decimal=')}, or mend such values and use "
-            f"{say.to_numbers(name)}. If it is a factor, write {say.factor(quoted)}; if an "
-            "identifier, leave it out."
+            f"Read the file with the right {say.name('na_values= and decimal=')}, or mend such "
+            f"values and use {say.to_numbers(name)}. If it is a factor, write "
+            f"{say.factor(quoted)}; if an identifier, leave it out."
         )
 
 

@@ -148,7 +148,7 @@ class _Masker:
         if token["quoted"] is not None or token["q"]:
             return self._column(token["q"][1:-1] if token["q"] else token["quoted"])
         if token["label"]:
-            label = _ESCAPE.sub(lambda one: ast.literal_eval(f"'{one[0]}'"), token[0][1:-1])
+            label = _ESCAPE.sub(lambda escape: ast.literal_eval(f"'{escape[0]}'"), token[0][1:-1])
             return f"'_label{label.encode(errors='surrogatepass').hex()}_'"
         if token["power"] and not self._in_call:
             self._check_power(int(token["exponent"] or 1))

@@ -3,7 +3,7 @@
 Each patient's influence is summed over the routes that the bootstrap follows: the rule's own
 objective, a least-squares E(R|X), each secondary rule learned here, each estimated omega, and
 the budget's cutoff. The penalty weights and a flexible E(R|X), which barely count, are held fixed.
-The benefits are the raw ones. Those of the effect model vary less, and equal them as n grows.
+The benefits are the raw ones. Those of the CATE model vary less, and equal them as n grows.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""From the effect model to the benefits that a linear rule is fitted to."""
+"""From the CATE model to the benefits that a linear rule is fitted to."""
 
 import numpy as np
 

@@ -23,7 +23,7 @@ from fitr.sample import Sample
 _TEMPERATURE = 2.0
 _GAUSSIAN_HURDLE = 2.0
 _FUSION_HURDLE = 0.5
-# The effect model has weighed the evidence already, so its candidate stays unless clearly beaten.
+# The CATE model has weighed the evidence already, so its candidate stays unless clearly beaten.
 _MODEL_HURDLE = 4.0
 
 
@@ -131,11 +131,11 @@ class HeldOutScores:
 
 
 def favourite(candidates: list[Tuning], objective: Callable[[Tuning], Objective]) -> Tuning:
-    """Return the candidate that best keeps the effect model's estimates, in the form they need.
+    """Return the candidate that best keeps the CATE model's estimates, in the form they need.
 
     `objective` gives a candidate's objective on all the tuning rows.
     """
-    ranked = sorted(candidates, key=lambda one: (one.lam, abs(one.width - 1)))
+    ranked = sorted(candidates, key=lambda candidate: (candidate.lam, abs(candidate.width - 1)))
     straight, curved = (
         next((tuning for tuning in ranked if kind == FORMS[tuning.kernel].curved), None)
         for kind in (False, True)

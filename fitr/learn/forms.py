@@ -170,11 +170,12 @@ class TreeForm(Form):
     def size(self, rows: int, width: int) -> tuple[int, str]:
         count = width - sum(len(factor) - 1 for factor in self.settings.factors)
         assert self.settings.depth is not None
-        if count > (most := _MOST_COVARIATES[self.settings.depth]):
+        depth = self.settings.depth
+        if count > (most := _MOST_COVARIATES[depth]):
             raise InputError(
-                f"The search for a tree of {say.argument('depth', self.settings.depth)} takes at most "
+                f"The search for a tree of {say.argument('depth', depth)} takes at most "
                 f"{most} covariates, and the formula has {count}. Use fewer, or "
-                f"{say.argument('depth', self.settings.depth - 1)}."
+                f"{say.argument('depth', depth - 1)}."
             )
         return width, "Use fewer covariates."
 
@@ -195,7 +196,7 @@ def check_memory(sample: Sample, settings: Settings) -> None:
     rows, width = sample.x.shape
     features, fix = forms_tried(settings)[-1].size(rows, width)
     needed = 8 * (2 * rows * (features + width) + 3 * features**2)
-    if settings.shrinks_rewards:  # the effect model has a coefficient for each covariate and arm
+    if settings.shrinks_rewards:  # the CATE model has a coefficient for each covariate and arm
         coefficients = width * (sample.n_arms - 1)
         needed = max(needed, 8 * 3 * coefficients * min(coefficients, rows))
     if needed > _SURELY_FITS and needed > (available := total_memory()):

@@ -52,7 +52,7 @@ class Minimum:
 class Objective(ABC):
     """Feature spaces, benefits and solutions, each made once and shared by all candidates.
 
-    With `auxiliaries`, the effect model behind penalty="auto" also learns from secondary outcomes.
+    With `auxiliaries`, the CATE model behind penalty="auto" also learns from secondary outcomes.
     """
 
     def __init__(self, outcome: OutcomeFit, auxiliaries: Sequence[Auxiliary] = ()) -> None:
@@ -76,7 +76,7 @@ class Objective(ABC):
         return iter(())
 
     def effects(self, tuning: Tuning) -> CatePosterior:
-        """Return the effect model that suits a candidate's form."""
+        """Return the CATE model that suits a candidate's form."""
         curved, outcome = FORMS[tuning.kernel].curved, self.outcome
         if curved not in self._effects:
             self._effects[curved] = outcome.cate_model.fit(self.auxiliaries, curved, outcome.rough)

@@ -89,10 +89,10 @@ class OutcomeFit:
 
     @cached_property
     def response(self) -> Response:
-        """The outcome as the effect model takes it."""
+        """The outcome as the CATE model takes it."""
         return respond(self._gross_rewards, self.means, self.covariates.lines)
 
     @cached_property
     def cate_model(self) -> CateModel:
-        """The effect model of this outcome, ready to be fitted with or without others."""
+        """The CATE model of this outcome, ready to be fitted with or without others."""
         return CateModel(self.sample, self.covariates.lines, self.response, self.settings.factors)

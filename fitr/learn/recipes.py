@@ -70,7 +70,7 @@ RECIPES = {
     ),
 }
 
-# Any mu above 0 lets the effect model learn from every outcome. This one adds next to no pull.
+# Any mu above 0 lets the CATE model learn from every outcome. This one adds next to no pull.
 POOLING_MU = 0.002
 # With `min_agreement`, the grid has to run from no fusion to near-complete agreement.
 AGREEMENT_MUS = (0.0, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0)

@@ -79,7 +79,7 @@ class Settings:
 
     @property
     def shrinks_rewards(self) -> bool:
-        """Whether rules are fitted to the effect model's benefits, in place of the raw ones."""
+        """Whether rules are fitted to the CATE model's benefits, in place of the raw ones."""
         return self.defaults.follows_effect and self.penalty == "auto"
 
     def shrinks(self, tuning: Tuning) -> bool:

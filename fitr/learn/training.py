@@ -76,7 +76,7 @@ class Training:
         )
 
     def trust(self, tuning: Tuning) -> tuple[float, ...]:
-        """Return how alike the effect model found each secondary's effects and the primary's."""
+        """Return how alike the CATE model found each secondary's effects and the primary's."""
         unfused = self.unfused(tuning)
         if unfused.auxiliaries:
             return unfused.effects(tuning).trust

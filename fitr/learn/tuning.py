@@ -107,7 +107,7 @@ class Tuner:
             return candidates[0]
         favoured = None
         if self.settings.shrinks_rewards:
-            favoured = favourite(candidates, lambda one: self._whole(secondary, one))
+            favoured = favourite(candidates, lambda candidate: self._whole(secondary, candidate))
             if secondary is not None:  # the check is not worth its time for a rule that only pulls
                 return favoured
         parts = [fold.outcome(secondary) for fold in self.folds]
@@ -202,7 +202,7 @@ def _sepl_scores(
     objective: Objective, test: Sample, candidates: list[Tuning]
 ) -> tuple[Floats, Floats]:
     fits = []
-    for _, path in groupby(candidates, lambda one: replace(one, lam=0.0)):
+    for _, path in groupby(candidates, lambda candidate: replace(candidate, lam=0.0)):
         start = None
         for tuning in path:
             fits.append(objective.solved(tuning, start))

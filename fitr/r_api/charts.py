@@ -37,7 +37,7 @@ def survival_curves(fit: RFit, **options: Any) -> pd.DataFrame:
 
 
 class _UnscoredError(Exception):
-    """Holds the rows that the host has yet to score."""
+    """Holds the rows that R has yet to score."""
 
 
 def _boundary(
@@ -48,7 +48,7 @@ def _boundary(
     x: str | None = None,
     y: str | None = None,
 ) -> Record:
-    """Only the host can score its own columns, and it cannot be called back.
+    """Only R can score its own columns, and it cannot be called back.
 
     So the reply may be rows that are `unscored`: call again, with their scores added to `scores`.
     The last reply also has the `columns`, and the `rows` of the patients who are marked.

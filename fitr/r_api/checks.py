@@ -1,4 +1,4 @@
-"""The checks of the user's own columns, for a host that turns them into design columns itself."""
+"""The checks of the user's own columns, for R, which turns them into design columns itself."""
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ def codes(
     named: dict[str, list[float]],
     training: pd.DataFrame | None,
 ) -> list[str]:
-    """Point out codes for missing, but for those `named`. `rows` has the host's row names."""
+    """Point out codes for missing, but for those `named`. `rows` has R's row names."""
     table = as_table(data.set_axis(rows.iloc[:, 0]))
     columns = {name: np.abs(np.ravel(named.get(name, []))).tolist() for name in table.names}
     return code_warnings(table, columns, None if training is None else as_table(training))

@@ -1,4 +1,4 @@
-"""A fit that a host keeps as plain data, and can open again without learning."""
+"""A fit that R keeps as plain data, and can open again without learning."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from fitr.stages.results import StageResults
 
 
 class RFit:
-    """`results` has the public interface, and the methods here give what else a host needs."""
+    """`results` has the public interface, and the methods here give what else R needs."""
 
     def __init__(self, analysis: Analysis, inputs: Record, early_stage: int | None = None) -> None:
         """`early_stage` is the number of a stage that was learned from pseudo-outcomes."""
@@ -65,7 +65,7 @@ class RFit:
         return self._analysis
 
     def record(self) -> Record:
-        """Return what a host keeps that `results` does not tell."""
+        """Return what R keeps that `results` does not tell."""
         analysis = self._analysis
         study, settings, fitted = analysis.study, analysis.fit.settings, analysis.fitted
         is_tree = isinstance(fitted, FittedTree)
@@ -96,7 +96,7 @@ class RFit:
         }
 
     def grouping(self, by: Record | None) -> pd.Series | None:
-        """Check the groups that a host has made, and return them as `subgroups` takes them."""
+        """Check the groups that R has made, and return them as `subgroups` takes them."""
         if by is None:
             return None
         # Python's checks go by name, so they need the user's columns and not the design's.

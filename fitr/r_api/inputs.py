@@ -63,7 +63,7 @@ def study_of(inputs: Record, estimators: Record) -> Study:
 
 
 def prepared(study: Study, inputs: Record, estimators: Record) -> tuple[Study, Settings]:
-    """Take in the options, and what the host has left out, filled and said."""
+    """Take in the options, and what R has left out, filled and said."""
     options = {
         name: int(value) if name in _WHOLE_NUMBERS and _is_whole(value) else value
         for name, value in inputs["options"].items()

@@ -1,4 +1,4 @@
-"""A host's outcomes, whose values it has computed, and the user's columns behind them."""
+"""R's outcomes, whose values it has computed, and the user's columns behind them."""
 
 import ast
 from collections.abc import Mapping, Sequence
@@ -22,7 +22,7 @@ def censored_atom(name: str, time: Sequence[str], event: Sequence[str]) -> Atom:
 def request_with_times(
     text: str, formula: Formula, table: Table, roles: Mapping[str, Any], times: Mapping[str, Atom]
 ) -> Request:
-    """Call `make_request`, with the censored secondary outcomes under the host's own names."""
+    """Call `make_request`, with the censored secondary outcomes under R's own names."""
     written = {
         name: f"Surv({', '.join(map(quote, times[name].columns))})" if name in times else name
         for name in roles["secondary"]

@@ -1,4 +1,4 @@
-"""What a host's design columns are made of: products of numbers, levels and contrasts."""
+"""What R's design columns are made of: products of numbers, levels and contrasts."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""Rules as the text that a host keeps, and restated over the data's own columns for a file."""
+"""Rules as the text that R keeps, and restated over the data's own columns for a file."""
 
 from dataclasses import replace
 
@@ -32,7 +32,7 @@ def rule_from_json(text: str) -> Rule:
 
 
 def rule_record(rule: Rule) -> Record:
-    """Return all that a host keeps of a rule."""
+    """Return all that R keeps of a rule."""
     return {
         "json": rule_to_json(rule),
         "labels": pd.Series(rule.labels, dtype=object),
@@ -43,7 +43,7 @@ def rule_record(rule: Rule) -> Record:
 
 
 def in_words(rule: Rule, parts: Record | None = None) -> list[str]:
-    """Describe a rule by the data's own columns and levels. `parts` make up a host's design."""
+    """Describe a rule by the data's own columns and levels. `parts` make up R's design."""
     encoder, score = rule._encoder, rule._decision.folded
     if parts is not None:
         encoder = over_parts(encoder, parts["columns"], parts["products"])

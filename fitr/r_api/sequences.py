@@ -1,6 +1,6 @@
-"""A sequence of decisions that a host keeps as plain data.
+"""A sequence of decisions that R keeps as plain data.
 
-A host learns each stage's design from that stage's own patients, so it comes twice. First it brings
+R learns each stage's design from that stage's own patients, so it comes twice. First it brings
 the `steps`, which are inputs over the user's own columns, and is told each stage's rows. Then it
 brings each stage's inputs, as for a single fit.
 """
@@ -59,7 +59,7 @@ class RSequence:
         return cls(SequenceAnalysis(cohort, settings, rules), inputs)
 
     def record(self) -> Record:
-        """Return what a host keeps that the stages do not tell."""
+        """Return what R keeps that the stages do not tell."""
         analysis = self._analysis
         return {
             "nobs": self.results.nobs,

@@ -15,8 +15,8 @@ from fitr.rules.names import (
     choice,
     fills,
     level_name,
-    number,
     rounded,
+    significant,
     term_name,
     variable_name,
 )
@@ -52,12 +52,12 @@ def _scores(
     lines = [choice(coding)]
     for arm, (intercept, slopes) in enumerate(zip(intercepts, coefs, strict=True), 1):
         parts = [
-            f" {'-' if slope < 0 else '+'} {number(abs(slope), digits)} * {term}"
+            f" {'-' if slope < 0 else '+'} {significant(abs(slope), digits)} * {term}"
             for slope, term in zip(slopes, terms, strict=True)
             if slope
         ]
         name = "Score =" if len(coefs) == 1 else f"Score for {arm_name(coding, arm)}:"
-        lines.append(f"{name} {number(intercept, digits)}{''.join(parts)}")
+        lines.append(f"{name} {significant(intercept, digits)}{''.join(parts)}")
     return lines
 
 
@@ -86,7 +86,7 @@ def _by_threshold(
     def limit(edge: float, arm: int, including: str, excluding: str) -> str:
         # A budget's threshold lies a hair from a patient's value, so the side matters.
         side = including if arm_at(rounded(edge, digits + 1)) == arm else excluding
-        return f"{side} {number(edge, digits + 1)}"
+        return f"{side} {significant(edge, digits + 1)}"
 
     sentences = []
     for arm, run in groupby(pairwise(edges), key=lambda ends: arm_at(sum(ends) / 2)):

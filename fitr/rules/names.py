@@ -39,7 +39,7 @@ def fills(encoder: Encoder, digits: int, where: str = "") -> list[str]:
         elif variable.fill is not None and not isinstance(variable, Missing):
             name, value = _component(variable, component), variable.fill[component]
             found.append(
-                f"{name} as {number(value, digits)}" if name else f"{variable.name} as typical"
+                f"{name} as {significant(value, digits)}" if name else f"{variable.name} as typical"
             )
     return [f"If missing{where}, count {joined(list(dict.fromkeys(found)))}."] if found else []
 
@@ -70,7 +70,7 @@ def variable_name(variable: Variable) -> str:
     return variable.expression.column if isinstance(variable.expression, Input) else variable.name
 
 
-def number(value: float, digits: int) -> str:
+def significant(value: float, digits: int) -> str:
     """Write this many significant digits."""
     return f"{rounded(value, digits):.15g}"
 

@@ -1,4 +1,4 @@
-# From Python's chart (see fitr/report/chart.py) to a picture: the few shapes that both base
+# From Python's chart (see fitr/report/plots/chart.py) to a picture: the few shapes that both base
 # graphics and ggplot2 have, on one pair of axes. A layer is a shape, its data and its style.
 
 MARKERS <- c(circle = 21, square = 22, diamond = 23, triangle = 24, nabla = 25, ring = 1)

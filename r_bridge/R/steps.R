@@ -126,7 +126,7 @@ refuse_made_gaps <- function(frame) {
   frame
 }
 
-# New patients, as `new_patients` of Python's HostedSequence takes them.
+# New patients, as `new_patients` of Python's RSequence takes them.
 read_new_sequence <- function(fit, data) {
   steps <- fit$state$sequence$steps
   given <- by_stage(steps, function(k) {

@@ -1,4 +1,4 @@
-"""The effect model's parts, each against a slow and plain calculation."""
+"""The CATE model's parts, each against a slow and plain calculation."""
 
 from itertools import product
 

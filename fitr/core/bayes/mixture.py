@@ -1,8 +1,8 @@
 """The posterior of coefficients that are seen independently, under a mixture of normal priors.
 
 Coefficient j is s_j for the primary outcome and load * s_j + t_j for a secondary one. A regime is
-an account of the s, an account of the t, and a load. All coefficients share the regime, and those
-of a group share their components too.
+a prior component of the s, one of the t, and a load. All coefficients share the regime, and those
+of a group share their normals too.
 """
 
 import math
@@ -18,11 +18,11 @@ _LEAST_BELIEF = 1e-200  # keeps products away from zero, and from slow subnormal
 
 
 class Mixture(NamedTuple):
-    """Normal components, and their weights for each kind of coefficient under each account."""
+    """Normals, and their weights for each kind of coefficient under each component."""
 
     means: Floats
     variances: Floats
-    weights: Floats  # (kinds, accounts, components)
+    weights: Floats  # (kinds, components, normals)
 
 
 @kernel
@@ -40,44 +40,44 @@ def mixture_moments(
 
     A row of `seen` holds a coefficient's estimate and error variance for the primary outcome, then
     for the secondary. A row of `moments` holds its posterior mean and variance in the same order.
-    `belief` is (accounts of s, accounts of t * loads). The components of `own` have mean zero.
+    `belief` is (components of s, components of t * loads). The normals of `own` have mean zero.
     Group j is the rows from `starts[j]` up to the next start. They have the same error variances.
     """
-    count, components = len(starts) - 1, len(primary.means)
-    accounts, others = belief.shape
+    count, normals = len(starts) - 1, len(primary.means)
+    components, others = belief.shape
     pairs = len(own.variances) * len(loads)
-    density = np.empty((count, components, pairs))
-    likelihood = np.empty((count, accounts, others))
-    mixed, scratch = np.empty((components, others)), np.empty(max(pairs, others))
+    density = np.empty((count, normals, pairs))
+    likelihood = np.empty((count, components, others))
+    mixed, scratch = np.empty((normals, others)), np.empty(max(pairs, others))
     for j in range(count):
         kind = kinds[starts[j]]
         _densities(seen[starts[j] : starts[j + 1]], primary, own.variances, loads, density[j])
         _mix(primary.weights[kind], own.weights[kind], density[j], mixed, likelihood[j])
         total = 0.0
-        for h in range(accounts):
+        for h in range(components):
             for r in range(others):
                 belief[h, r] *= likelihood[j, h, r]
                 total += belief[h, r]
-        for h in range(accounts):
+        for h in range(components):
             for r in range(others):
                 belief[h, r] = max(belief[h, r] * (1.0 / total), _LEAST_BELIEF)
     for j in range(count):
         weights = primary.weights[kinds[starts[j]]], own.weights[kinds[starts[j]]]
-        _weigh_components(weights[0], weights[1], belief, likelihood[j], density[j], mixed, scratch)
+        _weigh_normals(weights[0], weights[1], belief, likelihood[j], density[j], mixed, scratch)
         for row in range(starts[j], starts[j + 1]):
             _moments(seen[row], primary, own.variances, loads, density[j], moments[row])
 
 
 @inner_kernel
 def _given_primary(seen: Floats, mean: float, variance: float) -> tuple[float, float]:
-    """Return the mean and variance of s under one component, given the primary estimate."""
+    """Return the mean and variance of s under one normal, given the primary estimate."""
     kept = variance / (variance + seen[1])
     return mean + kept * (seen[0] - mean), kept * seen[1]
 
 
 @inner_kernel
 def _densities(group: Floats, primary: Mixture, own: Floats, loads: Floats, out: Floats) -> None:
-    """Fill in the density of a group's estimates, up to a factor, for each pair of components."""
+    """Fill in the density of a group's estimates, up to a factor, for each pair of normals."""
     width, top = len(loads), -math.inf
     for a in range(len(out)):
         for k in range(out.shape[1]):
@@ -108,9 +108,9 @@ def _densities(group: Floats, primary: Mixture, own: Floats, loads: Floats, out:
 @inner_kernel
 def _mix(primary: Floats, own: Floats, density: Floats, mixed: Floats, out: Floats) -> None:
     """Fill in a coefficient's likelihood under each regime. Most weights are zero."""
-    components, others = mixed.shape
+    normals, others = mixed.shape
     width = others // len(own)
-    for a in range(components):
+    for a in range(normals):
         for r in range(others):
             mixed[a, r] = 0.0
         for g in range(len(own)):
@@ -121,7 +121,7 @@ def _mix(primary: Floats, own: Floats, density: Floats, mixed: Floats, out: Floa
     for h in range(len(primary)):
         for r in range(others):
             out[h, r] = 0.0
-        for a in range(components):
+        for a in range(normals):
             weight = primary[h, a]
             if weight > 0:
                 for r in range(others):
@@ -129,7 +129,7 @@ def _mix(primary: Floats, own: Floats, density: Floats, mixed: Floats, out: Floa
 
 
 @inner_kernel
-def _weigh_components(
+def _weigh_normals(
     primary: Floats,
     own: Floats,
     belief: Floats,
@@ -138,21 +138,21 @@ def _weigh_components(
     mixed: Floats,
     scratch: Floats,
 ) -> None:
-    """Turn `density` into the posterior chance of each pair of components, and load."""
-    components, others = mixed.shape
+    """Turn `density` into the posterior chance of each pair of normals, and load."""
+    normals, others = mixed.shape
     width = others // len(own)
-    for a in range(components):
+    for a in range(normals):
         for r in range(others):
             mixed[a, r] = 0.0
     for h in range(len(primary)):
         for r in range(others):
             scratch[r] = belief[h, r] / likelihood[h, r]
-        for a in range(components):
+        for a in range(normals):
             weight = primary[h, a]
             if weight > 0:
                 for r in range(others):
                     mixed[a, r] += weight * scratch[r]
-    for a in range(components):
+    for a in range(normals):
         for k in range(density.shape[1]):
             scratch[k] = 0.0
         for g in range(len(own)):

@@ -13,7 +13,7 @@ _TINY = 1e-60
 
 
 class Regimes(NamedTuple):
-    """Rival accounts of how a family's coefficients are spread: each a mix of two normals."""
+    """Prior components for how a family's coefficients are spread: each a mix of two normals."""
 
     variances: Floats  # ascending, in squared standard errors
     spike: Ints  # by regime: the variance of most coefficients, as a position in `variances`

@@ -51,7 +51,7 @@ def solve_arms(problem: Problem, start: Floats | None, rough: bool) -> Solution:
         gradual = (coef, [kappa + min(spread, 10.0), *widths])
         routes = [gradual] if rough else [gradual, *routes, (sample.leaning(coef), widths)]
     found = [sample.descend(*route, _ROUGH) for route in routes]
-    best, converged = found[0] if rough else min(found, key=lambda one: whole.exact(one[0]))
+    best, converged = found[0] if rough else min(found, key=lambda pair: whole.exact(pair[0]))
     if sample is not whole:
         best, converged = whole.descend(best, widths[-1:], _ROUGH if rough else _PRECISE)
     elif not rough:

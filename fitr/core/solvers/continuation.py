@@ -8,7 +8,7 @@ from fitr.arrays import Floats
 from fitr.core.blas import PLAIN, dgemv
 from fitr.core.jit import inner_kernel, kernel
 from fitr.core.solvers.hessian import BLOCK_ROWS, Hessian
-from fitr.core.solvers.lasso import Columns
+from fitr.core.solvers.lasso import LassoColumns
 from fitr.core.solvers.losses import weight_at
 from fitr.core.solvers.newton import minimise
 from fitr.core.solvers.objective import (
@@ -77,7 +77,9 @@ def _descend(
     by_row, by_column, squares = np.empty((6, n)), np.empty((5, p)), np.empty((2 * p, p))
     block, indices = np.empty((p, size)), np.empty(p + size, np.intp)
     rows = Rows(by_row[0], by_row[1], by_row[2], by_row[3])
-    columns = Columns(coef, by_column[0], by_column[1], by_column[2], by_column[3], indices[:p])
+    columns = LassoColumns(
+        coef, by_column[0], by_column[1], by_column[2], by_column[3], indices[:p]
+    )
     hessian = Hessian(
         squares[:p], by_row[4], by_column[4], squares[p:], block, indices[p:], by_row[5]
     )

@@ -13,7 +13,7 @@ from fitr.core.solvers.hessian import Hessian, divide, factorise
 _MAX_ROUNDS = 200
 
 
-class Columns(NamedTuple):
+class LassoColumns(NamedTuple):
     """A solver's vectors with one entry for each feature."""
 
     coef: Floats
@@ -25,7 +25,7 @@ class Columns(NamedTuple):
 
 
 @inner_kernel
-def lasso_step(hessian: Hessian, columns: Columns, lasso: Floats, tolerance: float) -> bool:
+def lasso_step(hessian: Hessian, columns: LassoColumns, lasso: Floats, tolerance: float) -> bool:
     """Fill in `columns.step`. Return whether it is the minimum to within `tolerance`."""
     matrix = hessian.matrix
     p = len(lasso)
@@ -51,7 +51,7 @@ def lasso_step(hessian: Hessian, columns: Columns, lasso: Floats, tolerance: flo
 
 
 @inner_kernel
-def _move(hessian: Hessian, columns: Columns, j: int, target: float) -> float:
+def _move(hessian: Hessian, columns: LassoColumns, j: int, target: float) -> float:
     """Make coef + step equal `target` at j. A target of zero is met exactly."""
     residual, row = columns.residual, hessian.matrix[j]
     change = (target - columns.coef[j]) - columns.step[j]
@@ -64,7 +64,7 @@ def _move(hessian: Hessian, columns: Columns, j: int, target: float) -> float:
 
 
 @inner_kernel
-def _sweep(hessian: Hessian, columns: Columns, lasso: Floats) -> tuple[float, bool]:
+def _sweep(hessian: Hessian, columns: LassoColumns, lasso: Floats) -> tuple[float, bool]:
     """Minimise over each coefficient in turn. Return the gain, and whether all signs stayed."""
     gain, settled = 0.0, True
     for j in range(len(lasso)):
@@ -82,7 +82,7 @@ def _sweep(hessian: Hessian, columns: Columns, lasso: Floats) -> tuple[float, bo
 
 
 @inner_kernel
-def _solve_active(hessian: Hessian, columns: Columns, lasso: Floats) -> bool:
+def _solve_active(hessian: Hessian, columns: LassoColumns, lasso: Floats) -> bool:
     """Head for the minimum with today's signs. Return False on stopping at a zero on the way."""
     coef, _, step, residual, move, active = columns
     count = 0

@@ -7,7 +7,7 @@ import numpy as np
 from fitr.core.blas import PLAIN, TRANSPOSED, dgemv
 from fitr.core.jit import inner_kernel
 from fitr.core.solvers.hessian import Hessian, divide, factorise, refresh, set_diagonal
-from fitr.core.solvers.lasso import Columns, lasso_step
+from fitr.core.solvers.lasso import LassoColumns, lasso_step
 from fitr.core.solvers.objective import Rows, Smoothing, smooth_loss
 from fitr.core.solvers.packed import Packed
 
@@ -25,7 +25,7 @@ def minimise(
     problem: Packed,
     smoothing: Smoothing,
     rows: Rows,
-    columns: Columns,
+    columns: LassoColumns,
     hessian: Hessian,
     tolerance: float,
     scale: float,
@@ -91,7 +91,7 @@ def _search(
     problem: Packed,
     smoothing: Smoothing,
     rows: Rows,
-    columns: Columns,
+    columns: LassoColumns,
     loss: float,
     promise: float,
     slack: float,
@@ -136,7 +136,7 @@ def _search(
 
 @inner_kernel
 def _along_line(
-    problem: Packed, rows: Rows, columns: Columns, length: float
+    problem: Packed, rows: Rows, columns: LassoColumns, length: float
 ) -> tuple[float, float, float]:
     """Return the penalty's change, and the objective's slope and curvature along the step."""
     penalty = slope = bend = 0.0

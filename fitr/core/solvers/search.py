@@ -49,7 +49,7 @@ def solve_ramp(problem: Packed, start: Floats | None, rough: bool) -> Descent:
         return descend(problem, coef, finish)
     if rough:
         return found[0]
-    best = min(found, key=lambda one: one.objective)
+    best = min(found, key=lambda descent: descent.objective)
     return descend(problem, best.coef, Schedule(PRECISE, 0.3 * kappa, 0.1 * kappa), best.anchors)
 
 

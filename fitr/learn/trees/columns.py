@@ -56,7 +56,7 @@ class BinnedColumns:
         return self.codes[rows, column] - self.bins.starts[column]
 
     def going_left(self, column: int, cut: int) -> Bools:
-        """Turn a cut of `core.splits` into a flag for each of the column's bins."""
+        """Turn a cut of `core.trees.splits` into a flag for each of the column's bins."""
         bins = np.arange(self.bins.starts[column + 1] - self.bins.starts[column])
         return (cut >> bins & 1) == 1 if self.bins.is_factor[column] else bins <= cut
 

@@ -43,7 +43,7 @@ def best_within(
         return tree, prices
     under = max(
         (one for arm in range(len(ledger.table)) if ledger.keeps((one := ledger.judge(arm)).spent)),
-        key=lambda one: one.value,
+        key=lambda tree: tree.value,
     )
     starts, rates = [under], ledger.rates(over)
     direction = rates @ (ledger.uses[:, 1:] - ledger.uses[:, :1])
@@ -59,7 +59,7 @@ def best_within(
         over, under = (over, found) if ledger.keeps(found.spent) else (found, under)
     improved = [ledger.improved(found, depth) for found in (*starts, under, over)]
     kept = (found for found in improved if ledger.keeps(found.spent))
-    best = max(kept, key=lambda one: one.value)
+    best = max(kept, key=lambda tree: tree.value)
     budget = constraint.treated_share
     if search.rough or budget is None or not is_small(search.columns):
         return best.tree, prices
@@ -106,7 +106,7 @@ class _Ledger:
         for _ in range(_MOST_MOVES):
             spare = self.limits * (1 + _ROUNDING) - found.spent
             moves = map(self.judge, self._moves(found.tree, self.rows, depth, spare))
-            best = max(moves, key=lambda one: one.value, default=found)
+            best = max(moves, key=lambda tree: tree.value, default=found)
             if best is found or (self.keeps(found.spent) and best.value <= found.value + _ROUNDING):
                 break
             found = best

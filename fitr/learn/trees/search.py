@@ -1,4 +1,4 @@
-"""The best tree for a table of gains. `core.splits` explains the bounds that make it fast."""
+"""The best tree for a table of gains. `core.trees.splits` explains the bounds that make it fast."""
 
 from __future__ import annotations
 

@@ -36,14 +36,14 @@ _CHANCES = np.array(
 
 def _regimes() -> Regimes:
     positions = np.arange(len(_VARIANCES))
-    # An account is a spike (None: the same as the slab), a slab share, and the slabs it allows.
-    accounts = [
+    # A component is a spike (None: the same as the slab), a slab share, and the slabs it allows.
+    components = [
         (None, 1.0, positions[:1]),
         (None, 1.0, positions[1:]),
         *((spike, share, positions[_FIRST_LARGE:]) for spike, share in _SPARSE),
     ]
     rows = []
-    for chance, (spike, share, slabs) in zip(_CHANCES.T, accounts, strict=True):
+    for chance, (spike, share, slabs) in zip(_CHANCES.T, components, strict=True):
         plausible = _PLAUSIBLE[slabs] / _PLAUSIBLE[slabs].sum() if len(slabs) > 1 else [1.0]
         for slab, part in zip(slabs, plausible, strict=True):
             rows.append((slab if spike is None else spike, slab, share, chance * part))
