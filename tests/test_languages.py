@@ -31,14 +31,15 @@ PYTHON = re.compile(
 )
 # Modules and functions whose messages R cannot reach, or whose strings are not messages.
 PYTHON_ONLY = [
-    *("wording", "simulation", "datasets", "host/state", "report/layout", "report/facts:_tuning"),
-    *("model:__repr__", "results:__repr__", "rule:__repr__", "stages/results:__repr__"),
+    *("messages", "simulation", "datasets", "r_api/state", "report/text/layout"),
+    *("report/text/facts:_tuning", "rules/rule:__repr__"),
+    *("model:__repr__", "results:__repr__", "stages/results:__repr__"),
     # R reads its own formulas, frames, rules and confidence levels, and draws its own plots.
     *("formula/parsing", "formula/design:_reference", "formula/translate:arguments"),
-    *("data/r_frames", "data/survival:attach_times", "data/table:_by_index"),
-    *("data/table:_from_records", "data/table:_refuse_names", "data/table:matrix_table"),
-    *("data/given_rules:given_rule", "data/request:_rules", "inference/estimate:check_alpha"),
-    *("report/canvas", "report/tree"),
+    *("frames/r_frames", "data/survival:attach_times", "frames/table:_by_index"),
+    *("frames/table:_from_records", "frames/table:_refuse_names", "frames/table:matrix_table"),
+    *("data/given_rules:given_rule", "data/request:_rules", "evaluation/estimate:check_alpha"),
+    *("report/plots/canvas", "report/plots/tree"),
     *("data/stages:_step", "stages/api:_check_stages"),
 ]
 

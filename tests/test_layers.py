@@ -13,7 +13,7 @@ PACKAGE = Path(fitr.__file__).parent
 BRIDGE = sorted((Path(__file__).parents[1] / "r_bridge/inst/python/fitr_r").glob("*.py"))
 NUMERICAL = ["core", "sample", "constraints", "nuisance", "rewards", "cate", "learn"]
 LAYERS = [
-    *("messages", "arrays", "machine", "seeds", "parallel", "core", "arms", "frames", "formula"),
+    *("messages", "arrays", "machine", "seeds", "parallel", "core", "arms", "formula", "frames"),
     *("outcomes", "sample", "policy", "constraints", "nuisance", "rewards", "checks", "data"),
     *("rules", "cate", "evaluation", "learn", "inference", "analysis", "report", "results"),
     *("model", "api", "stages", "r_api", "datasets", "simulation", "__init__"),

@@ -36,9 +36,7 @@ class CatePosterior:
 
     values: Floats  # each patient's expected contrasts, in the outcome's units
     relevance: Floats  # (2, d): squared effects in squared errors, of each line and of its curves
-    trust: tuple[
-        float, ...
-    ]  # for each auxiliary outcome, its CATE's expected correlation with this
+    trust: tuple[float, ...]  # each auxiliary outcome's expected correlation with these effects
     error: float  # the standard error of the average effect, in the outcome's units
 
 

@@ -1,6 +1,6 @@
 """What the CATE model believes before it sees the data. Sizes are in `Response.unit`.
 
-The effect on the primary outcome is a sum of features of a few kinds. Each prior component says which
+The effect on the primary outcome is a sum of features of a few kinds. A prior component says which
 features matter and how much. A secondary outcome's effect is a multiple of the primary's, plus a
 part of its own that has components too.
 """
@@ -88,7 +88,7 @@ def _mixture(means: Floats, variances: Floats, components: list[Floats]) -> Mixt
 
 
 def _primary(lines: int, smallest: float, given: bool) -> tuple[Mixture, Floats, Floats]:
-    """Return the components of the primary effect, their chances, and the spread that each gives."""
+    """Return the primary effect's components, their chances, and the spread that each gives."""
     sizes = np.geomspace(smallest, _LARGEST_SIZE, _SIZES)
     shifted = _GIVEN_SIZES if given else np.empty(0)
     slabs, few = slice(1, 1 + _SIZES), min(_FEW / lines, 0.7)
@@ -128,7 +128,7 @@ def _primary(lines: int, smallest: float, given: bool) -> tuple[Mixture, Floats,
 
 
 def _own(lines: int, smallest: float) -> tuple[Mixture, Floats]:
-    """Return the components of a secondary effect's own part, the first empty, and their spreads."""
+    """Return the components of a secondary's own effect, the first empty, and their spreads."""
     sizes, few = np.geomspace(smallest, 2.0, _OWN_SIZES), min(_OWN_FEW / lines, 0.8)
     components = []
     for k in range(1 + _OWN_SIZES):

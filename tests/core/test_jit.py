@@ -16,7 +16,7 @@ print(round(gaussian_gram(np.zeros((1, 1)), np.ones((1, 1)), 1.0).item(), 6))
 """
 SOLVES = """
 from problems import make_problem, with_lasso
-from fitr.core.solve import solve
+from fitr.core.solvers.solve import solve
 for seed in range(30):
     problem = make_problem(seed, n=90 + seed)
     print(solve(problem).coef.tolist(), solve(with_lasso(problem, 0.01)).coef.tolist())

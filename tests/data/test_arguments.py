@@ -8,6 +8,8 @@ from data.trials import FORMULA, assert_same_rule, fit, make_trial
 
 import fitr
 from fitr.data.entrance import study_from_formula
+from fitr.data.new_study import read_new
+from fitr.data.options import with_options
 
 NUMERIC = ["age", "dose", "smoker"]
 FUSED = {"mu": 0.5, "kappa": 0.5}
@@ -131,10 +133,10 @@ def test_omega_and_outcome_model_reach_the_sample(data):
     arguments = {"treatment": "arm", "secondary": "sleep", "minimize": "y"}
     study = study_from_formula(FORMULA, data, **arguments)
     for form in ("w", data["w"], data["w"].to_numpy()):
-        sample = study.prepare(cv=4, omega={"sleep": form}, outcome_model=form).sample
+        sample = with_options(study, cv=4, omega={"sleep": form}, outcome_model=form).sample
         np.testing.assert_array_equal(sample.secondary[0].omega, data["w"][1:])
         np.testing.assert_array_equal(sample.received(sample.outcome.predictions), -data["w"][1:])
-    sample = study.prepare(cv=4, omega={"sleep": 0.3}, outcome_model="y ~ I(age**2)").sample
+    sample = with_options(study, cv=4, omega={"sleep": 0.3}, outcome_model="y ~ I(age**2)").sample
     np.testing.assert_array_equal(sample.secondary[0].omega, np.full(120, 0.3))
     np.testing.assert_array_equal(sample.outcome_design[:, 0], data["age"] ** 2)
 
@@ -148,7 +150,7 @@ def test_new_data_is_read_as_the_training_rows_were(data):
     arguments = {"treatment": "arm", "secondary": "sleep", "propensity": "~ scale(dose) + site"}
     study = study_from_formula("center(y) ~ center(age)", data, **arguments)
     rows = np.flatnonzero((data["site"] == "west") & (data["arm"] == 1))
-    new = study.on(data.iloc[rows].drop(columns="sleep"))
+    new = read_new(study, data.iloc[rows].drop(columns="sleep"))
     for name in ("x", "arm", "confounders"):
         np.testing.assert_array_equal(getattr(new.sample, name), getattr(study.sample, name)[rows])
     np.testing.assert_array_equal(new.sample.outcome.values, study.sample.outcome.values[rows])

@@ -8,6 +8,8 @@ from data.trials import make_trial
 import fitr
 from fitr.data.by_arm import budget_shares
 from fitr.data.entrance import study_from_formula
+from fitr.data.new_study import read_new
+from fitr.data.options import with_options
 from fitr.data.treatment import Coding
 
 N = 240
@@ -28,7 +30,7 @@ def three():
 
 def read(data, cost=0.0, budget=None, **arguments):
     study = study_from_formula("y ~ age + dose", data, treatment="arm", **arguments)
-    return study.prepare(cv=4, cost=cost, budget=budget)
+    return with_options(study, cv=4, cost=cost, budget=budget)
 
 
 def refused(pattern):
@@ -160,7 +162,7 @@ def test_every_form_of_propensity_gives_the_same_table(three):
         study = read(three, propensity=form, control="C")
         np.testing.assert_allclose(study.sample.propensity, [[0.25, 0.5, 0.25]] * N)
         assert not study.warnings
-    new = read(three).on(three, propensity={"A": 0.4, "B": "b"})
+    new = read_new(read(three), three, propensity={"A": 0.4, "B": "b"})
     np.testing.assert_allclose(new.sample.propensity, [[0.4, 0.25, 0.35]] * N)
 
 
@@ -202,8 +204,10 @@ def test_costs_go_to_the_arms_that_they_name_and_to_new_patients(three):
     expected = np.column_stack([np.zeros(N), np.ones(N), three["dose"]])
     np.testing.assert_array_equal(study.sample.cost, expected)
     assert study.cost_label == "(A: 1, C: price)"
-    np.testing.assert_array_equal(study.on(three.assign(price=3)).sample.cost, [[0, 1, 3]] * N)
-    np.testing.assert_array_equal(study.on(three).sample.cost, [[0, 1, np.nan]] * N)
+    np.testing.assert_array_equal(
+        read_new(study, three.assign(price=3)).sample.cost, [[0, 1, 3]] * N
+    )
+    np.testing.assert_array_equal(read_new(study, three).sample.cost, [[0, 1, np.nan]] * N)
     assert read(three, {"A": 0}).sample.cost is None
 
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge
 
 import fitr
+from fitr.data.new_study import read_new
 from fitr.inference.covariance import bootstrap
 
 LEVELS = {"site": list("abcd"), "sex": ["F", "M"], "stage": ["I", "II", "III"]}
@@ -139,7 +140,7 @@ def test_coefficients_fold_back_for_new_patients_with_more_columns_than_rows():
     data = draw(8, 140).join(pd.DataFrame(rng.normal(size=(140, 80))).add_prefix("g"))
     formula = "site * age + " + " + ".join(f"g{k}" for k in range(80))
     results = fit(formula, data[:70], lam=0.02)
-    sample = results._analysis.study.on(data[70:]).sample
+    sample = read_new(results._analysis.study, data[70:]).sample
     assert_allclose(learners_scores(results, sample), results.decision_function(data[70:]))
 
 

@@ -9,6 +9,8 @@ from data.trials import FORMULA, assert_same_rule, fit, make_trial
 
 import fitr
 from fitr.data.entrance import study_from_formula
+from fitr.data.new_study import read_new
+from fitr.data.options import with_options
 
 N = 120
 RICH = (
@@ -105,8 +107,8 @@ def test_a_rare_level_or_flag_does_not_throw_the_values_off():
 
 
 def test_the_other_formulas_and_a_cost_are_filled_too(gappy):
-    study = read(gappy, "y ~ smoker", propensity="~ age").prepare(
-        cv=4, outcome_model="~ site", cost="dose"
+    study = with_options(
+        read(gappy, "y ~ smoker", propensity="~ age"), cv=4, outcome_model="~ site", cost="dose"
     )
     assert study.filled == {"age": 20, "site": 15, "dose": 3}
     assert study.sample.confounders.shape == (N, 2)
@@ -118,7 +120,7 @@ def test_missing_outcomes_stay_to_be_reweighted_but_a_row_needs_its_arm(gappy):
     gappy.loc[10:19, "y"], gappy.loc[:4, "sleep"], gappy.loc[118:, "arm"] = np.nan, np.nan, np.nan
     study = read(gappy, "I(y - smoker) ~ age", secondary="sleep")
     assert (study.kept.dropped, study.reweighted) == ({"arm": 2}, {"I(y - smoker)": 10, "sleep": 5})
-    for one in (study, study.on(gappy)):
+    for one in (study, read_new(study, gappy)):
         assert all(outcome.reweight for outcome in one.sample.outcomes.values())
         expected = (gappy["y"] - gappy["smoker"])[:118]
         np.testing.assert_array_equal(one.sample.outcome.values, expected)
@@ -135,7 +137,7 @@ def test_what_cannot_be_made_up_for_is_refused(data):
         ({"age": data["age"].mask(untreated)}, r"determined by the covariates \('missing\(age\)'"),
     ):
         with refused(message):
-            read(data.assign(**columns)).prepare(cv=4)
+            with_options(read(data.assign(**columns)), cv=4)
 
 
 def test_dropping_many_rows_mentions_the_option(gappy, data):

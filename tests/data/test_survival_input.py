@@ -7,6 +7,7 @@ from data.trials import make_trial
 
 import fitr
 from fitr.data.entrance import study_from_arrays, study_from_formula
+from fitr.data.new_study import read_new
 
 N = 120
 ROWS = np.arange(N)
@@ -57,7 +58,7 @@ def test_every_coding_of_events_reads_alike(data, left, recode):
     assert (data["time"] == 0).any()
     assert_follows(study.sample.outcome, data["time"], data["status"])
     np.testing.assert_array_equal(study.outcomes[0].values, np.minimum(data["time"], 12))
-    assert (study.horizon, study.horizon_chosen, study.warnings) == (12, False, ())
+    assert (study.horizon, study.request.horizon, study.warnings) == (12, 12, ())
 
 
 def test_censored_and_plain_outcomes_mix(data):
@@ -68,11 +69,9 @@ def test_censored_and_plain_outcomes_mix(data):
     assert list(outcomes) == [SURV, "sleep", name]
     assert study.kept.dropped == {"status": 2}
     assert_follows(outcomes[name], rows["relapse"] / 2, rows["relapsed"] & rows["relapse"].notna())
-    np.testing.assert_array_equal(
-        outcomes[name].values, np.minimum(outcomes[name].time, study.horizon)
-    )
+    assert (outcomes[name].values[outcomes[name].time > study.horizon] == -1).all()
     assert set(outcomes[name].values[5:]) == {-1, 0}
-    assert study.horizon_chosen
+    assert study.request.horizon is None
     assert outcomes[SURV].horizon == outcomes[name].horizon == study.horizon
     assert read(data, "y", secondary=SURV, horizon=9).horizon == 9
 
@@ -80,13 +79,13 @@ def test_censored_and_plain_outcomes_mix(data):
 def test_new_patients_keep_the_horizon_and_the_codes(data):
     study = read(data.assign(status=data["status"] + 1), secondary="Surv(relapse, relapsed)")
     assert "2 is an event and 1 a censored time" in study.notes[0]
-    new = study.on(data.assign(status=1, time=data["time"] * 3).drop(columns="relapse"))
+    new = read_new(study, data.assign(status=1, time=data["time"] * 3).drop(columns="relapse"))
     assert_follows(new.sample.outcome, data["time"] * 3, np.zeros(N))
     assert new.horizon == study.horizon
     with refused("has the values 0, 1, but in the fit 2 was an event"):
-        study.on(data)
+        read_new(study, data)
     with refused("beyond the follow-up"):
-        study.on(data.assign(status=1, time=1))
+        read_new(study, data.assign(status=1, time=1))
 
 
 def test_arrays_give_the_same_outcomes(data):

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fitr.data.by_arm import describe
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder, Feature
 from fitr.formula.expressions import Input, Operation
@@ -52,7 +51,9 @@ PATIENTS = pd.DataFrame(
 
 def said(root, encoder=ENCODER):
     scores = np.resize([1.0, -1.0], (1, 8))[:, : str(root).count("Split(") + 1]
-    return describe(encoder, CODING, Decision(TreeScore(root, scores))).splitlines()
+    return "\n".join(
+        Decision(TreeScore(root, scores)).folded.describe(encoder, CODING)
+    ).splitlines()
 
 
 def random_tree(rng, x, depth, numbers):

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fitr.data.by_arm import describe
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder, Feature
 from fitr.formula.expressions import Input
@@ -27,7 +26,7 @@ ON_BOTH = Encoder(
 
 def said(encoder, coding, intercept, coef, cutoff=0.0):
     score = LinearScore(np.array(intercept, float)[()], np.array(coef, float))
-    return describe(encoder, coding, Decision(score, cutoff)).splitlines()
+    return "\n".join(Decision(score, cutoff).folded.describe(encoder, coding)).splitlines()
 
 
 def test_a_score_is_written_out_less_its_cutoff():

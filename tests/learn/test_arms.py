@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 from fitr import InputError
 from fitr.arms import earned, recommend, votes
 from fitr.constraints.budgets import ArmBudgets, Budget
+from fitr.constraints.constraint import UNCONSTRAINED
 from fitr.core.contrasts import by_arm
 from fitr.learn.benefits import bend, nearest_line
 from fitr.learn.joint import learn_joint
@@ -179,10 +180,10 @@ def test_lines_are_bent_to_the_boundaries_of_effects_that_scale_with_risk():
     rng = np.random.default_rng(0)
     lines, share = np.vstack([np.ones(2000), rng.normal(size=(2, 2000))]), np.full(2000, 5e-4)
     straight = np.array([lines[1] - 0.5, -0.3 * lines[1], -1 + 0 * lines[1]])
-    assert_allclose(bend(straight, lines, share, None), 0, atol=1e-6)
+    assert_allclose(bend(straight, lines, share, UNCONSTRAINED), 0, atol=1e-6)
     effects = np.exp(lines[2]) * straight
     nearest = nearest_line(effects, lines, share)
-    bent = nearest + bend(effects, lines, share, None)
+    bent = nearest + bend(effects, lines, share, UNCONSTRAINED)
     assert np.mean(recommend(nearest @ lines) != recommend(effects)) > 0.1
     assert np.mean(recommend(bent @ lines) != recommend(effects)) < 0.04
 
@@ -203,10 +204,6 @@ def test_votes_are_signs_with_two_arms():
     assert votes(np.array([0, 2, -1]), 3).tolist() == [[-1, 0, 0], [-1, 1, 0]]
 
 
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [({"solver": "powell"}, "for two arms"), ({"budget": (0.5, 0.3, 0.3)}, "without a limit")],
-)
-def test_what_three_arms_cannot_have_is_refused(options, cause):
-    with pytest.raises(InputError, match=cause):
-        make_settings(has_secondary=False, n_arms=3, **options)
+def test_the_papers_solvers_refuse_three_arms():
+    with pytest.raises(InputError, match="for two arms"):
+        make_settings(has_secondary=False, n_arms=3, solver="powell")

@@ -9,6 +9,8 @@ from scipy.stats import multivariate_normal
 
 from fitr.cate.posterior import Evidence, posterior
 from fitr.cate.prior import AVERAGE, LINE, SMALLEST_SIZE, prior
+from fitr.constraints.budgets import Budget
+from fitr.constraints.constraint import UNCONSTRAINED
 from fitr.core.bayes.mixture import Mixture, mixture_moments
 from fitr.core.bayes.ridge import averaged_ridge
 from fitr.learn.benefits import bend, nearest_line
@@ -98,7 +100,7 @@ def test_the_averaged_ridge_weighs_each_ridge_by_its_marginal_likelihood():
     assert_allclose(averaged_ridge(x.T @ x, y @ x, variances), expected)
 
 
-@pytest.mark.parametrize("budget", [None, 0.3])
+@pytest.mark.parametrize("budget", [UNCONSTRAINED, Budget(0.3)])
 def test_a_line_is_bent_only_for_curved_effects(budget):
     rng = np.random.default_rng(0)
     lines, share = np.vstack([np.ones(2000), rng.normal(size=(2, 2000))]), np.full(2000, 5e-4)
@@ -110,6 +112,6 @@ def test_the_bent_line_has_the_boundary_of_effects_that_scale_with_risk():
     lines, share = np.vstack([np.ones(2000), rng.normal(size=(2, 2000))]), np.full(2000, 5e-4)
     for effects in (np.exp(lines[2]) * (lines[1] - 0.5), np.exp(lines[2])):
         nearest = nearest_line(effects, lines, share)
-        bent = nearest + bend(effects, lines, share, None)
+        bent = nearest + bend(effects, lines, share, UNCONSTRAINED)
         assert np.mean((nearest @ lines > 0) != (effects > 0)) > 0.1
         assert np.mean((bent @ lines > 0) != (effects > 0)) < 0.01

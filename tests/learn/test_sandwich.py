@@ -24,7 +24,7 @@ def test_the_covariance_of_sepl_is_that_of_finite_difference_influences(fit, dra
     res = refit(None)
     slopes = np.array([refit(1 + 1e-4 * (data.site == k)).params - res.params for k in range(100)])
     expected = slopes.T @ slopes / 1e-8 * (100 / 99)
-    assert res._analysis.covariance.replicates == 0
+    assert res._analysis.inference.covariance.replicates == 0
     assert relative_error(res.cov_params(), expected) < 2e-3
 
 
@@ -73,7 +73,7 @@ def test_standard_errors_match_the_sampling_spread(fit, draw, options):
         fit(draw(10_000, seed, 0.7), "y ~ a + b", secondary="y2", lam=0.01, **options)
         for seed in range(100)
     ]
-    assert fits[0]._analysis.covariance.replicates == 0
+    assert fits[0]._analysis.inference.covariance.replicates == 0
     spread = np.std([res.params for res in fits], axis=0, ddof=1)
     # The spread of 100 trials is itself uncertain by 7%.
     assert_allclose(np.mean([res.bse for res in fits[:5]], axis=0), spread, rtol=0.21)

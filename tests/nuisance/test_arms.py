@@ -100,5 +100,5 @@ def test_the_allowance_for_a_fitted_logit_is_its_derivative_over_one_less_the_le
     ]
     leverage = np.array([np.trace(np.linalg.solve(sum(rows), one)) for one in rows])
     errors = y / sample.received(sample.propensity)
-    found = errors + FittedPropensity(sample, design).correction(errors)
+    found = errors + FittedPropensity(replace(sample, confounders=design)).correction(errors)
     assert_allclose(found, slopes / (1 - np.minimum(leverage, 0.5)), atol=1e-3)

@@ -73,9 +73,9 @@ def test_with_three_arms_a_value_is_the_mean_of_the_table_and_ipw_that_of_the_ar
     sample = sample_of(arm, y, np.tile([1 / 6, 2 / 6, 3 / 6], (60, 1)))
     rewards = Rewards(sample, rng.normal(size=(60, 3)))
     for code in range(3):
-        chances = Policy.of_arm(sample, code).chances
+        policy = Policy.of_arm(sample, code)
         aipw, ipw = (
-            ValueEstimator(one).value(chances) for one in (rewards, Rewards.without_model(sample))
+            ValueEstimator(one).value(policy) for one in (rewards, Rewards.without_model(sample))
         )
         assert aipw.estimate == pytest.approx(rewards.table[:, code].mean())
         assert ipw.estimate == pytest.approx(y[arm == code].mean())
@@ -89,13 +89,11 @@ def test_with_three_arms_estimated_propensities_give_the_infinitesimal_jackknife
     def estimator(weights):
         shares = np.bincount(arm, weights) / weights.sum()
         sample = sample_of(arm, y, np.tile(shares, (60, 1)), weights=weights)
-        return ValueEstimator(
-            Rewards.without_model(sample), FittedPropensity(sample, np.ones((60, 1)))
-        )
+        return ValueEstimator(Rewards(sample, np.zeros((60, 3)), FittedPropensity(sample)))
 
-    chances = Policy.of_rule(rule, 3).chances
-    value = estimator(np.ones(60)).value(chances)
-    moved = [estimator(1 + 1e-7 * step).value(chances).estimate for step in np.eye(60)]
+    policy = Policy.of_rule(rule, 3)
+    value = estimator(np.ones(60)).value(policy)
+    moved = [estimator(1 + 1e-7 * step).value(policy).estimate for step in np.eye(60)]
     slopes = (np.array(moved) - value.estimate) / 1e-7
     assert value.std_err == pytest.approx(np.linalg.norm(slopes), rel=1e-5)
 

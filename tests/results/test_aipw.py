@@ -10,7 +10,6 @@ from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
 
 import fitr
-from fitr.nuisance import partitions
 
 
 @pytest.fixture
@@ -35,7 +34,8 @@ def test_aipw_equals_least_squares_cross_fitted_in_each_arm(fit, hidden, row, mo
     for patients, passed in ((data, None), (new, new)):
         study = res._analysis.evaluation(passed).study
         drug, means = patients.arm == "drug", np.zeros(240)
-        for train, test in chain(*partitions(study.sample, res._analysis.fit.settings, count)):
+        partitions = res._analysis.fit.settings.cross_fitting.partitions(study.sample, count)
+        for train, test in chain(*partitions.drawn):
             ols = smf.ols(f"y ~ {terms}", patients.iloc[train].query("arm == 'drug'")).fit()
             means[test] += ols.predict(patients.iloc[test]) / count
         expected = means.mean() + (patients.y - means)[drug].mean()

@@ -59,9 +59,9 @@ def test_each_arms_coefficients_and_covariance_fold_onto_the_formulas_columns():
     study, fold = analysis.study, analysis.study.restated.fold
     columns = np.column_stack([np.ones(240), study.written_x])
     scores = analysis.fit.learned.decision(study.sample.x)
-    assert_allclose(analysis.coefficients @ columns.T, scores, atol=1e-10)
+    assert_allclose(analysis.fitted.coefficients @ columns.T, scores, atol=1e-10)
     replicates = bootstrap(study.sample, analysis.fit)
     folded = [fold(one.reshape(2, -1).T).T.ravel() for one in replicates]
-    assert_allclose(analysis.covariance.matrix, np.cov(folded, rowvar=False), atol=1e-12)
-    estimates = [one.estimate for one in analysis.coefficient_estimates]
-    assert_allclose(estimates, analysis.coefficients.ravel())
+    assert_allclose(analysis.inference.covariance.matrix, np.cov(folded, rowvar=False), atol=1e-12)
+    estimates = [one.estimate for one in analysis.inference.estimates]
+    assert_allclose(estimates, analysis.fitted.coefficients.ravel())

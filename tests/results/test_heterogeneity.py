@@ -7,7 +7,6 @@ from samples import sample_of
 
 import fitr
 from fitr.evaluation.heterogeneity import heterogeneity
-from fitr.learn.settings import make_settings
 from fitr.rewards import Rewards
 
 
@@ -53,13 +52,13 @@ def test_the_test_finds_lines_and_products_in_any_units_and_coding(fit, trial, e
 def test_p_values_are_not_small_under_one_effect_for_all(size, monkeypatch):
     """The noise is skewed, grows with x, and is shared by the copies that make a cluster."""
     monkeypatch.setattr("fitr.evaluation.heterogeneity._MOST_DRAWS", 199)
-    rng, settings, found = np.random.default_rng(1004), make_settings(has_secondary=False), []
+    rng, found = np.random.default_rng(1004), []
     for _ in range(100):
         x, arm = rng.normal(size=(60, 2)), rng.permutation(np.resize([0, 1], 60))
         y = 2 * arm + np.exp(x[:, 0] / 2) * (rng.exponential(size=60) - 1)
         rows = np.repeat(np.arange(60), size)
         sample = sample_of(arm[rows], y[rows], x=x[rows], groups=rows)
-        found.append(heterogeneity(Rewards(sample, np.tile([0.0, 2], (len(rows), 1))), settings))
+        found.append(heterogeneity(Rewards(sample, np.tile([0.0, 2], (len(rows), 1))), seed=0))
     p = np.array([one.pvalue for one in found])
     assert np.mean(p <= 0.1) <= 0.15
     assert 0.3 < np.mean(p <= 0.5) < 0.62

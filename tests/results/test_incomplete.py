@@ -82,7 +82,7 @@ def test_pseudo_values_do_not_hide_that_events_are_few():
     data = weibull(scale=40)
     data.loc[data["arm"] == 1, "status"] = 0
     res = fit(data, horizon=2, estimand="survival")
-    assert res._analysis.shortage.events == data.eval("status * (time <= 2)").sum() < 10
+    assert res._analysis.held_out.shortage.events == data.eval("status * (time <= 2)").sum() < 10
     assert res.gain().query("estimate != 0")["p_value"].isna().all()
     # No deaths among those who were followed to the horizon: Clopper and Pearson's limit.
     treated = one_arm_values(res).loc["all_treated"]

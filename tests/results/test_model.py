@@ -73,6 +73,7 @@ def test_resampling_waits_until_asked_and_runs_once(fit, trial, monkeypatch, few
 
         monkeypatch.setattr(fitr.learn.fit, name, counted)
     res = fit(trial())
+    assert calls.pop() == "learn"
     res.params, res.predict(), res.agreement()
     assert calls == []
     res.value(), res.gain(), res.bse, res.summary(), res.summary()

@@ -1,5 +1,7 @@
 """Intervals for rare and skewed outcomes, and what is said where the data are too thin."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,6 +14,7 @@ import fitr
 from fitr.evaluation.influence import ValueEstimator
 from fitr.evaluation.skew import Skew
 from fitr.inference.covariance import covariance
+from fitr.policy import Policy
 from fitr.rewards import Rewards
 
 pytestmark = pytest.mark.usefixtures("few_replicates")
@@ -25,8 +28,10 @@ def estimates(arm, y, **options):
     nobody, everyone = (np.tile(one, (len(y), 1)) for one in np.eye(2))
     estimator, skew = ValueEstimator(rewards), Skew(rewards, y)
     return (
-        estimator.value(everyone)._replace(parts=skew.parts(everyone)),
-        estimator.gain(everyone, nobody)._replace(parts=skew.parts(everyone, nobody)),
+        estimator.value(Policy(everyone))._replace(parts=skew.parts(everyone)),
+        estimator.gain(Policy(everyone), Policy(nobody))._replace(
+            parts=skew.parts(everyone, nobody)
+        ),
     )
 
 
@@ -183,6 +188,6 @@ def test_rules_that_coincide_only_in_their_folds_are_not_declared_equal(fit, tri
     res = fit(trial(), lam=0.1)
     held_out = res._analysis.held_out
     everyone = held_out.policies["all_treated"].chances
-    held_out.policies["fitted"] = held_out.policies["fitted"]._replace(chances=everyone)
+    held_out.policies["fitted"] = replace(held_out.policies["fitted"], chances=everyone)
     assert row(res.gain(), "all_treated")[TESTS[1:]].isna().all()
     assert "too thin to test the rule against drug for all" in words(res)

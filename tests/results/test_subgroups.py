@@ -18,7 +18,7 @@ NUMBERS = ["estimate", "std_err", "ci_lower", "ci_upper"]
 
 def effect(arm, y, members, at_edge=None):
     rewards = Rewards.without_model(sample_of(arm, y))
-    return GroupEstimator(rewards, Group.of(1.0 * members, 1, 2), None).effect(at_edge)
+    return GroupEstimator(rewards, Group.of(1.0 * members, 1, 2)).effect(at_edge)
 
 
 def test_without_a_model_a_groups_effect_is_welchs():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,17 +15,17 @@ from fitr.evaluation.estimate import Estimate
 from fitr.evaluation.folds import across_folds
 from fitr.evaluation.influence import ValueEstimator
 from fitr.nuisance.fitted_propensity import FittedPropensity
-from fitr.policy import ByFold
+from fitr.policy import ByFold, Policy
 from fitr.rewards import Rewards
 
 
 def ipw(sample, design=None):
-    fitted = None if design is None else FittedPropensity(sample, design)
-    return ValueEstimator(Rewards.without_model(sample), fitted)
+    fitted = None if design is None else FittedPropensity(replace(sample, confounders=design))
+    return ValueEstimator(replace(Rewards.without_model(sample), propensity_model=fitted))
 
 
 def treating(chance):
-    return np.column_stack([1 - chance, chance])
+    return Policy(np.column_stack([1 - chance, chance]))
 
 
 def test_ipw_value_equals_a_case_worked_by_hand(fit, trial, row):
@@ -151,7 +153,7 @@ def test_cross_validated_values_are_near_the_truth(fused, row, estimator):
 
 def test_no_step_of_learning_sees_the_outcomes_that_judge_it(fit, trial, fused):
     validation = fused._analysis.cross_validation
-    _, test = validation.folds[0]
+    _, test = validation.partitions.drawn[0][0]
     data = trial()
     data.loc[test, ["y", "s"]] *= -3
     other = fit(data, secondary="s")._analysis.cross_validation
@@ -185,7 +187,7 @@ def test_a_constant_rule_is_valued_as_such_though_a_fold_is_not_constant(fit, tr
         if res.predict().nunique() == 1:
             break
     validation = res._analysis.cross_validation
-    assert not validation.arms(validation.fits).all()
+    assert validation.policy(validation.fits).chances[:, 0].any()
     assert row(res.gain(), "all_treated").estimate == 0
 
 

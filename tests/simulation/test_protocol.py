@@ -63,7 +63,7 @@ def test_a_rule_that_fits_noise_gains_nothing_held_out():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"folds": 1}, "`folds` must be"),
+        ({"folds": 1}, "folds must be"),
         ({"folds": 100}, "too few for 100 folds"),
         ({"folds": 50}, "Lower `folds`"),
         ({"method": "ramp"}, "through `learners`"),

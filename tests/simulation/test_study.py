@@ -170,7 +170,7 @@ def test_progress_can_be_forced(capsys):
     ("arguments", "message"),
     [
         ({"scenarios": ["S1", "S1"]}, "'S1' twice"),
-        ({"n": 20.5}, "`n` must be a whole number"),
+        ({"n": 20.5}, "n must be a whole number"),
         ({"n": []}, "`n` is empty"),
         ({"external": -1}, "`external` must be"),
         ({"replications": 0}, "at least 1"),

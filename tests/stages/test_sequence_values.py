@@ -60,7 +60,8 @@ def test_with_one_stage_the_estimators_are_those_of_one_decision(smart, propensi
     step = fitr.Stage("~ x + z", treatment="first", propensity=propensity)
     res = fitr.fit_stages("y", smart(), [step])
     for estimator in ("ipw", "aipw"):
-        ours = res._analysis.held_out.compared("y", estimator).values[1,]
+        held_out = res._analysis.held_out
+        ours = held_out.evaluator.value("y", held_out.fixed((1,)), estimator)
         theirs = numbers(res.value(estimator=estimator)).loc["all_treated"]
         assert ours.estimate == pytest.approx(theirs.estimate, abs=0.02)
         assert ours.std_err == pytest.approx(theirs.std_err, rel=0.02)
@@ -173,8 +174,13 @@ def test_rules_that_are_a_fixed_sequence_claim_nothing(smart, stages):
 
 @pytest.mark.parametrize(("z", "worse"), [(2.2, False), (3.0, True)])
 def test_the_rules_are_called_worse_only_beyond_the_luck_of_the_best(fitted, monkeypatch, z, worse):
-    gains = fitted._analysis.held_out.compared("y", "aipw").gains
-    monkeypatch.setitem(gains, (0, 0), Estimate(-z, 1.0))
+    evaluator = fitted._analysis.held_out.evaluator
+    real = evaluator.benefit
+
+    def benefit(outcome, rules, rival):
+        return Estimate(-z, 1.0) if rival.fixed == (0, 0) else real(outcome, rules, rival)
+
+    monkeypatch.setattr(evaluator, "benefit", benefit)
     text = " ".join(str(fitted.summary()).split())
     assert "There is no evidence" in text
     assert ("The rules are worse than A then C" in text) == worse

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from rpy2 import rinterface
 
-from fitr.frames.r_frames import attribute, from_r, vector_from_r
+from fitr.r_api import attribute, from_r, vector_from_r
 
 
 def to_python(value: Any) -> Any:

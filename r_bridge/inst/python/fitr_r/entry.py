@@ -18,8 +18,7 @@ from rpy2 import rinterface
 from rpy2.rinterface_lib import embedded
 
 from fitr import InputError
-from fitr.messages.errors import collect_warnings
-from fitr.messages.language import in_r
+from fitr.r_api import collect_warnings, in_r
 from fitr_r import operations, workers
 from fitr_r.convert import to_python, to_r
 
