@@ -13,6 +13,7 @@ from fitr.evaluation.heterogeneity import HeterogeneityTest
 from fitr.learn.cates import cate_functions
 from fitr.messages.arguments import checked_methods
 from fitr.report.plots.methods import Plots
+from fitr.report.tables import who_gains
 from fitr.report.tables.fit import (
     by_term,
     coefficient_frame,
@@ -22,12 +23,6 @@ from fitr.report.tables.fit import (
     tuning_choices,
 )
 from fitr.report.tables.values import gain_frame, value_frame
-from fitr.report.tables.who_gains import (
-    curve_frame,
-    effect_frame,
-    heterogeneity_test,
-    subgroup_frame,
-)
 from fitr.rules.rule import Rule
 
 if TYPE_CHECKING:
@@ -251,7 +246,7 @@ class FITRResults(Plots):
             on the outcome's own scale and sign, before any cost. Effects are shrunk toward their
             average, and are not held out: use `subgroups` for estimates with intervals.
         """
-        return effect_frame(self._analysis, self._cate_functions, data)
+        return who_gains.effect_frame(self._analysis, self._cate_functions, data)
 
     @cached_property
     def _cate_functions(self) -> dict[str, CateFunction]:
@@ -277,7 +272,7 @@ class FITRResults(Plots):
             own scale and not net of `cost`. It is NaN, with a warning, if either arm has fewer than
             three of the group's patients. With fewer than ten events, the interval includes 0.
         """
-        return subgroup_frame(self._analysis.held_out, by, alpha)
+        return who_gains.subgroup_frame(self._analysis.held_out, by, alpha)
 
     def benefit_curve(
         self, data: Any = None, *, alpha: float = 0.05, propensity: Any = None
@@ -300,7 +295,7 @@ class FITRResults(Plots):
             with the best arm. Gains are per patient of the whole population, by AIPW, on each
             outcome's own scale and not net of `cost`. Thin data are treated as in `subgroups`.
         """
-        return curve_frame(self._analysis.evaluation(data, propensity), alpha)
+        return who_gains.curve_frame(self._analysis.evaluation(data, propensity), alpha)
 
     def test_heterogeneity(self) -> HeterogeneityTest:
         """Test whether the effect on the primary outcome varies with the covariates at all.
@@ -315,7 +310,7 @@ class FITRResults(Plots):
             With the attributes ``statistic`` (the log of a Bayes factor) and ``pvalue``. Both are
             NaN, with a warning, where the data are too thin.
         """
-        return heterogeneity_test(self._analysis.held_out)
+        return who_gains.heterogeneity_test(self._analysis.held_out)
 
     def agreement(self, data: Any = None) -> pd.Series:
         """Return the share of patients on whom this rule and each secondary rule agree.

@@ -78,9 +78,8 @@ class Sample:
             replace(take_arrays(other, rows), outcome=other.outcome and other.outcome.take(rows))
             for other in self.secondary
         )
-        return replace(
-            take_arrays(self, rows), outcome=self.outcome.take(rows), secondary=secondary
-        )
+        taken = take_arrays(self, rows)
+        return replace(taken, outcome=self.outcome.take(rows), secondary=secondary)
 
     def with_outcome(self, outcome: Outcome) -> Sample:
         """Return the same patients with this as their only outcome, at no cost."""
@@ -88,10 +87,7 @@ class Sample:
 
     def with_each_outcome(self, change: Callable[[Outcome], Outcome]) -> Sample:
         """Return the same patients, with `change` applied to every outcome that has data."""
-        others = (
-            replace(other, outcome=other.outcome and change(other.outcome))
-            for other in self.secondary
-        )
+        others = (replace(s, outcome=s.outcome and change(s.outcome)) for s in self.secondary)
         return replace(self, outcome=change(self.outcome), secondary=tuple(others))
 
     def as_recorded(self, name: str) -> Sample:

@@ -32,7 +32,7 @@ PYTHON = re.compile(
 # Modules and functions whose messages R cannot reach, or whose strings are not messages.
 PYTHON_ONLY = [
     *("messages", "simulation", "datasets", "r_api/state", "report/text/layout"),
-    *("report/text/facts:_tuning", "rules/rule:__repr__"),
+    *("report/text/facts:_tuning", "rules/tree:in_short"),
     *("model:__repr__", "results:__repr__", "stages/results:__repr__"),
     # R reads its own formulas, frames, rules and confidence levels, and draws its own plots.
     *("formula/parsing", "formula/design:_reference", "formula/translate:arguments"),

@@ -35,10 +35,7 @@ class Analysis:
     @property
     def secondary_names(self) -> list[str]:
         """The names of the secondary rules, in the learner's order."""
-        names = [
-            self.study.outcomes[0].name,
-            *(other.name for other in self.study.sample.secondary),
-        ]
+        names = [self.study.outcomes[0].name, *self.study.request.secondary_names]
         return [name for k, name in enumerate(names) if k != self.fit.position]
 
     @property
@@ -132,9 +129,7 @@ class Analysis:
             warn(message)
         sample = study.sample
         arms = self.fit.learned.decision.arms(sample.x)
-        return [
-            agreement(arms, theirs, sample.weights) for theirs in self.fit.secondary_arms(sample)
-        ]
+        return [agreement(arms, other, sample.weights) for other in self.fit.secondary_arms(sample)]
 
     @property
     def _rules(self) -> dict[str, str]:

@@ -45,6 +45,5 @@ class CoefficientInference:
         untestable |= ~(errors > 0) | (shortage(self._sample) is not None)
         rows = zip(self.linear.coefficients.ravel(), errors, untestable, strict=True)
         return [
-            Estimate(float(value), float(error), df, untestable=bool(few))
-            for value, error, few in rows
+            Estimate(float(coef), float(se), df, untestable=bool(few)) for coef, se, few in rows
         ]

@@ -104,9 +104,8 @@ class FittedLinear(FittedRule):
         assert isinstance(decision.score, LinearScore)
         if restated is None:
             return decision
-        return replace(
-            decision, score=LinearScore.of(restated.fold(decision.score.coefficients.T).T)
-        )
+        folded = restated.fold(decision.score.coefficients.T).T
+        return replace(decision, score=LinearScore.of(folded))
 
     @property
     def terms(self) -> list[str]:
@@ -156,9 +155,8 @@ class FittedTree(FittedRule):
 
     @property
     def rule(self) -> Rule:
-        return Rule(
-            self.study.encoder.select(self._columns), self.study.coding, Decision(self.tree)
-        )
+        encoder = self.study.encoder.select(self._columns)
+        return Rule(encoder, self.study.coding, Decision(self.tree))
 
     @property
     def form(self) -> str:

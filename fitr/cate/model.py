@@ -59,10 +59,8 @@ class CateModel:
         votes = [aux.vote for aux in auxiliaries if aux.vote is not None]
         hints = None
         if curved:
-            hints = [
-                self.contrast * (self._weights(response) * response.signal)
-                for response in (primary, *others)
-            ]
+            responses = (primary, *others)
+            hints = [self.contrast * (self._weights(seen) * seen.signal) for seen in responses]
             hints += [self.share * evenly(vote) for vote in votes]
         features = build_features(
             self.lines, self.share, primary, self._scale, votes, hints, coordinates, self.factors
@@ -92,10 +90,8 @@ class CateModel:
             other = features.values(found.means[k]) + part * values
             other_size = np.sqrt(self._product(other, other) + doubt[k] + part**2 * doubt[0])
             of_outcomes.append(self._product(values, other) / (size * other_size or 1.0))
-        of_rules = [
-            self._product(values, rule) / (size * np.sqrt(coordinates) or 1.0)
-            for rule in features.given
-        ]
+        unit = size * np.sqrt(coordinates) or 1.0
+        of_rules = [self._product(values, rule) / unit for rule in features.given]
         trust = [
             (of_outcomes.pop(0) if aux.response else 0.0, of_rules.pop(0) if has_vote else 0.0)
             for aux, has_vote in ((aux, aux.vote is not None) for aux in auxiliaries)
@@ -174,9 +170,7 @@ class CateModel:
     def _overlap(self, responses: Sequence[Response]) -> Floats:
         if len(responses) < 2:
             return np.ones((len(responses), len(responses)))
-        noise = np.array(
-            [response.noise * np.sqrt(response.precision * self.share) for response in responses]
-        )
+        noise = np.array([seen.noise * np.sqrt(seen.precision * self.share) for seen in responses])
         noise /= np.maximum(np.linalg.norm(noise, axis=1, keepdims=True), 1e-12)
         return np.maximum(np.abs(noise @ noise.T), np.eye(len(noise)))
 

@@ -24,9 +24,7 @@ def is_guessed(column: Column, labels: tuple[object, ...]) -> bool:
         return False
     texts = tuple(str(label).casefold() for label in labels)
     if column.kind == "category":
-        alphabetical = any(
-            list(names) == sorted(names) for names in (texts, tuple(map(str, labels)))
-        )
+        alphabetical = any(list(names) == sorted(names) for names in (texts, [*map(str, labels)]))
         if column.values.dtype.ordered or not alphabetical:
             return False
     control, *others = (bool(_CONTROL.fullmatch(text)) for text in texts)

@@ -102,9 +102,7 @@ def _is_measured(labels: Labels) -> bool:
 
 
 def _missing_labels(labels: Labels) -> list[object]:
-    words = [
-        level for level in labels.levels if isinstance(level, str) and _NO_ARM.fullmatch(level)
-    ]
+    words = [text for text in labels.levels if isinstance(text, str) and _NO_ARM.fullmatch(text)]
     if marks := [*missing_marks(labels), *words]:
         return list(marks)
     spelled = [(level, meaning(level)) for level in labels.levels]

@@ -112,7 +112,7 @@ def secondary_warnings(sample: Sample, outcomes: tuple[Outcome, ...]) -> list[st
 def patient_warnings(request: Request, coding: Coding, sample: Sample, kept: Kept) -> list[str]:
     """Check what holds for training and new patients alike: one row each, and their arms."""
     table, found = kept.table, []
-    if request.gives_propensity:
+    if isinstance(request.propensity, float | str | ByArm):
         for arm in range(sample.n_arms == 2, sample.n_arms):
             label = f"{coding.name} = {mention(coding.labels[arm])}"
             given = sample.propensity[:, arm]

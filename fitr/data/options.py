@@ -72,9 +72,8 @@ def with_propensities(study: Study, seed: int) -> Study:
     """Estimate the propensities if the study has a model for them, and report any clipping."""
     if study.propensity_kind not in ("formula", "classifier"):
         return study
-    values, floors, clipped, by_arm = estimate_propensities(
-        study.sample, study.request.classifier, seed
-    )
+    classifier = study.request.classifier
+    values, floors, clipped, by_arm = estimate_propensities(study.sample, classifier, seed)
     study = replace(study, sample=replace(study.sample, propensity=values))
     if not clipped:
         return study

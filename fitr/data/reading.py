@@ -31,12 +31,9 @@ class Reading:
     @property
     def quantities(self) -> Quantities:
         """The columns that the formulas read as numbers."""
-        variables = (
-            variable for encoder in self.encoders.values() for variable in encoder.variables
-        )
-        return quantities(
-            [*(part for measure in self.measures for part in measure.expressions), *variables]
-        )
+        variables = (part for encoder in self.encoders.values() for part in encoder.variables)
+        outcomes = (part for measure in self.measures for part in measure.expressions)
+        return quantities([*outcomes, *variables])
 
 
 def needed_columns(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitr.data.by_arm import Amounts, ByArm, by_arm, columns_in, is_by_arm
+from fitr.data.by_arm import Amounts, by_arm, columns_in, is_by_arm
 from fitr.data.given_rules import GivenRule, given_rule
 from fitr.data.survival import (
     arguments,
@@ -81,13 +81,7 @@ class Request:
     @property
     def design_roles(self) -> dict[str, str]:
         """The columns that describe the study and not the patient, with their arguments."""
-        return {
-            column: role for role in DESIGN_ARGUMENTS for column in columns_in(getattr(self, role))
-        }
-
-    @property
-    def gives_propensity(self) -> bool:
-        return isinstance(self.propensity, float | str | ByArm)
+        return {name: role for role in DESIGN_ARGUMENTS for name in columns_in(getattr(self, role))}
 
     @property
     def reads_options(self) -> bool:

@@ -158,9 +158,7 @@ def join(
     """Select the patients, and have `read` make each stage's study of its own."""
     facing, kept, used, rows = select(steps)
     request, everyone = steps[0].request, steps[0].table.take(used)
-    secondary = [
-        name for outcome in request.outcomes for name in outcome.columns if name in everyone
-    ]
+    secondary = [name for atom in request.outcomes for name in atom.columns if name in everyone]
     studies, eligible = [], [step.eligible_source or step.eligible for step in steps]
     warnings = list(stage_checks.timing_warnings([step.request for step in steps], eligible))
     for place, step in enumerate(steps):

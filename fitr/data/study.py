@@ -26,6 +26,8 @@ from fitr.outcomes.outcome import Outcome
 from fitr.outcomes.survival import TimeToEvent
 from fitr.sample import Sample
 
+_OWNERS = {"x": "rule", "confounders": "propensity model", "outcome_design": "outcome model"}
+
 
 @dataclass(frozen=True)
 class Study:
@@ -74,28 +76,20 @@ class Study:
         names = [name for encoder in self.reading.encoders.values() for name in encoder.inputs]
         names += self.request.option_columns
         table = self.kept.table
-        gaps = {
-            name: int(table[name].missing().sum())
-            for name in names
-            if self.request.imputes and name in table
-        }
-        return {name: count for name, count in gaps.items() if count}
+        gaps = {name: int(table[name].missing().sum()) for name in names if name in table}
+        return {name: count for name, count in gaps.items() if count and self.request.imputes}
 
     @property
     def reweighted(self) -> dict[str, int]:
         """How many patients miss each outcome, where the others make up for them."""
-        return {
-            outcome.name: outcome.n_missing
-            for outcome in self.outcomes
-            if outcome.reweight and outcome.n_missing
-        }
+        gaps = {outcome.name: outcome.n_missing for outcome in self.outcomes if outcome.reweight}
+        return {name: count for name, count in gaps.items() if count}
 
     @property
     def horizon(self) -> float | None:
         """The time up to which survival counts, if any outcome is a censored time."""
-        return next(
-            (outcome.horizon for outcome in self.outcomes if isinstance(outcome, TimeToEvent)), None
-        )
+        times = (outcome for outcome in self.outcomes if isinstance(outcome, TimeToEvent))
+        return next((time.horizon for time in times), None)
 
     @property
     def propensity_kind(self) -> str:
@@ -137,15 +131,10 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
 
     `dropped` counts the missing values of rows that R has already left out.
     """
-    options = {
-        "x": (request.covariates, "the rule"),
-        "confounders": (request.propensity, "the propensity model"),
-        "outcome_design": (request.outcome_model, "the outcome model"),
-    }
-    formulas = {
-        k: (option, owner) for k, (option, owner) in options.items() if isinstance(option, Formula)
-    }
-    covariates = [name for formula, _ in formulas.values() for name in formula.columns]
+    given = (request.covariates, request.propensity, request.outcome_model)
+    options = dict(zip(_OWNERS, given, strict=True))
+    formulas = {k: option for k, option in options.items() if isinstance(option, Formula)}
+    covariates = [name for formula in formulas.values() for name in formula.columns]
     needed, fillable = needed_columns(request, covariates, observed=True)
     kept = keep_complete(
         table, needed, fillable, request.weights, request.freq_weights, request.missing
@@ -155,8 +144,8 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
     coding = fit_coding(rows[request.treatment], request.treated, request.control, dropped)
     measures, outcome_notes, outcome_warnings = fit_measures(request, rows)
     designs = {
-        k: fit_design(formula.terms, rows, owner, request.imputes)
-        for k, (formula, owner) in formulas.items()
+        field: fit_design(formula.terms, rows, f"the {_OWNERS[field]}", request.imputes)
+        for field, formula in formulas.items()
     }
     encoders = {name: design.encoder for name, design in designs.items()}
     if not encoders["x"].features:

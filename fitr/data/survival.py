@@ -99,10 +99,8 @@ def attach_times(values: Any, table: Table, name: str | None, role: str) -> Atom
             )
         return None
     prefix = "" if name is None else f"{name}_"
-    columns = tuple(
-        table.attach(values[column], prefix + column, f"{role}[{column!r}]")
-        for column in ("time", "event")
-    )
+    parts = ("time", "event")
+    columns = tuple(table.attach(values[k], prefix + k, f"{role}[{k!r}]") for k in parts)
     node = ast.Call(ast.Name("Surv"), [ast.Name(column) for column in columns], [])
     return Atom(name or f"Surv({', '.join(map(quote, columns))})", node, columns)
 

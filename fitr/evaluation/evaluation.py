@@ -83,9 +83,8 @@ class Evaluation(Evaluator):
             return None
         mixed = [shares for shares in self.rivals if max(shares) < 1]
         # A budget of 0 or 1 leaves nothing to chance.
-        lotteries = (
-            mixed or [shares for shares in self.rivals if shares[CONTROL] < 1] or self.rivals
-        )
+        treating = [shares for shares in self.rivals if shares[CONTROL] < 1]
+        lotteries = mixed or treating or self.rivals
         if len(lotteries) == 1:
             return lotteries[0]
         return max(lotteries, key=lambda shares: float(self.arm_values @ shares))

@@ -58,9 +58,8 @@ class GroupEstimator(ValueEstimator):
         """Return the mean effect. Pass the effect `at_edge` if the group is a top share by rank."""
         members, group = self._group.members, self._group
         whole = np.where(members > 0, members, 1.0)[:, None]
-        first, second = (
-            self._linearize(Policy(side / whole)) for side in (group.given, group.withheld)
-        )
+        sides = (group.given, group.withheld)
+        first, second = (self._linearize(Policy(side / whole)) for side in sides)
         if min(np.count_nonzero(side.shares) for side in (first, second)) < FEWEST_IN_ARM:
             return UNTESTABLE
         effect, terms = first.estimate - second.estimate, first.terms - second.terms

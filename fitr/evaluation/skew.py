@@ -47,10 +47,8 @@ class Skew:
         ours = self._sample.received(policy)
         theirs = np.zeros(len(ours)) if rival is None else self._sample.received(rival)
         subtracted = self._part(theirs, ours)
-        return (
-            *self._part(ours, theirs),
-            *(part._replace(below=part.above, above=part.below) for part in subtracted),
-        )
+        mirrored = (part._replace(below=part.above, above=part.below) for part in subtracted)
+        return (*self._part(ours, theirs), *mirrored)
 
     def _part(self, followed: Floats, other: Floats) -> Iterator[Skewed | Unseen]:
         """Yield the part of the patients who followed one policy more than the other, if any."""

@@ -37,9 +37,8 @@ def by_recommendation(evaluation: Evaluation, outcomes: list[str]) -> Iterator[S
                 group = group._replace(followed=ByFold(*followed))
             in_sample = Group.of(final[:, code], arm, sample.n_arms)
             for name in outcomes:
-                effects[name, arm] = _reaching(
-                    *(evaluation.effect(name, members) for members in (group, in_sample))
-                )
+                held_out, final = (evaluation.effect(name, who) for who in (group, in_sample))
+                effects[name, arm] = _reaching(held_out, final)
         yield Subgroup(code, int(sizes[code]), effects)
 
 

@@ -42,9 +42,8 @@ def survival_curves(evaluation: Evaluation, name: str) -> Curves:
         weights = sample.weights * Rewards.without_model(sample).inverse_weights
         if name in evaluation.rewards.pseudo.gaps:
             weights = weights * response_weights(sample, folds)[0]
-        followed = np.array(
-            [sample.received(policy.chances) for policy in evaluation.policies.values()]
-        )
+        policies = evaluation.policies.values()
+        followed = np.array([sample.received(policy.chances) for policy in policies])
         followed *= weights
         patients = PatientCurves(sample, folds, np.append(0.0, steps))
         sums = np.sum([followed[:, block.rows] @ block.curves.T for block in patients], axis=0)

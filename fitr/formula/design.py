@@ -73,9 +73,8 @@ def fit_design(terms: tuple[Term, ...], table: Source, owner: str, fill: bool = 
     if notes:
         kept = sorted(set(range(matrix.shape[1])) - {*constant, *collinear})
         encoder, matrix = encoder.select(kept), matrix.take(kept, axis=1)
-    return Design(
-        encoder, matrix, notes, [w for variable in fitted.values() for w in variable.warnings]
-    )
+    warnings = [text for variable in fitted.values() for text in variable.warnings]
+    return Design(encoder, matrix, notes, warnings)
 
 
 def _features(

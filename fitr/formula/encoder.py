@@ -51,9 +51,8 @@ class Encoder:
     def essential(self) -> list[str]:
         """The columns in which a missing value leaves a patient without a score."""
         unfilled = (variable for variable in self.variables if variable.fill is None)
-        return list(
-            dict.fromkeys(name for variable in unfilled for name in columns_of(variable.expression))
-        )
+        names = (name for variable in unfilled for name in columns_of(variable.expression))
+        return list(dict.fromkeys(names))
 
     @property
     def levels(self) -> dict[str, tuple[Label, ...]]:

@@ -56,9 +56,7 @@ def _reading_as(cut: float, column: Input, table: Source) -> Expression:
 
 def _on_rounded(operation: Operation, table: Source) -> tuple[Operation, int]:
     """Return the operation on rounded arguments, and the width in which pandas would do it."""
-    parts, widths = zip(
-        *(_emulated(argument, table) for argument in operation.arguments), strict=True
-    )
+    parts, widths = zip(*(_emulated(part, table) for part in operation.arguments), strict=True)
     bits = max(widths[operation.name == "where" :])
     parts = tuple(_rounded(part, bits) if isinstance(part, float) else part for part in parts)
     return Operation(operation.name, parts), bits

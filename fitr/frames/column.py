@@ -48,10 +48,8 @@ class Column:
         if self.kind != "category":
             return False
         dtype = self.values.dtype
-        return (
-            dtype.ordered
-            or len({isinstance(meaning(level), str) for level in dtype.categories}) > 1
-        )
+        kinds = {isinstance(meaning(level), str) for level in dtype.categories}
+        return dtype.ordered or len(kinds) > 1
 
     def _objects(self) -> Any:
         return np.asarray(self.values, dtype=object)[~self.missing()]
@@ -117,9 +115,7 @@ class Column:
             found, codes = np.unique(values, return_inverse=True)
             return Labels(codes, tuple(found.tolist()))
         codes, found = self._factorized(values)
-        levels = [
-            level.item() if isinstance(level, np.bool_ | np.number) else level for level in found
-        ]
+        levels = [v.item() if isinstance(v, np.bool_ | np.number) else v for v in found]
         keys = found.codes if self.kind == "category" else _sort_keys(levels)
         order = sorted(range(len(levels)), key=keys.__getitem__)
         codes = Labels(codes, ()).recode(np.argsort(order).tolist())

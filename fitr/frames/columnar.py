@@ -59,11 +59,7 @@ class ArrowColumns:
 def _from_arrow(table: Any) -> pd.DataFrame:
     if notes := table.schema.pandas_metadata:  # those on absent columns can fail too
         needed = [*table.column_names, *notes["index_columns"]]
-        kept = [
-            column
-            for column in notes["columns"]
-            if column.get("field_name", column["name"]) in needed
-        ]
+        kept = [note for note in notes["columns"] if note.get("field_name", note["name"]) in needed]
         notes |= {"columns": kept, "column_indexes": []}
         table = table.replace_schema_metadata({"pandas": json.dumps(notes)})
     return table.to_pandas()

@@ -14,7 +14,6 @@ from fitr.evaluation.estimate import cluster_df
 from fitr.inference.sandwich import sandwich_covariance
 from fitr.learn.fit import Fit, warn_if_unconverged
 from fitr.learn.learner import for_resampling
-from fitr.parallel import run_tasks
 from fitr.rules.linear import LinearScore
 from fitr.sample import Sample
 
@@ -56,13 +55,7 @@ def bootstrap(sample: Sample, fit: Fit) -> Floats:
     count = REPLICATES if len(sample) <= _FEWER_ABOVE else _FEWER_REPLICATES
     chunks = [range(start, start + _PER_TASK) for start in range(0, count, _PER_TASK)]
     sample = for_resampling(sample, fit.settings)
-    results = run_tasks(
-        partial(_replicates, sample, fit),
-        chunks,
-        n_jobs=fit.settings.n_jobs,
-        progress=fit.settings.progress,
-        label="Bootstrap",
-    )
+    results = fit.settings.run(partial(_replicates, sample, fit), chunks, "Bootstrap")
     rows, converged = zip(*chain.from_iterable(results), strict=True)
     warn_if_unconverged(converged, "bootstrap replicates", "standard errors")
     return np.array(rows)

@@ -116,9 +116,8 @@ def _falls_apart(sample: Sample, settings: Settings, learned: Learned) -> bool:
     """Whether a rule for several arms is a ridge regression for each, with at most one cutoff."""
     ridge = settings.follows_effect and learned.tuning.penalty != "l1"
     cells = (sample.n_arms - 1) * sample.x.size
-    plain = not is_pulled(learned.tuning.mu, learned.omega) and set(settings.constraint.limits) <= {
-        None
-    }
+    pulled = is_pulled(learned.tuning.mu, learned.omega)
+    plain = not pulled and set(settings.constraint.limits) <= {None}
     return ridge and plain and cells <= _MOST_CELLS
 
 

@@ -176,15 +176,11 @@ def choose_fusion(
 ) -> Verdict:
     """Choose among candidates that run from the least fused to the most."""
     if not settings.defaults.tune_by_value:
-        criterion, parts = (
-            "evidence",
-            [judged.held_out.evidence(judged.scores) for judged in outcomes],
-        )
+        criterion = "evidence"
+        parts = [judged.held_out.evidence(judged.scores) for judged in outcomes]
     else:
-        criterion, parts = (
-            "IPW value",
-            [judged.held_out.ipw_values(judged.budgeted) for judged in outcomes],
-        )
+        criterion = "IPW value"
+        parts = [judged.held_out.ipw_values(judged.budgeted) for judged in outcomes]
         if len(outcomes) > 1:  # each outcome has its own units
             spreads = [judged.held_out.residual.std() or 1.0 for judged in outcomes]
             parts = [part / spread for part, spread in zip(parts, spreads, strict=True)]

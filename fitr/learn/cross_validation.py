@@ -1,9 +1,8 @@
 """Cross-validation around the whole learner: no patient is judged by a rule that saw them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TypeVar
 
 from fitr.arms import agreement
 from fitr.arrays import Ints
@@ -11,12 +10,9 @@ from fitr.learn.fit import Fit, warn_if_unconverged
 from fitr.messages import InputError, say
 from fitr.nuisance.folds import most_folds
 from fitr.nuisance.partitions import Partitions
-from fitr.parallel import run_tasks
 from fitr.policy import ByFold, Policy
 from fitr.rules.score import Decision
 from fitr.sample import Sample
-
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,7 @@ class CrossValidation:
     def fits(self) -> list[Fit]:
         """The fit of each training fold, partition after partition."""
         task = partial(_learn_fold, self.sample, self.fit)
-        fits = self._run(task, self.partitions.training_rows, "Cross-validating")
+        fits = self.fit.settings.run(task, self.partitions.training_rows, "Cross-validating")
         warn_if_unconverged([fit.learned.converged for fit in fits], "folds", "values")
         return fits
 
@@ -44,7 +40,7 @@ class CrossValidation:
         """The fit of each training fold at each mu, with that fold's other tuning."""
         mus = sorted({*self.fit.settings.path_mus, self.fit.learned.tuning.mu})
         items = list(zip(self.partitions.training_rows, self.fits, strict=True))
-        by_fold = self._run(partial(_walk_path, self.sample, mus), items, "Fusion path")
+        by_fold = self.fit.settings.run(partial(_walk_path, self.sample, mus), items, "Fusion path")
         return {mu: [fits[k] for fits in by_fold] for k, mu in enumerate(mus)}
 
     def decisions(self, which: str) -> list[Decision]:
@@ -64,12 +60,6 @@ class CrossValidation:
 
     def _arms(self, fits: Sequence[Fit]) -> ByFold:
         return self.partitions.by_fold([fit.learned.decision.arms(self.sample.x) for fit in fits])
-
-    def _run(self, task: Callable[..., _Result], items: list, label: str) -> list[_Result]:
-        settings = self.fit.settings
-        return list(
-            run_tasks(task, items, n_jobs=settings.n_jobs, progress=settings.progress, label=label)
-        )
 
 
 def _learn_fold(sample: Sample, fit: Fit, train: Ints) -> Fit:

@@ -45,9 +45,7 @@ class Fit:
         """Repeat every step but the tuning on `sample`, at another `mu` if one is given."""
         if not self.joint:
             return replace(self, rules=(relearn(sample, self.settings.in_task, self.learned, mu),))
-        tunings = [
-            rule.tuning if mu is None else replace(rule.tuning, mu=mu) for rule in self.rules
-        ]
+        tunings = [own.tuning if mu is None else replace(own.tuning, mu=mu) for own in self.rules]
         return replace(self, rules=relearn_joint(sample, self.settings.in_task, tunings))
 
     def secondary_arms(self, sample: Sample) -> list[Ints]:

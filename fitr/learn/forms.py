@@ -88,18 +88,15 @@ class LinearForm(SmoothForm):
         strength = units if tuning.penalty == "l1" else np.square(units)
         if relevance is not None:
             strength = strength / (least_relevance(covariates) + relevance[0])
-        penalise_intercept = (
-            self.settings.defaults.penalise_intercept and not self.settings.constraint
-        )
+        settings = self.settings
+        penalise_intercept = settings.defaults.penalise_intercept and not settings.constraint
         return LinearSpace(covariates, strength, penalise_intercept)
 
     def size(self, rows: int, width: int) -> tuple[int, str]:
         features = width if self.settings.penalty == "l1" else min(width, rows)
         ridge = say.argument("penalty", "l2")
-        return (
-            features,
-            f"Use fewer covariates, or {ridge}, which works in the span of the patients.",
-        )
+        fix = f"Use fewer covariates, or {ridge}, which works in the span of the patients."
+        return features, fix
 
 
 class GaussianForm(SmoothForm):
@@ -108,9 +105,7 @@ class GaussianForm(SmoothForm):
     def candidates(self) -> list[Tuning]:
         # A Gaussian rule has no coefficients to select.
         penalty = "l2" if self.settings.penalty == "l1" else self.settings.penalty
-        widths = (
-            self.settings.defaults.widths[penalty] if self.settings.bandwidth is None else (1.0,)
-        )
+        widths = (1.0,) if self.settings.bandwidth else self.settings.defaults.widths[penalty]
         grid = product(widths, self._lams("gaussian", penalty))
         return [Tuning("gaussian", penalty, lam, width=width) for width, lam in grid]
 
@@ -150,11 +145,7 @@ class TreeForm(Form):
 
     def candidates(self) -> list[Tuning]:
         penalties = ("auto", "none") if self.settings.shrinks_rewards else ("none",)
-        return [
-            Tuning("tree", penalty, lam)
-            for penalty in penalties
-            for lam in self._lams("tree", penalty)
-        ]
+        return [Tuning("tree", kind, lam) for kind in penalties for lam in self._lams("tree", kind)]
 
     def least_leaf(self, rows: int) -> int:
         """By default a leaf has 5% of the patients, or 20 if that is fewer."""

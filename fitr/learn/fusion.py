@@ -178,9 +178,8 @@ class Fusion:
             return fused
         flat = np.ptp(leads) <= _FLAT * leads.max()
         # A rough solution is only nearly flat, and with more arms the runner-up varies.
-        pinned = (
-            is_pulled(tuning.mu, self._mean_omegas) and self.penalty.agreement(scores) > 1 - _BETTER
-        )
+        pulled = is_pulled(tuning.mu, self._mean_omegas)
+        pinned = pulled and self.penalty.agreement(scores) > 1 - _BETTER
         if not (flat or (pinned and self.settings.follows_effect)):
             return fused
         if self.settings.follows_effect:

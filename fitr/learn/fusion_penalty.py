@@ -44,9 +44,7 @@ class FusionPenalty:
     @cached_property
     def _range(self) -> Floats:
         tables = map(by_arm, self.votes)
-        ends = [
-            (table.min(axis=0) @ self.share, table.max(axis=0) @ self.share) for table in tables
-        ]
+        ends = [(table.min(0) @ self.share, table.max(0) @ self.share) for table in tables]
         return np.sum(ends, axis=0)
 
     @cached_property

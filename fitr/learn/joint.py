@@ -100,9 +100,8 @@ def _take_turns(trainings: Sequence[Training], tunings: Sequence[Tuning]) -> _Ru
     fits = [start.solved(tuning) for start, tuning in zip(starts, tunings, strict=True)]
     # The least certain rule gives way first, whichever outcome was named as primary.
     doubt = [start.doubt(tuning) for start, tuning in zip(starts, tunings, strict=True)]
-    rules = _Rules(
-        fits, [trainings[k].decision(fit.score()) for k, fit in enumerate(fits)], settled=False
-    )
+    decisions = [trainings[k].decision(fit.score()) for k, fit in enumerate(fits)]
+    rules = _Rules(fits, decisions, settled=False)
     seen = set()
     for _ in range(_MOST_ROUNDS):
         state = b"".join(rule.arms(trainings[0].sample.x).tobytes() for rule in rules.decisions)

@@ -49,11 +49,8 @@ def saturation_sentences(training: Training) -> Iterator[str]:
     """Warn if least squares had to give way, on all rows or in a fold."""
     sample, settings = training.sample, training.settings
     columns = linear_design(sample).shape[1] + 1
-    rows = min(
-        len(objective.outcome.sample)
-        for objective in (training.primary, *training.secondary)
-        if objective
-    )
+    objectives = filter(None, (training.primary, *training.secondary))
+    rows = min(len(objective.outcome.sample) for objective in objectives)
     if wants_least_squares(sample, settings.outcome_model) and columns >= rows - -(
         -rows // settings.cv
     ):

@@ -183,9 +183,8 @@ class SmoothObjective(Objective):
 
     def doubt(self, tuning: Tuning) -> float:
         problem = self.problem(tuning, self.outcome.benefit)
-        return objective_at(problem, self.solution(tuning).coef) / (
-            total_weight(problem.loss) or 1.0
-        )
+        total = total_weight(problem.loss) or 1.0
+        return objective_at(problem, self.solution(tuning).coef) / total
 
     def _missed(self, tuning: Tuning, expected: Floats) -> Floats:
         outcome, lines = self.outcome, self.outcome.covariates.lines

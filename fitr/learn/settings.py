@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,7 +23,10 @@ from fitr.messages.arguments import (
 )
 from fitr.nuisance.models import NAMES
 from fitr.nuisance.partitions import CrossFitting
+from fitr.parallel import run_tasks
 from fitr.policy import Shares
+
+_Result = TypeVar("_Result")
 
 DEFAULT_RANK = 500
 _MOST_DEPTH = 3
@@ -70,6 +73,10 @@ class Settings:
     def in_task(self) -> Settings:
         """The same within a fold or replicate, which has the workers and the progress bar."""
         return replace(self, n_jobs=1, progress=False)
+
+    def run(self, task: Callable[..., _Result], items: Iterable[Any], label: str) -> list[_Result]:
+        """Do a task for each item, with the user's workers and progress bar."""
+        return list(run_tasks(task, items, n_jobs=self.n_jobs, progress=self.progress, label=label))
 
     @property
     def mus(self) -> Grid:

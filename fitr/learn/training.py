@@ -32,9 +32,7 @@ class Training:
     def _objective(self, sample: Sample) -> Objective:
         primary = self.primary.outcome
         shared = primary.covariates if len(sample) == len(self.sample) else None
-        settings = replace(
-            self.settings, constraint=UNCONSTRAINED
-        )  # it is the primary rule's alone
+        settings = replace(self.settings, constraint=UNCONSTRAINED)  # it binds the primary alone
         return objective_of(OutcomeFit(sample, settings, primary.rough, shared))
 
     def unfused(self, tuning: Tuning) -> Objective:
@@ -71,9 +69,8 @@ class Training:
     def decision(self, score: Score) -> Decision:
         """Give a score the cutoffs at which it keeps the constraint on these patients."""
         constraint, sample = self.settings.constraint, self.sample
-        return Decision(
-            score, constraint.cutoff(score(sample.x), sample.weights) if constraint else 0.0
-        )
+        cutoff = constraint.cutoff(score(sample.x), sample.weights) if constraint else 0.0
+        return Decision(score, cutoff)
 
     def trust(self, tuning: Tuning) -> tuple[float, ...]:
         """Return how alike the CATE model found each secondary's effects and the primary's."""
@@ -87,9 +84,7 @@ class Training:
         """Return the SepL rule of each secondary outcome, or None where the rule is given."""
         rules: list[Decision | None] = []
         for objective, own in zip(self.secondary, tuning.secondary, strict=True):
-            rules.append(
-                None if own is None or objective is None else Decision(objective.score(own))
-            )
+            rules.append(Decision(objective.score(own)) if own and objective else None)
             if objective is not None:
                 objective.release_features()
         return tuple(rules)
@@ -97,9 +92,7 @@ class Training:
     @property
     def converged(self) -> bool:
         """Whether every SepL solve so far has converged."""
-        return all(
-            objective.converged for objective in (self.primary, *self.secondary) if objective
-        )
+        return all(own.converged for own in (self.primary, *self.secondary) if own)
 
     def residual_pair(self, k: int) -> tuple[Floats, Floats]:
         """Return the two rows that omega `k` correlates, and each patient's share."""

@@ -87,10 +87,8 @@ class Tuner:
     @cached_property
     def folds(self) -> list[TuningFold]:
         """The folds, whose models are fitted once for both stages."""
-        return [
-            TuningFold(Training(train, self.settings, rough=True), test)
-            for train, test in self.partition
-        ]
+        folds, settings = self.partition, self.settings
+        return [TuningFold(Training(train, settings, rough=True), test) for train, test in folds]
 
     def tune(self) -> Tuning:
         """Run both stages."""
@@ -236,6 +234,5 @@ def pool_folds(folds: Sequence[TuningFold], parts: Sequence[TestScores]) -> Held
     """Put the folds' scores end to end."""
     scores, budgeted, arms = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     held_out = TestRows([fold.outcome() for fold in folds])
-    return HeldOutScores(
-        held_out, scores, budgeted, least_agreement(budgeted, arms, held_out.share)
-    )
+    agreed = least_agreement(budgeted, arms, held_out.share)
+    return HeldOutScores(held_out, scores, budgeted, agreed)

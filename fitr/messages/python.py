@@ -30,9 +30,7 @@ class Python:
     def value(self, value: object) -> str:
         """A value as it is typed."""
         if isinstance(value, Mapping):
-            return (
-                "{" + ", ".join(f"{k!r}: {self.value(entry)}" for k, entry in value.items()) + "}"
-            )
+            return "{" + ", ".join(f"{k!r}: {self.value(v)}" for k, v in value.items()) + "}"
         return "..." if value is ... else repr(value)
 
     def label(self, value: object) -> str:
@@ -49,9 +47,7 @@ class Python:
 
     def argument(self, name: str, *values: object) -> str:
         """An argument, alone or with the values that it may be given. Numbers are rounded."""
-        shown = [
-            f"{value:g}" if isinstance(value, float) else self.value(value) for value in values
-        ]
+        shown = [f"{v:g}" if isinstance(v, float) else self.value(v) for v in values]
         return self.assigned(name, joined(shown, "or") if shown else "")
 
     def assigned(self, name: str, code: str) -> str:

@@ -98,9 +98,7 @@ class R:
         return "vector" if isinstance(value, list | tuple) else type(value).__name__
 
     def argument(self, name: str, *values: object) -> str:
-        shown = [
-            f"{value:g}" if isinstance(value, float) else self.value(value) for value in values
-        ]
+        shown = [f"{v:g}" if isinstance(v, float) else self.value(v) for v in values]
         return self.assigned(name, joined(shown, "or")) if shown else f"`{name}`"
 
     def assigned(self, name: str, code: str) -> str:

@@ -58,9 +58,8 @@ class PatientCurves:
     def __iter__(self) -> Iterator[Block]:
         for train, test in self._folds:
             training = self._sample.take(train)
-            event, loss = (
-                fit_hazard(training, exits.take(train)) for exits in (self.events, self._losses)
-            )
+            event = fit_hazard(training, self.events.take(train))
+            loss = fit_hazard(training, self._losses.take(train))
             for start in range(0, len(test), _BLOCK_ROWS):
                 yield self._block(test[start : start + _BLOCK_ROWS], train, event, loss)
 

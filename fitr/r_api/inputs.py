@@ -71,9 +71,7 @@ def prepared(study: Study, inputs: Record, estimators: Record) -> tuple[Study, S
     if "outcome_model" in estimators:
         options["outcome_model"] = estimators["outcome_model"]
     elif design := inputs["designs"].get("outcome_model"):
-        options["outcome_model"] = " + ".join(
-            ["~ 1", *(f"`{column}`" for column in design["columns"])]
-        )
+        options["outcome_model"] = " + ".join(["~ 1", *(f"`{name}`" for name in design["columns"])])
     elif column := inputs["roles"]["baseline"]:
         options["outcome_model"] = inputs["table"][column]
     if column := inputs["roles"].get("cost"):
@@ -117,9 +115,8 @@ def request_of(inputs: Record, table: Table, estimators: Record) -> Request:
         _check_covariates(traced, Formula(None, terms, _unnamed(design)), _OWNERS[name])
     if design := designs.get("propensity"):
         request = replace(request, propensity=_formula(design), propensity_text=design["text"])
-    layouts = {
-        _FIELDS[k]: partial(_layout, design) for k, design in designs.items() if design.get("cells")
-    }
+    celled = {name: design for name, design in designs.items() if design.get("cells")}
+    layouts = {_FIELDS[name]: partial(_layout, design) for name, design in celled.items()}
     return replace(request, layouts=dict(layouts))
 
 

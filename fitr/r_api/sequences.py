@@ -95,9 +95,8 @@ def _steps(records: list[Record]) -> list[Step]:
             stage_checks.check_named(record["designs"]["rule"]["unnamed"])
             table, inputs = as_table(record["table"]), record["eligible_inputs"]
             request = request_of(record, table, {})
-        steps.append(
-            Step(request, record["eligible"], table, inputs[0] if len(inputs) == 1 else None)
-        )
+        source = inputs[0] if len(inputs) == 1 else None
+        steps.append(Step(request, record["eligible"], table, source))
         traced.append(over_sources(request, record, earlier))
         earlier += [name for formula in request.formulas for name in formula.columns]
     stage_checks.check_order(traced)

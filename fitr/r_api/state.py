@@ -75,6 +75,4 @@ def _read_tuning(document: dict[str, Any]) -> Tuning:
 def _present(document: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
     """A key that came after the fit was saved takes its field's default."""
     values = {key: document[key] for key in keys if key in document}
-    return {
-        key: tuple(value) if isinstance(value, list) else value for key, value in values.items()
-    }
+    return {k: tuple(v) if isinstance(v, list) else v for k, v in values.items()}

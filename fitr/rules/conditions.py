@@ -58,10 +58,7 @@ class Condition:
         return joined([f"{side} {_exactly(end)}" for side, end in limits if math.isfinite(end)])
 
     def _levels(self) -> str:
-        names = [
-            str(option).lower() if isinstance(option, bool) else str(option)
-            for option in self.options
-        ]
+        names = [str(v).lower() if isinstance(v, bool) else str(v) for v in self.options]
         if not self.is_gap and any(map(_READS_AS_A_LIST.search, names)):
             names = [f'"{name}"' for name in names]
         inside = [name for k, name in enumerate(names) if k in self.kept]
@@ -109,9 +106,7 @@ def merged(path: Iterable[Condition]) -> list[Condition]:
         for clause in by_subject.values()
         if not (clause.if_missing and missing.intersection(clause.columns))
     ]
-    implied = known & {
-        column for clause in left if not clause.if_missing for column in clause.columns
-    }
+    implied = known & {name for part in left if not part.if_missing for name in part.columns}
     return [clause for clause in left if not (clause.is_gap and clause.subject in implied)]
 
 

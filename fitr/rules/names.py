@@ -14,10 +14,8 @@ _ANSWERS = {"yes", "no", "y", "n"}  # like numbers, they say nothing without the
 
 def arm_name(coding: Coding, arm: int) -> str:
     """Name an arm by its label, after the treatment's name unless the labels speak alone."""
-    speak = all(
-        isinstance(meaning(label), str) and str(label).lower() not in _ANSWERS
-        for label in coding.labels
-    )
+    labels = coding.labels
+    speak = all(isinstance(meaning(v), str) and str(v).lower() not in _ANSWERS for v in labels)
     label = say.bare(coding.labels[arm])
     return label if speak else f"{coding.name} = {label}"
 

@@ -108,9 +108,8 @@ def _learners(given: Any, shared: Mapping[str, Any]) -> Mapping[str, Mapping[str
 def _repeat(analyses: list[Analysis], folds: int, number: int) -> Floats:
     """Return the (learners, outcomes) values of one partition, which all the learners share."""
     first = analyses[0]
-    parts = split(
-        first.study.sample, folds, first.fit.settings.seed, seeds.METHOD_COMPARISON + number
-    )
+    stream = seeds.METHOD_COMPARISON + number
+    parts = split(first.study.sample, folds, first.fit.settings.seed, stream)
     values = []
     for analysis in analyses:
         sample, by_fold = analysis.study.sample, []

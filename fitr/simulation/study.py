@@ -157,10 +157,8 @@ def _warn_once(messages: list[tuple[int, str]], replications: int) -> None:
 
 
 def _scenarios(given: Any) -> list[Scenario]:
-    scenarios = [
-        value if isinstance(value, Scenario) else paper_scenario(value)
-        for value in as_list("scenarios", given)
-    ]
+    listed = as_list("scenarios", given)
+    scenarios = [s if isinstance(s, Scenario) else paper_scenario(s) for s in listed]
     distinct("scenarios", [scenario.name for scenario in scenarios])
     return scenarios
 

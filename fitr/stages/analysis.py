@@ -61,9 +61,8 @@ class SequenceAnalysis:
             return self.held_out
         cohort = self.cohort.on(data, self._read)
         rules = [stage.fit.learned.decision for stage in self.stages]
-        evaluation = SequenceComparison(
-            cohort, self.settings, rules, self.held_out.trajectories.patients
-        )
+        earlier = self.held_out.trajectories.patients
+        evaluation = SequenceComparison(cohort, self.settings, rules, earlier)
         for message in (
             *new_data_warnings(cohort.studies[0], cohort.kept, self.cohort.studies[0]),
             *_warnings(evaluation, [list(study.warnings) for study in cohort.studies]),

@@ -14,7 +14,6 @@ from fitr.messages import warn
 from fitr.nuisance.fitted_propensity import FittedPropensity
 from fitr.nuisance.partitions import Partitions
 from fitr.nuisance.pseudo_outcomes import PseudoOutcomes, pseudo_outcomes
-from fitr.parallel import run_tasks
 from fitr.rewards import Rewards
 from fitr.rules.score import Decision
 from fitr.sample import Sample
@@ -83,18 +82,9 @@ class SequenceComparison:
                 self.trajectories, [self._rules] * len(training_rows), self.folds
             )
         task = partial(_learn_fold, self.trajectories, [stage.in_task for stage in self._settings])
-        fits = list(
-            run_tasks(
-                task,
-                training_rows,
-                n_jobs=first.n_jobs,
-                progress=first.progress,
-                label="Cross-validating",
-            )
-        )
-        warn_if_unconverged(
-            [all(stage.converged for stage in fit) for fit in fits], "folds", "values"
-        )
+        fits = first.run(task, training_rows, "Cross-validating")
+        converged = [all(stage.converged for stage in fit) for fit in fits]
+        warn_if_unconverged(converged, "folds", "values")
         by_fold = [[learned.decision for learned in fit] for fit in fits]
         return Regime.of_rules(self.trajectories, by_fold, self.folds)
 

@@ -89,11 +89,8 @@ def arm_means(sample: Sample, train: Ints) -> Floats:
 
 
 def _with_outcomes(trajectories: Trajectories, place: int, outcomes: dict[str, Outcome]) -> Sample:
-    sample, rows, last = (
-        trajectories.stages[place],
-        trajectories.rows[place],
-        trajectories.is_last(place),
-    )
+    sample, rows = trajectories.stages[place], trajectories.rows[place]
+    last = trajectories.is_last(place)
 
     def current(own: Outcome) -> Outcome:
         as_recorded = last and not (own.reweight and own.n_missing)

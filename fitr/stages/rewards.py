@@ -37,9 +37,8 @@ class StageModels:
     def under(self, regime: Regime) -> Decomposed:
         """Predict each patient from the models, and under the rules, of the other folds."""
         trajectories, values = self.trajectories, np.nan_to_num(self.outcome.values)
-        planned, received = (
-            [np.zeros(len(stage)) for stage in trajectories.stages] for _ in range(2)
-        )
+        planned = [np.zeros(len(stage)) for stage in trajectories.stages]
+        received = [np.zeros(len(stage)) for stage in trajectories.stages]
         faced = [(k, arms) for k, arms in enumerate(regime.arms) if arms is not None][::-1]
         for fold in range(self.fold.max() + 1):
             outcome = self.outcome
@@ -51,9 +50,8 @@ class StageModels:
                 outcome = switched(trajectories, place, outcome, ours - theirs)
         residuals, last = [np.zeros(len(values))] * len(trajectories.stages), np.zeros(len(values))
         for place, _ in faced:
-            residuals[place] = trajectories.spread(
-                place, values[trajectories.rows[place]] - received[place], 0.0
-            )
+            residual = values[trajectories.rows[place]] - received[place]
+            residuals[place] = trajectories.spread(place, residual, 0.0)
             values = trajectories.spread(place, planned[place], values)
         for place, _ in reversed(faced):
             last = trajectories.spread(place, received[place], last)

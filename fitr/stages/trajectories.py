@@ -61,9 +61,8 @@ class Trajectories:
         """Return the trajectories of these patients, who are in order."""
         within = [np.flatnonzero(np.isin(own, rows)) for own in self.rows]
         stages = (stage.take(kept) for stage, kept in zip(self.stages, within, strict=True))
-        places = (
-            np.searchsorted(rows, own[kept]) for own, kept in zip(self.rows, within, strict=True)
-        )
+        pairs = zip(self.rows, within, strict=True)
+        places = (np.searchsorted(rows, own[kept]) for own, kept in pairs)
         return Trajectories(self.patients.take(rows), tuple(stages), tuple(places), self.known)
 
     def with_history(self, place: int, outcome: Outcome) -> Sample:

@@ -11,6 +11,8 @@ from fitr.data.entrance import study_from_formula
 from fitr.data.new_study import read_new
 from fitr.data.options import with_options
 from fitr.data.treatment import Coding
+from fitr.report.names import cost_label
+from fitr.report.text.facts import propensity_label
 
 N = 240
 ABC = Coding("arm", ("A", "B", "C"))
@@ -40,7 +42,7 @@ def refused(pattern):
 def test_the_control_comes_first_and_the_others_keep_their_order(three):
     assert read(three).coding.labels == ("A", "B", "C")
     study = read(three, control="B")
-    assert study.coding.labels == study.coding.roles == ("B", "A", "C")
+    assert study.coding.labels == ("B", "A", "C")
     assert list(np.take(study.coding.labels, study.sample.arm)) == list(three["arm"])
     np.testing.assert_allclose(study.sample.propensity, [[0.25, 0.5, 0.25]] * N)
     with refused("treated= names one of two arms.*3 levels.*control="):
@@ -170,7 +172,7 @@ def test_every_form_of_propensity_gives_the_same_table(three):
 def test_equal_allocation_may_be_rounded(form):
     study = read(with_arms(dict.fromkeys("ABC", 40)), propensity=form)
     np.testing.assert_allclose(study.sample.propensity, 1 / 3)
-    assert study.propensity_label == "A: 0.333, B: 0.333, C: 0.333"
+    assert propensity_label(study) == "A: 0.333, B: 0.333, C: 0.333"
 
 
 def test_a_propensity_that_the_arms_contradict_is_pointed_out(three):
@@ -203,7 +205,7 @@ def test_costs_go_to_the_arms_that_they_name_and_to_new_patients(three):
     study = read(three.assign(price=three["dose"]), {"A": 1, "C": "price"}, control="B")
     expected = np.column_stack([np.zeros(N), np.ones(N), three["dose"]])
     np.testing.assert_array_equal(study.sample.cost, expected)
-    assert study.cost_label == "(A: 1, C: price)"
+    assert cost_label(study, "y") == "(A: 1, C: price)"
     np.testing.assert_array_equal(
         read_new(study, three.assign(price=3)).sample.cost, [[0, 1, 3]] * N
     )

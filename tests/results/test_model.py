@@ -145,8 +145,8 @@ def test_a_solver_that_stops_short_is_reported_wherever_it_ran(
     def unconverged(real):
         return lambda *arguments: replace(real(*arguments), converged=False)
 
-    for target in ("model.learn", "inference.fit.learn", "inference.fit.relearn"):
-        monkeypatch.setattr(f"fitr.{target}", unconverged(getattr(learner, target.split(".")[-1])))
+    for name in ("learn", "relearn"):
+        monkeypatch.setattr(f"fitr.learn.fit.{name}", unconverged(getattr(learner, name)))
     with pytest.warns(fitr.FitrWarning, match="did not converge for 'y'"):
         res = fit(trial())
     with pytest.warns(fitr.FitrWarning, match="4 of 4 folds"):

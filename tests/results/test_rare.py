@@ -187,7 +187,7 @@ def test_the_papers_loss_allows_for_the_leverage_of_rare_events(fit, trial, reci
 def test_rules_that_coincide_only_in_their_folds_are_not_declared_equal(fit, trial, row, words):
     res = fit(trial(), lam=0.1)
     held_out = res._analysis.held_out
-    everyone = held_out.policies["all_treated"].chances
-    held_out.policies["fitted"] = replace(held_out.policies["fitted"], chances=everyone)
+    everyone = Policy.of_arm(held_out.study.sample, 1).chances
+    held_out.rule.policy = replace(held_out.rule.policy, chances=everyone)
     assert row(res.gain(), "all_treated")[TESTS[1:]].isna().all()
     assert "too thin to test the rule against drug for all" in words(res)

@@ -172,7 +172,7 @@ def test_progress_can_be_forced(capsys):
         ({"scenarios": ["S1", "S1"]}, "'S1' twice"),
         ({"n": 20.5}, "n must be a whole number"),
         ({"n": []}, "`n` is empty"),
-        ({"external": -1}, "`external` must be"),
+        ({"external": -1}, "external must be"),
         ({"replications": 0}, "at least 1"),
         ({"learners": {"method": "ramp"}}, "dict of options or a function"),
         ({"learners": [noisy_cut]}, "names each learner"),

@@ -42,9 +42,7 @@ def solve_ramp(problem: Packed, start: Floats | None, rough: bool) -> Descent:
         start = descend(sample.without_fusion(), np.zeros(len(problem.ridge)), _WARM_UP).coef
     found = _explore(sample, start, rough)
     if sample is not problem:
-        coef = min(
-            (solution.coef for solution in found), key=lambda coef: objective_at(problem, coef)
-        )
+        coef = min((descent.coef for descent in found), key=lambda at: objective_at(problem, at))
         finish = Schedule(ROUGH if rough else _PRECISE_FOR_MANY, 0.3 * kappa, 0.3 * kappa, 0.3)
         return descend(problem, coef, finish)
     if rough:

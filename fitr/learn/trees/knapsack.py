@@ -48,9 +48,8 @@ def better_tree(
         for column, cuts in enumerate(_cuts(columns))
         for cut in cuts
     ]
-    goes_left: Bools = np.array(
-        [split.goes_left[columns.bin_of(split.column, rows)] for split in splits]
-    )
+    sides = [split.goes_left[columns.bin_of(split.column, rows)] for split in splits]
+    goes_left: Bools = np.array(sides)
     terms = np.vstack([search.gains.T, share, np.ones(len(share))])
     seconds = goes_left[: len(splits) * (depth > 1)].T.astype(float)
     best = None

@@ -123,18 +123,12 @@ class _Ledger:
         likely = np.argsort(-promise, kind="stable")[:_MOST_ARMS_TRIED]
         parts: list[Tree] = sorted({*likely.tolist(), int(free[gains[free].sum(axis=1).argmax()])})
         if isinstance(tree, Branch):
-            parts += [
-                subtree for subtree in (tree, tree.left, tree.right) if 0 < _depth(subtree) < depth
-            ]
+            parts += [part for part in (tree, tree.left, tree.right) if 0 < _depth(part) < depth]
             left, right = parted(self.columns, tree, rows)
-            yield from (
-                tree._replace(left=subtree)
-                for subtree in self._moves(tree.left, left, depth - 1, spare)
-            )
-            yield from (
-                tree._replace(right=subtree)
-                for subtree in self._moves(tree.right, right, depth - 1, spare)
-            )
+            for moved in self._moves(tree.left, left, depth - 1, spare):
+                yield tree._replace(left=moved)
+            for moved in self._moves(tree.right, right, depth - 1, spare):
+                yield tree._replace(right=moved)
         yield from self._best_split(parts, rows, allowed)
 
     def _best_split(self, parts: list[Tree], rows: Ints, allowed: Floats) -> Iterator[Tree]:

@@ -42,9 +42,8 @@ def _study_columns(analysis: Analysis) -> PlottedColumns:
 
     def score(rows: pd.DataFrame) -> Floats:
         labels = {name: rows[name].map(dict(enumerate(known))) for name, known in levels.items()}
-        return analysis.fitted.rule.decision_function(
-            as_table(pd.DataFrame({**rows, **labels}))
-        ).to_numpy()
+        table = as_table(pd.DataFrame({**rows, **labels}))
+        return analysis.fitted.rule.decision_function(table).to_numpy()
 
     names = {str(name): list(map(str, known)) for name, known in levels.items()}
     return PlottedColumns(pd.DataFrame(values), names, score)

@@ -18,11 +18,8 @@ _SHADES = ("#A5162A", "#EE9677", "#F7F7F7", "#85BDDA", "#1B5A9C")
 
 def importance_plot(analysis: Analysis, frame: pd.DataFrame | None = None) -> Plot:
     """One bar for each `term` of the frame, the highest `importance` first."""
-    shares = (
-        pd.Series(analysis.fitted.importance)
-        if frame is None
-        else frame.set_index("term")["importance"]
-    )
+    given = None if frame is None else frame.set_index("term")["importance"]
+    shares = pd.Series(analysis.fitted.importance) if given is None else given
     shares = shares.sort_values(ascending=False, kind="stable")
     x = Axis("Share of the change in score", (0, 1.05 * shares.max() if shares.any() else 1))
     y, bars = rows(shares.index), Mark("bars", shares, range(len(shares)))

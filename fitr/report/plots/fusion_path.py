@@ -20,9 +20,7 @@ def change_frame(
     """The changes from mu = 0: being paired, they are far more precise than the values."""
     validation, outcome = analysis.cross_validation, chosen_outcome(analysis.held_out, outcome)
     policies = [validation.policy(fits) for fits in validation.path.values()]
-    changes = [
-        analysis.held_out.gain(outcome, policy, policies[0], estimator) for policy in policies
-    ]
+    changes = [analysis.held_out.gain(outcome, at_mu, policies[0], estimator) for at_mu in policies]
     rows = [(change.estimate, *change.interval(alpha)) for change in changes]
     return pd.DataFrame(rows, columns=["estimate", "ci_lower", "ci_upper"])
 

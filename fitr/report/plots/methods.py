@@ -175,9 +175,8 @@ class Plots:
         data, alpha, propensity
             As in `benefit_curve`.
         """
-        return self._draw(
-            "benefit_curve", ax, outcome=outcome, data=data, alpha=alpha, propensity=propensity
-        )
+        options = {"outcome": outcome, "data": data, "alpha": alpha, "propensity": propensity}
+        return self._draw("benefit_curve", ax, **options)
 
     def _draw(self, kind: str, ax: Axes | None, **options: Any) -> Axes:
         return draw(PLOTS[kind](self._analysis, **options).chart, ax)

@@ -20,9 +20,7 @@ _MARKERS = 7  # on each arm's curve
 
 def survival_frame(evaluation: Evaluation, outcome: str | None = None) -> pd.DataFrame:
     """One row for each policy and time. The default outcome is the first that is censored."""
-    timed = (
-        name for name, outcome in evaluation.outcomes.items() if isinstance(outcome, TimeToEvent)
-    )
+    timed = (k for k, outcome in evaluation.outcomes.items() if isinstance(outcome, TimeToEvent))
     name = chosen_outcome(evaluation, next(timed, None) if outcome is None else outcome)
     times, curves = survival_curves(evaluation, name)
     parts = [

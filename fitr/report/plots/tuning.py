@@ -35,9 +35,7 @@ def _chart(results: pd.DataFrame) -> Chart:
     for k, (key, curve) in enumerate(
         results.groupby(varied or ["stage"], sort=False, dropna=False)
     ):
-        settings = [
-            (name, value) for name, value in zip(varied, key, strict=False) if value == value
-        ]
+        settings = [(name, v) for name, v in zip(varied, key, strict=False) if v == v]
         label = ", ".join(f"{name} {_short(value)}" for name, value in settings) or None
         (colour, marker), curve = arm_style(k + 1), curve.sort_values(parameter)
         x, y = curve[parameter], curve["score"]

@@ -14,7 +14,6 @@ from fitr.evaluation.estimate import check_alpha
 from fitr.evaluation.evaluator import ESTIMATORS
 from fitr.messages import InputError, say
 from fitr.messages.arguments import one_of
-from fitr.report.tables.values import ESTIMATE_COLUMNS
 from fitr.rules.gaussian import GaussianScore
 
 _CV_COLUMNS = [
@@ -33,9 +32,8 @@ def coefficient_frame(analysis: Analysis, alpha: float) -> pd.DataFrame:
         + ((math.nan, math.nan) if coef.untestable else coef.interval(alpha))
         for (_, term), coef in zip(keys, inference.estimates, strict=True)
     ]
-    frame = pd.DataFrame(
-        rows, columns=["term", *ESTIMATE_COLUMNS[:2], "z", "p_value", *ESTIMATE_COLUMNS[2:]]
-    )
+    columns = ["term", "estimate", "std_err", "z", "p_value", "ci_lower", "ci_upper"]
+    frame = pd.DataFrame(rows, columns=columns)
     return frame if analysis.study.sample.n_arms == 2 else frame.assign(arm=[a for a, _ in keys])
 
 
@@ -74,9 +72,8 @@ def path_frame(analysis: Analysis, estimator: str) -> pd.DataFrame:
         for outcome in analysis.held_out.outcomes:
             value = analysis.held_out.value(outcome, policy, estimator)
             row |= {f"value_{outcome}": value.estimate, f"std_err_{outcome}": value.std_err}
-        shares = zip(
-            analysis.secondary_names, analysis.cross_validation.agreement(fits), strict=True
-        )
+        agreement = analysis.cross_validation.agreement(fits)
+        shares = zip(analysis.secondary_names, agreement, strict=True)
         rows.append(row | {f"agreement_{name}": share for name, share in shares})
     return pd.DataFrame(rows)
 

@@ -49,9 +49,8 @@ def gain_frame(evaluator: Evaluator, policies: Named, estimator: str, alpha: flo
 def gain_table(gains: Iterable[tuple[str, str, Estimate]], alpha: float) -> pd.DataFrame:
     """One row for each (outcome, rival, gain)."""
     rows = [(outcome, rival, *cells(gain, alpha), gain.p_value) for outcome, rival, gain in gains]
-    return pd.DataFrame(
-        _in_order(rows), columns=["outcome", "policy", *ESTIMATE_COLUMNS, "p_value"]
-    )
+    columns = ["outcome", "policy", *ESTIMATE_COLUMNS, "p_value"]
+    return pd.DataFrame(_in_order(rows), columns=columns)
 
 
 def _in_order(rows: list[Any]) -> list[Any]:

@@ -46,9 +46,7 @@ def subgroup_frame(evaluation: Evaluation, by: Any, alpha: float) -> pd.DataFram
     study, coding, names = evaluation.study, evaluation.study.coding, list(evaluation.outcomes)
     if by is None:
         labels, order = coding.labels, coding.order
-        groups = sorted(
-            by_recommendation(evaluation, names), key=lambda group: order.index(group.code)
-        )
+        groups = sorted(by_recommendation(evaluation, names), key=lambda g: order.index(g.code))
     else:
         levels = grouping(by, study.kept.table, study.request)
         labels, groups = levels.levels, list(by_level(evaluation, names, levels.codes))

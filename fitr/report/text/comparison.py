@@ -38,9 +38,7 @@ class Comparison:
     def helps(self) -> bool:
         """Whether the rule is shown to beat every policy that ignores the covariates."""
         tested = not self.alike and self.evaluation.shortage is None
-        return tested and all(
-            benefit.interval(self.alpha)[0] > 0 for benefit in self._benefits.values()
-        )
+        return tested and all(map(self._is_shown, self._benefits.values()))
 
     @cached_property
     def rivals(self) -> dict[str, Estimate]:
@@ -50,9 +48,7 @@ class Comparison:
     @property
     def in_doubt(self) -> str | None:
         """The best of the rivals that the rule is not shown to beat."""
-        unbeaten = (
-            k for k, benefit in self.rivals.items() if not benefit.interval(self.alpha)[0] > 0
-        )
+        unbeaten = (name for name, benefit in self.rivals.items() if not self._is_shown(benefit))
         return next(unbeaten, None)
 
     @cached_property
@@ -90,9 +86,8 @@ class Comparison:
     def block(self, outcome: str) -> pd.DataFrame:
         """Return each policy's AIPW value, with the gain over it; the rule comes first."""
         own = self.evaluation.value(outcome, self._fitted, "aipw").estimate
-        return with_values(
-            next(iter(self.policies)), own, self.gains[self.gains["outcome"] == outcome]
-        )
+        gains = self.gains[self.gains["outcome"] == outcome]
+        return with_values(next(iter(self.policies)), own, gains)
 
     @cached_property
     def deciding(self) -> pd.DataFrame:
@@ -120,15 +115,15 @@ class Comparison:
         rivals = self.evaluation.rivals
         return {shares: self._benefit_over(self._mixture(shares)) for shares in rivals}
 
+    def _is_shown(self, benefit: Estimate) -> bool:
+        return benefit.interval(self.alpha)[0] > 0
+
     def _benefit_over(self, rival: Policy) -> Estimate:
         return self.evaluation.benefit(self.evaluation.primary, self._fitted, rival)
 
     @cached_property
     def _rival_shares(self) -> dict[str, Shares]:
-        lead = {
-            key: np.nan_to_num(benefit.estimate, nan=math.inf)
-            for key, benefit in self._benefits.items()
-        }
+        lead = {k: np.nan_to_num(v.estimate, nan=math.inf) for k, v in self._benefits.items()}
         named: dict[str, Shares] = {}
         for shares in sorted(lead, key=lead.__getitem__):
             if not (self.alike and shares[self.evaluation.rule.arms[0]] == 1):

@@ -76,9 +76,7 @@ def outcome_facts(study: Study, name: str, *more: str) -> str:
     for outcome in study.outcomes:
         if outcome.name == name:
             if isinstance(outcome, TimeToEvent):
-                chosen = (
-                    ", a horizon chosen from the follow-up" if study.request.horizon is None else ""
-                )
+                chosen = ", a horizon chosen from the follow-up" * (study.request.horizon is None)
                 name += f": {outcome.measure}{chosen}"
             details.append(outcome.direction)
             if outcome.n_missing:
@@ -152,7 +150,7 @@ def _clipped(positivity: Positivity | None) -> str:
     return f"{count} weight{'s' * (count > 1)} clipped to {positivity.cap:.3g}"
 
 
-def _propensity_label(study: Study) -> str:
+def propensity_label(study: Study) -> str:
     """The number, column, formula or classifier, in a few words."""
     propensity = study.request.propensity
     if study.request.classifier is not None:
@@ -177,7 +175,7 @@ def _propensity(study: Study) -> str:
         "formula": f"cross-fitted {'multinomial ' * (study.sample.n_arms > 2)}logit",
         "classifier": "cross-fitted",
     }
-    return f"{_propensity_label(study)} ({source[study.propensity_kind]})"
+    return f"{propensity_label(study)} ({source[study.propensity_kind]})"
 
 
 def _overlap(study: Study) -> str | list[str]:
@@ -234,8 +232,7 @@ def _method(analysis: Analysis) -> str:
         parts.append(f"budget {_budget(analysis.study, settings.constraint)}")
     if settings.min_agreement is not None:
         parts.append(f"agreement asked {percent(settings.min_agreement)}")
-    if not (
-        isinstance(analysis.fitted, FittedTree) and learned.converged
-    ):  # a search has nothing to converge
+    is_search = isinstance(analysis.fitted, FittedTree)  # which has nothing to converge
+    if not (is_search and learned.converged):
         parts.append("converged" if learned.converged else "NOT converged")
     return "; ".join(parts)

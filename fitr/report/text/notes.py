@@ -15,6 +15,7 @@ from fitr.report.text.few_events import coefficient_notes, value_notes
 from fitr.report.typesetting import patients
 
 _FEW_CLUSTERS = 20
+_IMPORTANCE = "Importance is a covariate's share of the change in score when each is shuffled."
 
 
 def notes(analysis: Analysis, comparison: Comparison, score_shown: bool) -> list[str]:
@@ -25,14 +26,10 @@ def notes(analysis: Analysis, comparison: Comparison, score_shown: bool) -> list
     elif not score_shown:
         of_score = ["The score is flat: no covariate moves it, so it has no table."]
     elif isinstance(fitted, FittedLinear):
-        of_score = [
-            _linear_note(analysis),
-            *coefficient_notes(analysis.inference, analysis.held_out),
-        ]
+        of_score = [_linear_note(analysis)]
+        of_score += coefficient_notes(analysis.inference, analysis.held_out)
     else:
-        of_score = [
-            "Importance is a covariate's share of the change in score when each is shuffled."
-        ]
+        of_score = [_IMPORTANCE]
     return [
         *analysis.warnings,
         *of_score,
@@ -121,10 +118,8 @@ def _fusion_notes(analysis: Analysis) -> list[str]:
 
 def _value_note(analysis: Analysis, comparison: Comparison) -> str:
     drawn = analysis.cross_validation.partitions.drawn
-    text = (
-        f"Values and gains are held out: all learning and tuning was repeated in each of "
-        f"{len(drawn[0])} folds"
-    )
+    text = "Values and gains are held out: all learning and tuning was repeated in each of "
+    text += f"{len(drawn[0])} folds"
     if (drawings := len(drawn)) > 1:
         text += f", and the results were averaged over {drawings} drawings of the folds"
     if len(analysis.study.sample) > TWO_FOLDS_ABOVE:

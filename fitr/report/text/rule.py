@@ -27,9 +27,8 @@ def rule_lines(fitted: FittedRule, elsewhere: str = "the next table") -> list[st
         return _leaf_lines(fitted)
     if isinstance(fitted, FittedLinear):
         return _linear_lines(fitted, elsewhere)
-    return fitted.fit.learned.decision.score.describe(
-        study.in_user_terms(study.encoder), study.coding
-    )
+    score = fitted.fit.learned.decision.score
+    return score.describe(study.in_user_terms(study.encoder), study.coding)
 
 
 def _leaf_lines(fitted: FittedTree) -> list[str]:
@@ -53,10 +52,8 @@ def _linear_lines(fitted: FittedLinear, elsewhere: str) -> list[str]:
     spread = np.vstack([np.zeros(x.shape[1]), slopes]).std(axis=0) * x.std(axis=0)
     largest = np.argsort(-spread, kind="stable")[:3]
     leading = [fitted.terms[1 + k] for k in largest if spread[k] >= 0.1 * spread.max()]
-    return [
-        f"{choice(study.coding)} The choice depends most on {joined(leading)}; {elsewhere} has the "
-        "coefficients."
-    ]
+    text = f"The choice depends most on {joined(leading)}; {elsewhere} has the coefficients."
+    return [f"{choice(study.coding)} {text}"]
 
 
 def _digits(fitted: FittedLinear, coefficients: Floats, x: Floats) -> int:

@@ -55,9 +55,7 @@ class Field:
         return self.value
 
     def entries(self, least: int, most: int) -> list[Field]:
-        return [
-            Field(value, f"{self.path}[{i}]") for i, value in enumerate(self._list(least, most))
-        ]
+        return [Field(v, f"{self.path}[{i}]") for i, v in enumerate(self._list(least, most))]
 
     def text(self) -> str:
         if not isinstance(self.value, str) or len(self.value) > _MAX_TEXT:

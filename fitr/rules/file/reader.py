@@ -91,9 +91,8 @@ def _encoder(document: Field, version: int, fewest: int) -> Encoder:
         work += variables[-1].width + sum(1 for _ in walk(variables[-1].expression))
         if work > _MAX_WORK:
             document["variables"].refuse(f"at most {_MAX_WORK:,} components and operations")
-    features = [
-        _feature(term, variables) for term in document["terms"].entries(fewest, MAX_ENTRIES)
-    ]
+    terms = document["terms"].entries(fewest, MAX_ENTRIES)
+    features = [_feature(term, variables) for term in terms]
     order, names = document["array_columns"], None
     if order.value is not None:
         names = tuple(entry.text() for entry in order.entries(1, MAX_ENTRIES))

@@ -51,10 +51,7 @@ def _expression(expression: Expression) -> Any:
     if isinstance(expression, Membership):
         return {"column": expression.column, "in": expression.members, "levels": expression.levels}
     if isinstance(expression, Operation):
-        return {
-            "op": expression.name,
-            "args": [_expression(argument) for argument in expression.arguments],
-        }
+        return {"op": expression.name, "args": list(map(_expression, expression.arguments))}
     return expression
 
 
