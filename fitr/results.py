@@ -13,15 +13,8 @@ from fitr.evaluation.heterogeneity import HeterogeneityTest
 from fitr.learn.cates import cate_functions
 from fitr.messages.arguments import checked_methods
 from fitr.report.plots.methods import Plots
+from fitr.report.tables import fit as fit_tables
 from fitr.report.tables import who_gains
-from fitr.report.tables.fit import (
-    by_term,
-    coefficient_frame,
-    coefficient_index,
-    cv_frame,
-    path_frame,
-    tuning_choices,
-)
 from fitr.report.tables.values import gain_frame, value_frame
 from fitr.rules.rule import Rule
 
@@ -103,7 +96,7 @@ class FITRResults(Plots):
         low-rank kernel), omega (by secondary name), and a tree's depth and min_leaf. One that does
         not apply holds None. A tree's kernel is "tree".
         """
-        return tuning_choices(self._analysis)
+        return fit_tables.tuning_choices(self._analysis)
 
     @property
     def trust(self) -> pd.Series:
@@ -119,7 +112,7 @@ class FITRResults(Plots):
     @property
     def cv_results(self) -> pd.DataFrame:
         """Each candidate of the tuning, with its held-out score (higher is better)."""
-        return cv_frame(self._analysis)
+        return fit_tables.cv_frame(self._analysis)
 
     @property
     def params(self) -> pd.Series | pd.DataFrame:
@@ -127,17 +120,19 @@ class FITRResults(Plots):
 
         With three or more arms it is a frame of terms by arms, each against the control.
         """
-        return by_term(self._analysis, self._analysis.fitted.as_linear().coefficients, None)
+        return fit_tables.by_term(
+            self._analysis, self._analysis.fitted.as_linear().coefficients, None
+        )
 
     @property
     def bse(self) -> pd.Series | pd.DataFrame:
         """The standard errors of `params`."""
-        return by_term(self._analysis, self.tidy()["std_err"], "std_err")
+        return fit_tables.by_term(self._analysis, self.tidy()["std_err"], "std_err")
 
     @property
     def pvalues(self) -> pd.Series | pd.DataFrame:
         """The two-sided p-values of `params` against zero."""
-        return by_term(self._analysis, self.tidy()["p_value"], "p_value")
+        return fit_tables.by_term(self._analysis, self.tidy()["p_value"], "p_value")
 
     @property
     def importance(self) -> pd.Series:
@@ -150,11 +145,11 @@ class FITRResults(Plots):
         With three or more arms the index is (arm, term).
         """
         limits = self.tidy(alpha)[["ci_lower", "ci_upper"]]
-        return limits.set_axis(coefficient_index(self._analysis))
+        return limits.set_axis(fit_tables.coefficient_index(self._analysis))
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of `params`, labelled as the rows of `conf_int`."""
-        terms = coefficient_index(self._analysis)
+        terms = fit_tables.coefficient_index(self._analysis)
         return pd.DataFrame(self._analysis.inference.covariance.matrix, terms, terms, copy=True)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -172,7 +167,7 @@ class FITRResults(Plots):
             NaN where the data are too thin for a test, and `summary` says why. With three or more
             arms, a last column names the arm.
         """
-        return coefficient_frame(self._analysis, alpha)
+        return fit_tables.coefficient_frame(self._analysis, alpha)
 
     def value(
         self,
@@ -338,7 +333,7 @@ class FITRResults(Plots):
             One row for each mu, with columns mu, chosen, ``value_<outcome>``,
             ``std_err_<outcome>`` and ``agreement_<secondary>``, all held out.
         """
-        return path_frame(self._analysis, estimator)
+        return fit_tables.path_frame(self._analysis, estimator)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """State the rule, what it gains and how sure that is, with the tables behind that.

@@ -121,8 +121,8 @@ def build_features(
         kinds += [LINE] * len(levels)
     groups += range(len(kinds), len(kinds) + len(votes))
     kinds += [GIVEN] * len(votes)
-    directions = [_direction(plain, share, vote) for vote in votes]
-    given = np.reshape(directions, (-1, coordinates, len(plain)))
+    of_votes = [_direction(plain, share, vote) for vote in votes]
+    given = np.reshape(of_votes, (-1, coordinates, len(plain)))
     size = np.abs(slopes) / (np.sqrt(np.mean(np.square(slopes))) or 1.0)
     stretch = 1 - _HEREDITY + _HEREDITY * size
     stretch /= np.sqrt(np.mean(np.square(stretch)))

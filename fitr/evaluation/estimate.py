@@ -58,9 +58,7 @@ class Estimate(NamedTuple):
     std_err: float
     df: float = math.inf
     parts: tuple[Skewed | Unseen, ...] = ()
-    untestable: bool = (
-        False  # the data are too few: there is no p-value, and zero is never excluded
-    )
+    untestable: bool = False  # too few data: there is no p-value, and zero is never excluded
     spanned: Estimate | None = None  # another estimate, whose interval this one's takes in
     among: int = 1  # it was picked as the best of so many, so its interval holds for all at once
 

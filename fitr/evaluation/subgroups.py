@@ -37,8 +37,8 @@ def by_recommendation(evaluation: Evaluation, outcomes: list[str]) -> Iterator[S
                 group = group._replace(followed=ByFold(*followed))
             in_sample = Group.of(final[:, code], arm, sample.n_arms)
             for name in outcomes:
-                held_out, final = (evaluation.effect(name, who) for who in (group, in_sample))
-                effects[name, arm] = _reaching(held_out, final)
+                held_out = evaluation.effect(name, group)
+                effects[name, arm] = _reaching(held_out, evaluation.effect(name, in_sample))
         yield Subgroup(code, int(sizes[code]), effects)
 
 

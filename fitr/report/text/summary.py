@@ -10,8 +10,15 @@ from fitr.analysis.fitted import FittedLinear, FittedRule, FittedTree
 from fitr.evaluation.estimate import check_alpha
 from fitr.report.names import with_cost
 from fitr.report.tables.fit import coefficient_frame
-from fitr.report.text import blocks
 from fitr.report.text.answer import answer_table
+from fitr.report.text.blocks import (
+    favouring,
+    gains_table,
+    limit_headings,
+    number_rows,
+    under,
+    values_table,
+)
 from fitr.report.text.comparison import Comparison
 from fitr.report.text.facts import facts_table
 from fitr.report.text.layout import RuleSummary, SummaryTable
@@ -29,8 +36,8 @@ def summarize(analysis: Analysis, alpha: float) -> RuleSummary:
     tables = [
         answer_table(analysis, comparison),
         of_score,
-        blocks.values_table(comparison.evaluation, comparison.values, alpha),
-        blocks.gains_table(_gain_blocks(comparison), "the rule's", alpha),
+        values_table(comparison.evaluation, comparison.values, alpha),
+        gains_table(_gain_blocks(comparison), "the rule's", alpha),
         _agreement(analysis),
         facts_table(analysis),
     ]
@@ -46,16 +53,14 @@ def _coefficients(analysis: Analysis, alpha: float) -> SummaryTable | None:
     frame = coefficient_frame(analysis, alpha).assign(estimate=shown.ravel())
     if linear.treats_alike:
         frame = frame[frame["estimate"] != 0]
-    header = ["", "coef", "std err", "z", "P>|z|", *blocks.limit_headings(alpha)]
+    header = ["", "coef", "std err", "z", "P>|z|", *limit_headings(alpha)]
     if "arm" not in frame:
         title = f"Coefficients of the score (positive favours {arm_name(coding, 1)})"
-        return SummaryTable(title, header, blocks.number_rows(frame.set_index("term"), number))
+        return SummaryTable(title, header, number_rows(frame.set_index("term"), number))
     rows = []
     for arm, block in frame.groupby(frame.index // len(linear.terms) + 1):
         heading = f"{arm_name(coding, arm)} against {coding.control}"
-        rows += blocks.under(
-            heading, blocks.number_rows(block.drop(columns="arm").set_index("term"), number)
-        )
+        rows += under(heading, number_rows(block.drop(columns="arm").set_index("term"), number))
     title = "Coefficients of each arm's score (positive favours that arm)"
     return SummaryTable(title, header, rows)
 
@@ -72,10 +77,7 @@ def _importance(fitted: FittedRule) -> SummaryTable | None:
 
 def _gain_blocks(comparison: Comparison) -> Iterator[tuple[str, pd.DataFrame]]:
     for name, outcome in comparison.evaluation.outcomes.items():
-        sense, is_primary = (
-            blocks.favouring(outcome, "the rule"),
-            name == comparison.evaluation.primary,
-        )
+        sense, is_primary = favouring(outcome, "the rule"), name == comparison.evaluation.primary
         if is_primary:
             net = f" {with_cost(outcome)}" if comparison.cost else ""
             yield f"{name}{net} {sense}", comparison.deciding
