@@ -27,8 +27,7 @@ def rule_lines(fitted: FittedRule, elsewhere: str = "the next table") -> list[st
         return _leaf_lines(fitted)
     if isinstance(fitted, FittedLinear):
         return _linear_lines(fitted, elsewhere)
-    score = fitted.fit.learned.decision.score
-    return score.describe(study.in_user_terms(study.encoder), study.coding)
+    return fitted.rule.describe().splitlines()
 
 
 def _leaf_lines(fitted: FittedTree) -> list[str]:
