@@ -40,7 +40,7 @@ def fit(design: Design, seed: int, **options: object) -> fitr.FITRResults:
 
 def term_checks(res: fitr.FITRResults) -> dict[str, float]:
     """Count the null terms that got a test, and those that it rejected, per arm's score."""
-    if res._analysis.shortage is not None:  # no term gets one, so spare the bootstrap
+    if res._analysis.held_out.shortage is not None:  # no term gets one, so spare the bootstrap
         return {"tested": 0, "rejected": 0, "X2": 0, "X3": 0}
     p = pd.DataFrame(res.pvalues)
     null = p.loc[COVARIATES[2:]]
@@ -56,7 +56,7 @@ def value_checks(res: fitr.FITRResults, row: str) -> dict[str, float]:
     checks = {one: _covers(res.value(estimator=one), "fitted", value) for one in ("ipw", "aipw")}
     return checks | {
         "gain": _covers(res.gain(), rival, value - means[1].mean()),
-        "claim": int(Comparison(res._analysis, 0.05).helps),
+        "claim": int(Comparison(res._analysis.held_out, 0.05).helps),
     }
 
 

@@ -67,7 +67,7 @@ def check_joint(study: Study) -> None:
     if study.request.rules:
         raise InputError(
             f"{say.name('fit_joint')} learns every rule from its outcome, so it takes no "
-            f"{say.argument('secondary_rules').rstrip('=')}. Use {say.name('fitr.fit')} to fuse "
+            f"{say.argument('secondary_rules')}. Use {say.name('fitr.fit')} to fuse "
             "toward a given rule."
         )
     if len(study.outcomes) < 2:
