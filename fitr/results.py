@@ -13,21 +13,9 @@ from fitr.evaluation.heterogeneity import HeterogeneityTest
 from fitr.learn.cates import cate_functions
 from fitr.messages.arguments import checked_methods
 from fitr.report.plots.methods import Plots
-from fitr.report.tables.fit import (
-    by_term,
-    coefficient_frame,
-    coefficient_index,
-    cv_frame,
-    path_frame,
-    tuning_choices,
-)
+from fitr.report.tables import fit as fit_tables
+from fitr.report.tables import who_gains
 from fitr.report.tables.values import gain_frame, value_frame
-from fitr.report.tables.who_gains import (
-    curve_frame,
-    effect_frame,
-    heterogeneity_test,
-    subgroup_frame,
-)
 from fitr.rules.rule import Rule
 
 if TYPE_CHECKING:
@@ -108,7 +96,7 @@ class FITRResults(Plots):
         low-rank kernel), omega (by secondary name), and a tree's depth and min_leaf. One that does
         not apply holds None. A tree's kernel is "tree".
         """
-        return tuning_choices(self._analysis)
+        return fit_tables.tuning_choices(self._analysis)
 
     @property
     def trust(self) -> pd.Series:
@@ -124,7 +112,7 @@ class FITRResults(Plots):
     @property
     def cv_results(self) -> pd.DataFrame:
         """Each candidate of the tuning, with its held-out score (higher is better)."""
-        return cv_frame(self._analysis)
+        return fit_tables.cv_frame(self._analysis)
 
     @property
     def params(self) -> pd.Series | pd.DataFrame:
@@ -132,17 +120,19 @@ class FITRResults(Plots):
 
         With three or more arms it is a frame of terms by arms, each against the control.
         """
-        return by_term(self._analysis, self._analysis.fitted.as_linear().coefficients, None)
+        return fit_tables.by_term(
+            self._analysis, self._analysis.fitted.as_linear().coefficients, None
+        )
 
     @property
     def bse(self) -> pd.Series | pd.DataFrame:
         """The standard errors of `params`."""
-        return by_term(self._analysis, self.tidy()["std_err"], "std_err")
+        return fit_tables.by_term(self._analysis, self.tidy()["std_err"], "std_err")
 
     @property
     def pvalues(self) -> pd.Series | pd.DataFrame:
         """The two-sided p-values of `params` against zero."""
-        return by_term(self._analysis, self.tidy()["p_value"], "p_value")
+        return fit_tables.by_term(self._analysis, self.tidy()["p_value"], "p_value")
 
     @property
     def importance(self) -> pd.Series:
@@ -155,11 +145,11 @@ class FITRResults(Plots):
         With three or more arms the index is (arm, term).
         """
         limits = self.tidy(alpha)[["ci_lower", "ci_upper"]]
-        return limits.set_axis(coefficient_index(self._analysis))
+        return limits.set_axis(fit_tables.coefficient_index(self._analysis))
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of `params`, labelled as the rows of `conf_int`."""
-        terms = coefficient_index(self._analysis)
+        terms = fit_tables.coefficient_index(self._analysis)
         return pd.DataFrame(self._analysis.inference.covariance.matrix, terms, terms, copy=True)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -177,7 +167,7 @@ class FITRResults(Plots):
             NaN where the data are too thin for a test, and `summary` says why. With three or more
             arms, a last column names the arm.
         """
-        return coefficient_frame(self._analysis, alpha)
+        return fit_tables.coefficient_frame(self._analysis, alpha)
 
     def value(
         self,
@@ -251,7 +241,7 @@ class FITRResults(Plots):
             on the outcome's own scale and sign, before any cost. Effects are shrunk toward their
             average, and are not held out: use `subgroups` for estimates with intervals.
         """
-        return effect_frame(self._analysis, self._cate_functions, data)
+        return who_gains.effect_frame(self._analysis, self._cate_functions, data)
 
     @cached_property
     def _cate_functions(self) -> dict[str, CateFunction]:
@@ -277,7 +267,7 @@ class FITRResults(Plots):
             own scale and not net of `cost`. It is NaN, with a warning, if either arm has fewer than
             three of the group's patients. With fewer than ten events, the interval includes 0.
         """
-        return subgroup_frame(self._analysis.held_out, by, alpha)
+        return who_gains.subgroup_frame(self._analysis.held_out, by, alpha)
 
     def benefit_curve(
         self, data: Any = None, *, alpha: float = 0.05, propensity: Any = None
@@ -300,7 +290,7 @@ class FITRResults(Plots):
             with the best arm. Gains are per patient of the whole population, by AIPW, on each
             outcome's own scale and not net of `cost`. Thin data are treated as in `subgroups`.
         """
-        return curve_frame(self._analysis.evaluation(data, propensity), alpha)
+        return who_gains.curve_frame(self._analysis.evaluation(data, propensity), alpha)
 
     def test_heterogeneity(self) -> HeterogeneityTest:
         """Test whether the effect on the primary outcome varies with the covariates at all.
@@ -315,7 +305,7 @@ class FITRResults(Plots):
             With the attributes ``statistic`` (the log of a Bayes factor) and ``pvalue``. Both are
             NaN, with a warning, where the data are too thin.
         """
-        return heterogeneity_test(self._analysis.held_out)
+        return who_gains.heterogeneity_test(self._analysis.held_out)
 
     def agreement(self, data: Any = None) -> pd.Series:
         """Return the share of patients on whom this rule and each secondary rule agree.
@@ -343,7 +333,7 @@ class FITRResults(Plots):
             One row for each mu, with columns mu, chosen, ``value_<outcome>``,
             ``std_err_<outcome>`` and ``agreement_<secondary>``, all held out.
         """
-        return path_frame(self._analysis, estimator)
+        return fit_tables.path_frame(self._analysis, estimator)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """State the rule, what it gains and how sure that is, with the tables behind that.

@@ -1,4 +1,4 @@
-"""The features of which the effect model builds an effect, on the training rows."""
+"""The features of which the CATE model builds an effect, on the training rows."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -121,9 +121,8 @@ def build_features(
         kinds += [LINE] * len(levels)
     groups += range(len(kinds), len(kinds) + len(votes))
     kinds += [GIVEN] * len(votes)
-    given = np.reshape(
-        [_direction(plain, share, vote) for vote in votes], (-1, coordinates, len(plain))
-    )
+    of_votes = [_direction(plain, share, vote) for vote in votes]
+    given = np.reshape(of_votes, (-1, coordinates, len(plain)))
     size = np.abs(slopes) / (np.sqrt(np.mean(np.square(slopes))) or 1.0)
     stretch = 1 - _HEREDITY + _HEREDITY * size
     stretch /= np.sqrt(np.mean(np.square(stretch)))

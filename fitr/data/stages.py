@@ -33,7 +33,7 @@ class Step:
     request: Request
     eligible: str | None
     table: Table
-    eligible_source: str | None = None  # the one column from which a host computed `eligible`
+    eligible_source: str | None = None  # the one column from which R computed `eligible`
 
     def columns(self) -> tuple[list[str], list[str]]:
         """List what a patient who faces it needs, and those of them that can be made up for."""
@@ -42,7 +42,7 @@ class Step:
 
 
 class Encoded(NamedTuple):
-    """New patients from a host, by stage: all of them as given, and its own with their design."""
+    """New patients from R, by stage: all of them as given, and its own with their design."""
 
     given: Sequence[Table]
     encoded: Sequence[Table]
@@ -158,9 +158,7 @@ def join(
     """Select the patients, and have `read` make each stage's study of its own."""
     facing, kept, used, rows = select(steps)
     request, everyone = steps[0].request, steps[0].table.take(used)
-    secondary = [
-        name for outcome in request.outcomes for name in outcome.columns if name in everyone
-    ]
+    secondary = [name for atom in request.outcomes for name in atom.columns if name in everyone]
     studies, eligible = [], [step.eligible_source or step.eligible for step in steps]
     warnings = list(stage_checks.timing_warnings([step.request for step in steps], eligible))
     for place, step in enumerate(steps):

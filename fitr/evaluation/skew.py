@@ -47,10 +47,8 @@ class Skew:
         ours = self._sample.received(policy)
         theirs = np.zeros(len(ours)) if rival is None else self._sample.received(rival)
         subtracted = self._part(theirs, ours)
-        return (
-            *self._part(ours, theirs),
-            *(part._replace(below=part.above, above=part.below) for part in subtracted),
-        )
+        mirrored = (part._replace(below=part.above, above=part.below) for part in subtracted)
+        return (*self._part(ours, theirs), *mirrored)
 
     def pooled(self, policy: Floats, rival: Floats) -> tuple[Skewed | Unseen, ...]:
         """Return the parts of a gain as one, with one size of event, as a score test has.

@@ -3,7 +3,7 @@
 Each patient's influence is summed over the routes that the bootstrap follows: the rule's own
 objective, a least-squares E(R|X), each secondary rule learned here, each estimated omega, and
 the budget's cutoff. The penalty weights and a flexible E(R|X), which barely count, are held fixed.
-The benefits are the raw ones. Those of the effect model vary less, and equal them as n grows.
+The benefits are the raw ones. Those of the CATE model vary less, and equal them as n grows.
 """
 
 import numpy as np
@@ -116,9 +116,8 @@ def _falls_apart(sample: Sample, settings: Settings, learned: Learned) -> bool:
     """Whether a rule for several arms is a ridge regression for each, with at most one cutoff."""
     ridge = settings.follows_effect and learned.tuning.penalty != "l1"
     cells = (sample.n_arms - 1) * sample.x.size
-    plain = not is_pulled(learned.tuning.mu, learned.omega) and set(settings.constraint.limits) <= {
-        None
-    }
+    pulled = is_pulled(learned.tuning.mu, learned.omega)
+    plain = not pulled and set(settings.constraint.limits) <= {None}
     return ridge and plain and cells <= _MOST_CELLS
 
 

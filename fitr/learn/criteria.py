@@ -23,7 +23,7 @@ from fitr.sample import Sample
 _TEMPERATURE = 2.0
 _GAUSSIAN_HURDLE = 2.0
 _FUSION_HURDLE = 0.5
-# The effect model has weighed the evidence already, so its candidate stays unless clearly beaten.
+# The CATE model has weighed the evidence already, so its candidate stays unless clearly beaten.
 _MODEL_HURDLE = 4.0
 
 
@@ -131,8 +131,8 @@ class HeldOutScores:
 
 
 def by_fidelity(candidates: list[Tuning]) -> list[Tuning]:
-    """Put first the candidates that change the effect model's estimates least."""
-    return sorted(candidates, key=lambda one: (one.lam, abs(one.width - 1)))
+    """Put first the candidates that change the CATE model's estimates least."""
+    return sorted(candidates, key=lambda candidate: (candidate.lam, abs(candidate.width - 1)))
 
 
 def least_pooled(candidates: list[Tuning]) -> int:
@@ -141,7 +141,7 @@ def least_pooled(candidates: list[Tuning]) -> int:
 
 
 def favourite(candidates: list[Tuning], objective: Callable[[Tuning], Objective]) -> Tuning:
-    """Return the candidate that best keeps the effect model's estimates, in the form they need.
+    """Return the candidate that best keeps the CATE model's estimates, in the form they need.
 
     `objective` gives a candidate's objective on all the tuning rows.
     """
@@ -186,15 +186,11 @@ def choose_fusion(
 ) -> Verdict:
     """Choose among candidates that run from the least fused to the most."""
     if not settings.defaults.tune_by_value:
-        criterion, parts = (
-            "evidence",
-            [judged.held_out.evidence(judged.scores) for judged in outcomes],
-        )
+        criterion = "evidence"
+        parts = [judged.held_out.evidence(judged.scores) for judged in outcomes]
     else:
-        criterion, parts = (
-            "IPW value",
-            [judged.held_out.ipw_values(judged.budgeted) for judged in outcomes],
-        )
+        criterion = "IPW value"
+        parts = [judged.held_out.ipw_values(judged.budgeted) for judged in outcomes]
         if len(outcomes) > 1:  # each outcome has its own units
             spreads = [judged.held_out.residual.std() or 1.0 for judged in outcomes]
             parts = [part / spread for part, spread in zip(parts, spreads, strict=True)]

@@ -1,9 +1,8 @@
 """Cross-validation around the whole learner: no patient is judged by a rule that saw them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TypeVar
 
 from fitr.arms import agreement
 from fitr.arrays import Ints
@@ -12,12 +11,9 @@ from fitr.messages import InputError, say
 from fitr.nuisance.folds import most_folds
 from fitr.nuisance.partitions import MOST_REPEATED, SLOW, Pace, Partitions
 from fitr.nuisance.pseudo_outcomes import needs_pseudo_values
-from fitr.parallel import run_tasks
 from fitr.policy import ByFold, Policy
 from fitr.rules.score import Decision
 from fitr.sample import Sample
-
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,7 @@ class CrossValidation:
     def fits(self) -> list[Fit]:
         """The fit of each training fold, partition after partition."""
         task = partial(_learn_fold, self.sample, self.fit, self.checked)
-        fits = self._run(task, self.partitions.training_rows, "Cross-validating")
+        fits = self.fit.settings.run(task, self.partitions.training_rows, "Cross-validating")
         warn_if_unconverged([fit.learned.converged for fit in fits], "folds", "values")
         return fits
 
@@ -66,7 +62,7 @@ class CrossValidation:
         """The fit of each training fold at each mu, with that fold's other tuning."""
         mus = sorted({*self.fit.settings.path_mus, self.fit.learned.tuning.mu})
         items = list(zip(self.partitions.training_rows, self.fits, strict=True))
-        by_fold = self._run(partial(_walk_path, self.sample, mus), items, "Fusion path")
+        by_fold = self.fit.settings.run(partial(_walk_path, self.sample, mus), items, "Fusion path")
         return {mu: [fits[k] for fits in by_fold] for k, mu in enumerate(mus)}
 
     def decisions(self, which: str) -> list[Decision]:
@@ -86,12 +82,6 @@ class CrossValidation:
 
     def _arms(self, fits: Sequence[Fit]) -> ByFold:
         return self.partitions.by_fold([fit.learned.decision.arms(self.sample.x) for fit in fits])
-
-    def _run(self, task: Callable[..., _Result], items: list, label: str) -> list[_Result]:
-        settings = self.fit.settings
-        return list(
-            run_tasks(task, items, n_jobs=settings.n_jobs, progress=settings.progress, label=label)
-        )
 
 
 def are_checked(fits: Sequence[Fit], sample: Sample) -> bool:

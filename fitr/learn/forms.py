@@ -88,18 +88,15 @@ class LinearForm(SmoothForm):
         strength = units if tuning.penalty == "l1" else np.square(units)
         if relevance is not None:
             strength = strength / (least_relevance(covariates) + relevance[0])
-        penalise_intercept = (
-            self.settings.defaults.penalise_intercept and not self.settings.constraint
-        )
+        settings = self.settings
+        penalise_intercept = settings.defaults.penalise_intercept and not settings.constraint
         return LinearSpace(covariates, strength, penalise_intercept)
 
     def size(self, rows: int, width: int) -> tuple[int, str]:
         features = width if self.settings.penalty == "l1" else min(width, rows)
         ridge = say.argument("penalty", "l2")
-        return (
-            features,
-            f"Use fewer covariates, or {ridge}, which works in the span of the patients.",
-        )
+        fix = f"Use fewer covariates, or {ridge}, which works in the span of the patients."
+        return features, fix
 
 
 class GaussianForm(SmoothForm):
@@ -108,9 +105,7 @@ class GaussianForm(SmoothForm):
     def candidates(self) -> list[Tuning]:
         # A Gaussian rule has no coefficients to select.
         penalty = "l2" if self.settings.penalty == "l1" else self.settings.penalty
-        widths = (
-            self.settings.defaults.widths[penalty] if self.settings.bandwidth is None else (1.0,)
-        )
+        widths = (1.0,) if self.settings.bandwidth else self.settings.defaults.widths[penalty]
         grid = product(widths, self._lams("gaussian", penalty))
         return [Tuning("gaussian", penalty, lam, width=width) for width, lam in grid]
 
@@ -150,11 +145,7 @@ class TreeForm(Form):
 
     def candidates(self) -> list[Tuning]:
         penalties = ("auto", "none") if self.settings.shrinks_rewards else ("none",)
-        return [
-            Tuning("tree", penalty, lam)
-            for penalty in penalties
-            for lam in self._lams("tree", penalty)
-        ]
+        return [Tuning("tree", kind, lam) for kind in penalties for lam in self._lams("tree", kind)]
 
     def least_leaf(self, rows: int) -> int:
         """By default a leaf has 5% of the patients, or 20 if that is fewer."""
@@ -170,11 +161,12 @@ class TreeForm(Form):
     def size(self, rows: int, width: int) -> tuple[int, str]:
         count = width - sum(len(factor) - 1 for factor in self.settings.factors)
         assert self.settings.depth is not None
-        if count > (most := _MOST_COVARIATES[self.settings.depth]):
+        depth = self.settings.depth
+        if count > (most := _MOST_COVARIATES[depth]):
             raise InputError(
-                f"The search for a tree of {say.argument('depth', self.settings.depth)} takes at most "
+                f"The search for a tree of {say.argument('depth', depth)} takes at most "
                 f"{most} covariates, and the formula has {count}. Use fewer, or "
-                f"{say.argument('depth', self.settings.depth - 1)}."
+                f"{say.argument('depth', depth - 1)}."
             )
         return width, "Use fewer covariates."
 
@@ -195,7 +187,7 @@ def check_memory(sample: Sample, settings: Settings) -> None:
     rows, width = sample.x.shape
     features, fix = forms_tried(settings)[-1].size(rows, width)
     needed = 8 * (2 * rows * (features + width) + 3 * features**2)
-    if settings.shrinks_rewards:  # the effect model has a coefficient for each covariate and arm
+    if settings.shrinks_rewards:  # the CATE model has a coefficient for each covariate and arm
         coefficients = width * (sample.n_arms - 1)
         needed = max(needed, 8 * 3 * coefficients * min(coefficients, rows))
     if needed > _SURELY_FITS and needed > (available := total_memory()):

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,7 +23,10 @@ from fitr.messages.arguments import (
 )
 from fitr.nuisance.models import NAMES
 from fitr.nuisance.partitions import CrossFitting
+from fitr.parallel import run_tasks
 from fitr.policy import Shares
+
+_Result = TypeVar("_Result")
 
 DEFAULT_RANK = 500
 _MOST_DEPTH = 3
@@ -56,7 +59,7 @@ class Settings:
     min_leaf: int | None = None
     factors: tuple[tuple[int, ...], ...] = ()  # the columns of each, which a tree splits as sets
     repeats: int | None = None
-    checks_favourite: bool = True  # whether folds may overrule the effect model's choice of tuning
+    checks_favourite: bool = True  # whether folds may overrule the CATE model's choice of tuning
 
     @property
     def defaults(self) -> Recipe:
@@ -73,6 +76,10 @@ class Settings:
         """The same within a fold or replicate, which has the workers and the progress bar."""
         return replace(self, n_jobs=1, progress=False)
 
+    def run(self, task: Callable[..., _Result], items: Iterable[Any], label: str) -> list[_Result]:
+        """Do a task for each item, with the user's workers and progress bar."""
+        return list(run_tasks(task, items, n_jobs=self.n_jobs, progress=self.progress, label=label))
+
     @property
     def mus(self) -> Grid:
         """The candidates for mu, ascending."""
@@ -81,7 +88,7 @@ class Settings:
 
     @property
     def shrinks_rewards(self) -> bool:
-        """Whether rules are fitted to the effect model's benefits, in place of the raw ones."""
+        """Whether rules are fitted to the CATE model's benefits, in place of the raw ones."""
         return self.defaults.follows_effect and self.penalty == "auto"
 
     def shrinks(self, tuning: Tuning) -> bool:

@@ -101,10 +101,8 @@ class Tuner:
     @cached_property
     def folds(self) -> list[TuningFold]:
         """The folds, whose models are fitted once for both stages."""
-        return [
-            TuningFold(Training(train, self.settings, rough=True), test)
-            for train, test in self.partition
-        ]
+        folds, settings = self.partition, self.settings
+        return [TuningFold(Training(train, settings, rough=True), test) for train, test in folds]
 
     def tune(self) -> Tuning:
         """Run both stages."""
@@ -121,7 +119,7 @@ class Tuner:
             return candidates[0]
         favoured = None
         if self.settings.shrinks_rewards:
-            favoured = favourite(candidates, lambda one: self._whole(secondary, one))
+            favoured = favourite(candidates, lambda candidate: self._whole(secondary, candidate))
             # The check is not worth its time for a rule that only pulls.
             if secondary is not None or not self.settings.checks_favourite:
                 return favoured
@@ -219,7 +217,7 @@ def _sepl_scores(
     objective: Objective, test: Sample, candidates: list[Tuning]
 ) -> tuple[Floats, Floats]:
     fits = []
-    for _, path in groupby(candidates, lambda one: replace(one, lam=0.0)):
+    for _, path in groupby(candidates, lambda candidate: replace(candidate, lam=0.0)):
         start = None
         for tuning in path:
             fits.append(objective.solved(tuning, start))
@@ -253,6 +251,5 @@ def pool_folds(folds: Sequence[TuningFold], parts: Sequence[TestScores]) -> Held
     """Put the folds' scores end to end."""
     scores, budgeted, arms = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     held_out = TestRows([fold.outcome() for fold in folds])
-    return HeldOutScores(
-        held_out, scores, budgeted, least_agreement(budgeted, arms, held_out.share)
-    )
+    agreed = least_agreement(budgeted, arms, held_out.share)
+    return HeldOutScores(held_out, scores, budgeted, agreed)

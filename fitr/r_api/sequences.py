@@ -1,6 +1,6 @@
-"""A sequence of decisions that a host keeps as plain data.
+"""A sequence of decisions that R keeps as plain data.
 
-A host learns each stage's design from that stage's own patients, so it comes twice. First it brings
+R learns each stage's design from that stage's own patients, so it comes twice. First it brings
 the `steps`, which are inputs over the user's own columns, and is told each stage's rows. Then it
 brings each stage's inputs, as for a single fit.
 """
@@ -59,7 +59,7 @@ class RSequence:
         return cls(SequenceAnalysis(cohort, settings, rules), inputs)
 
     def record(self) -> Record:
-        """Return what a host keeps that the stages do not tell."""
+        """Return what R keeps that the stages do not tell."""
         analysis = self._analysis
         return {
             "nobs": self.results.nobs,
@@ -95,9 +95,8 @@ def _steps(records: list[Record]) -> list[Step]:
             stage_checks.check_named(record["designs"]["rule"]["unnamed"])
             table, inputs = as_table(record["table"]), record["eligible_inputs"]
             request = request_of(record, table, {})
-        steps.append(
-            Step(request, record["eligible"], table, inputs[0] if len(inputs) == 1 else None)
-        )
+        source = inputs[0] if len(inputs) == 1 else None
+        steps.append(Step(request, record["eligible"], table, source))
         traced.append(over_sources(request, record, earlier))
         earlier += [name for formula in request.formulas for name in formula.columns]
     stage_checks.check_order(traced)

@@ -14,10 +14,8 @@ _ANSWERS = {"yes", "no", "y", "n"}  # like numbers, they say nothing without the
 
 def arm_name(coding: Coding, arm: int) -> str:
     """Name an arm by its label, after the treatment's name unless the labels speak alone."""
-    speak = all(
-        isinstance(meaning(label), str) and str(label).lower() not in _ANSWERS
-        for label in coding.labels
-    )
+    labels = coding.labels
+    speak = all(isinstance(meaning(v), str) and str(v).lower() not in _ANSWERS for v in labels)
     label = say.bare(coding.labels[arm])
     return label if speak else f"{coding.name} = {label}"
 
@@ -39,7 +37,7 @@ def fills(encoder: Encoder, digits: int, where: str = "") -> list[str]:
         elif variable.fill is not None and not isinstance(variable, Missing):
             name, value = _component(variable, component), variable.fill[component]
             found.append(
-                f"{name} as {number(value, digits)}" if name else f"{variable.name} as typical"
+                f"{name} as {significant(value, digits)}" if name else f"{variable.name} as typical"
             )
     return [f"If missing{where}, count {joined(list(dict.fromkeys(found)))}."] if found else []
 
@@ -70,7 +68,7 @@ def variable_name(variable: Variable) -> str:
     return variable.expression.column if isinstance(variable.expression, Input) else variable.name
 
 
-def number(value: float, digits: int) -> str:
+def significant(value: float, digits: int) -> str:
     """Write this many significant digits."""
     return f"{rounded(value, digits):.15g}"
 

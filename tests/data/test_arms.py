@@ -8,7 +8,11 @@ from data.trials import make_trial
 import fitr
 from fitr.data.by_arm import budget_shares
 from fitr.data.entrance import study_from_formula
+from fitr.data.new_study import read_new
+from fitr.data.options import with_options
 from fitr.data.treatment import Coding
+from fitr.report.names import cost_label
+from fitr.report.text.facts import propensity_label
 
 N = 240
 ABC = Coding("arm", ("A", "B", "C"))
@@ -28,7 +32,7 @@ def three():
 
 def read(data, cost=0.0, budget=None, **arguments):
     study = study_from_formula("y ~ age + dose", data, treatment="arm", **arguments)
-    return study.prepare(cv=4, cost=cost, budget=budget)
+    return with_options(study, cv=4, cost=cost, budget=budget)
 
 
 def refused(pattern):
@@ -38,7 +42,7 @@ def refused(pattern):
 def test_the_control_comes_first_and_the_others_keep_their_order(three):
     assert read(three).coding.labels == ("A", "B", "C")
     study = read(three, control="B")
-    assert study.coding.labels == study.coding.roles == ("B", "A", "C")
+    assert study.coding.labels == ("B", "A", "C")
     assert list(np.take(study.coding.labels, study.sample.arm)) == list(three["arm"])
     np.testing.assert_allclose(study.sample.propensity, [[0.25, 0.5, 0.25]] * N)
     with refused("treated= names one of two arms.*3 levels.*control="):
@@ -160,7 +164,7 @@ def test_every_form_of_propensity_gives_the_same_table(three):
         study = read(three, propensity=form, control="C")
         np.testing.assert_allclose(study.sample.propensity, [[0.25, 0.5, 0.25]] * N)
         assert not study.warnings
-    new = read(three).on(three, propensity={"A": 0.4, "B": "b"})
+    new = read_new(read(three), three, propensity={"A": 0.4, "B": "b"})
     np.testing.assert_allclose(new.sample.propensity, [[0.4, 0.25, 0.35]] * N)
 
 
@@ -168,7 +172,7 @@ def test_every_form_of_propensity_gives_the_same_table(three):
 def test_equal_allocation_may_be_rounded(form):
     study = read(with_arms(dict.fromkeys("ABC", 40)), propensity=form)
     np.testing.assert_allclose(study.sample.propensity, 1 / 3)
-    assert study.propensity_label == "A: 0.333, B: 0.333, C: 0.333"
+    assert propensity_label(study) == "A: 0.333, B: 0.333, C: 0.333"
 
 
 def test_a_propensity_that_the_arms_contradict_is_pointed_out(three):
@@ -201,9 +205,11 @@ def test_costs_go_to_the_arms_that_they_name_and_to_new_patients(three):
     study = read(three.assign(price=three["dose"]), {"A": 1, "C": "price"}, control="B")
     expected = np.column_stack([np.zeros(N), np.ones(N), three["dose"]])
     np.testing.assert_array_equal(study.sample.cost, expected)
-    assert study.cost_label == "(A: 1, C: price)"
-    np.testing.assert_array_equal(study.on(three.assign(price=3)).sample.cost, [[0, 1, 3]] * N)
-    np.testing.assert_array_equal(study.on(three).sample.cost, [[0, 1, np.nan]] * N)
+    assert cost_label(study, "y") == "(A: 1, C: price)"
+    np.testing.assert_array_equal(
+        read_new(study, three.assign(price=3)).sample.cost, [[0, 1, 3]] * N
+    )
+    np.testing.assert_array_equal(read_new(study, three).sample.cost, [[0, 1, np.nan]] * N)
     assert read(three, {"A": 0}).sample.cost is None
 
 

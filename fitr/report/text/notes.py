@@ -15,6 +15,7 @@ from fitr.report.text.few_events import coefficient_notes, value_notes
 from fitr.report.typesetting import patients
 
 _FEW_CLUSTERS = 20
+_IMPORTANCE = "Importance is a covariate's share of the change in score when each is shuffled."
 
 
 def notes(analysis: Analysis, comparison: Comparison, score_shown: bool) -> list[str]:
@@ -25,14 +26,10 @@ def notes(analysis: Analysis, comparison: Comparison, score_shown: bool) -> list
     elif not score_shown:
         of_score = ["The score is flat: no covariate moves it, so it has no table."]
     elif isinstance(fitted, FittedLinear):
-        of_score = [
-            _linear_note(analysis),
-            *coefficient_notes(analysis.inference, analysis.held_out),
-        ]
+        of_score = [_linear_note(analysis)]
+        of_score += coefficient_notes(analysis.inference, analysis.held_out)
     else:
-        of_score = [
-            "Importance is a covariate's share of the change in score when each is shuffled."
-        ]
+        of_score = [_IMPORTANCE]
     return [
         *analysis.warnings,
         *of_score,

@@ -61,9 +61,8 @@ def _coefficients(analysis: Analysis, alpha: float) -> SummaryTable | None:
     for arm, block in frame.groupby(frame.index // len(linear.terms) + 1):
         heading = f"{arm_name(coding, arm)} against {coding.control}"
         rows += under(heading, number_rows(block.drop(columns="arm").set_index("term"), number))
-    return SummaryTable(
-        "Coefficients of each arm's score (positive favours that arm)", header, rows
-    )
+    title = "Coefficients of each arm's score (positive favours that arm)"
+    return SummaryTable(title, header, rows)
 
 
 def _importance(fitted: FittedRule) -> SummaryTable | None:
@@ -97,6 +96,5 @@ def _agreement(analysis: Analysis) -> SummaryTable | None:
         map(percent, analysis.cross_validation.agreement(analysis.cross_validation.fits)),
     )
     header = ["", "omega", "trust", "in sample", "held out"]
-    return SummaryTable(
-        "Agreement with each secondary rule", header, list(zip(*columns, strict=True))
-    )
+    rows = list(zip(*columns, strict=True))
+    return SummaryTable("Agreement with each secondary rule", header, rows)
