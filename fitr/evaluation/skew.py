@@ -63,7 +63,9 @@ class Skew:
             return parts
         share = float((np.sum(more**3) - np.sum(less**3)) / (more @ more + less @ less))
         step = _step(*map(np.concatenate, zip(*sides, strict=True)))
-        return (self._skewed(sum(_variance(*side) for side in sides), share, step),)
+        part = self._skewed(sum(_variance(*side) for side in sides), share, step)
+        # What is left of two skews is too uncertain to narrow the interval by.
+        return (part._replace(below=max(part.below, 0.0), above=max(part.above, 0.0)),)
 
     def _ahead(self, followed: Floats, other: Floats) -> tuple[Ints, Floats]:
         """Return the patients who followed one policy more than the other, and their weights."""
