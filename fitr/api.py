@@ -135,7 +135,8 @@ def fit(
     min_agreement : float, optional
         Take the best-valued mu whose held-out agreement with each secondary rule reaches this.
     cv : int, default 4
-        The number of folds, for tuning and for held-out values.
+        The number of folds, for tuning and for held-out values. Up to 1,000 patients, a rule that
+        is quick to learn is held out in at least ten.
     seed : int, default 0
         The one source of randomness. Putting the rows in another order acts like another seed.
     n_jobs : int, optional

@@ -1,4 +1,4 @@
-"""Measure the results on who gains, and update docs/who-gains.md and docs/inference.md."""
+"""Measure the results on who gains, and update docs/who-gains.md."""
 
 import argparse
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from benchmarks.calibration.replication import Task
 from benchmarks.calibration.runs import rate, run
 from benchmarks.pages import publish, table
 from benchmarks.who_gains.designs import CONSTANT, COVERED
-from benchmarks.who_gains.studies import SHAPES, STEADIED, replicate
+from benchmarks.who_gains.studies import SHAPES, replicate
 
 _DESIGN = ["Outcome", "Analysis", "n", "Studies"]
 _INTERVALS = {
@@ -63,14 +63,6 @@ def bias(runs: pd.DataFrame) -> str:
     return table(header, [[row, *(f"{v:.3f}" for v in one)] for row, one in means.iterrows()])
 
 
-def seeds(runs: pd.DataFrame) -> str:
-    rows = [
-        [row, len(trials), *(f"{trials[name].mean():.3f}" for name in ("once", "repeated"))]
-        for row, trials in runs.groupby("row", sort=False)
-    ]
-    return table(["The truth", "Trials", "One partition", "Repeated"], rows)
-
-
 def _by_design(runs: pd.DataFrame, designs: dict[str, Design]) -> Iterator[tuple]:
     for row, studies in runs.groupby("row", sort=False):
         design = designs[row]
@@ -84,7 +76,6 @@ _PARTS = {
     "power": (["planted"], 600, power),
     "cover": (COVERED, 70, cover),
     "bias": (SHAPES, 1, bias),
-    "seeds": (STEADIED, 4, seeds),
 }
 
 
@@ -104,8 +95,7 @@ def main() -> None:
         rows, count, write = _PARTS[part]
         tasks = [Task(row, k, part) for k in range(arguments.studies or count) for row in rows]
         block = write(run(replicate, tasks, arguments.file, arguments.jobs))
-        page = "inference" if part == "seeds" else "who-gains"
-        publish(Path(f"docs/{page}.md"), {part: block})
+        publish(Path("docs/who-gains.md"), {part: block})
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from functools import cache
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -13,19 +12,18 @@ from scipy.special import expit
 
 import fitr
 from benchmarks.accuracy import planted_trials
-from benchmarks.calibration.extended import normal
 from benchmarks.calibration.replication import Task, fit
-from benchmarks.calibration.trials import COVARIATES, Shaped
+from benchmarks.calibration.trials import COVARIATES
 from benchmarks.who_gains.designs import CONSTANT, COVERED
 from fitr.arrays import Floats
 
-LARGE, SEEDS = 200_000, 8
+LARGE = 200_000
 _POPULATION = 20_000
 _RULE = " + ".join(COVARIATES)
 
 
 def replicate(task: Task) -> dict[str, object]:
-    checks = {"size": size, "power": power, "cover": cover, "bias": bias, "seeds": seeds}
+    checks = {"size": size, "power": power, "cover": cover, "bias": bias}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fitr.FitrWarning)
         return task._asdict() | checks[task.part](task)
@@ -149,23 +147,3 @@ def bias(task: Task) -> dict[str, float]:
         "slope": float(np.polyfit(truth, found, 1)[0]),
         "error": float(np.sqrt(np.square(found - truth).mean())),
     }
-
-
-STEADIED = {
-    "One arm is best for all": Shaped(1, normal, shift=0.25),
-    "The best arm varies": Shaped(1, normal, slope=0.45),
-}
-
-
-def seeds(task: Task) -> dict[str, float]:
-    """Measure how z of the rule's gain over the control moves with `seed`, on 100 patients."""
-    data = STEADIED[task.row].draw(100, _seed(task))
-
-    def spread() -> float:
-        fits = (fitr.fit(f"R1 ~ {_RULE}", data, treatment="A", seed=seed) for seed in range(SEEDS))
-        gains = pd.DataFrame([res.gain().iloc[-1] for res in fits])
-        return float((gains["estimate"] / gains["std_err"]).std())
-
-    with mock.patch("fitr.nuisance.partitions._REPEATS", {}):
-        once = spread()
-    return {"once": once, "repeated": spread()}

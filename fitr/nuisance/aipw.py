@@ -17,7 +17,7 @@ from fitr.nuisance.models.automatic import Automatic
 from fitr.nuisance.models.columns import covariates, new_columns
 from fitr.nuisance.models.least_squares import LeastSquares, linear_design
 from fitr.nuisance.models.supplied import Regressor
-from fitr.nuisance.partitions import CrossFitting
+from fitr.nuisance.partitions import SLOW, CrossFitting
 from fitr.outcomes.outcome import Outcome
 from fitr.parallel import single_threaded_blas
 from fitr.sample import Sample
@@ -43,7 +43,8 @@ def aipw_predictions(sample: Sample, cross_fitting: CrossFitting) -> Predictions
         if wants_least_squares(sample, model):
             found = [_by_least_squares(sample, folds) for folds in drawn]
         elif not isinstance(model, str):
-            found = [_by_regressor(Regressor(model, cross_fitting.seed), sample, drawn)]
+            fewer = cross_fitting.partitions(sample, SLOW).drawn
+            found = [_by_regressor(Regressor(model, cross_fitting.seed), sample, fewer)]
         else:
             return Predictions(_automatic(sample, drawn))
         means = [predicted for predicted in found if predicted is not None]

@@ -15,7 +15,7 @@ from fitr.sample import Sample
 
 TWO_FOLDS_ABOVE = 50_000
 MOST_REPEATED = 1000  # patients
-# Up to so many patients, the fewest drawings of four folds: for rules, and for AIPW's predictions.
+# Up to so many patients, the fewest drawings of the folds: for rules, and for AIPW's predictions.
 _SMALL_STUDIES = {120: (12, 20), 180: (8, 10), 299: (1, 5)}
 _MOST_SMALL_COLUMNS = 50
 
@@ -68,28 +68,26 @@ class CrossFitting:
     repeats: int | None = None
 
     def for_rules(self, sample: Sample, pace: Pace) -> Partitions:
-        """Return the folds in which the rule is learned again."""
-        return self._draw(sample, pace, 0 if pace.folds else self._if_small(sample)[0])
+        """Return the folds in which the rule is learned again. A regressor may be slow."""
+        fewest = _if_small(sample)[0] if isinstance(self.outcome_model, str) else 0
+        return self.partitions(sample, pace._replace(drawings=max(pace.drawings, fewest)))
 
     def for_predictions(self, sample: Sample) -> Partitions:
         """Return the folds of AIPW's outcome model."""
-        return self._draw(sample, SLOW, self._if_small(sample)[1])
+        return self.partitions(sample, Pace(max(SLOW.drawings, _if_small(sample)[1])))
 
-    def for_sequences(self, sample: Sample, pace: Pace) -> Partitions:
-        """Return the folds of a sequence, in which its rules and its outcome models are fitted."""
-        return self._draw(sample, pace, 0)
-
-    def _if_small(self, sample: Sample) -> tuple[int, int]:
-        if sample.x.shape[1] > _MOST_SMALL_COLUMNS or not isinstance(self.outcome_model, str):
-            return 0, 0  # a fit may be slow all the same
-        return next((both for most, both in _SMALL_STUDIES.items() if len(sample) <= most), (0, 0))
-
-    def _draw(self, sample: Sample, pace: Pace, fewest: int) -> Partitions:
+    def partitions(self, sample: Sample, pace: Pace) -> Partitions:
+        """Draw the folds `repeats` times; by default at this `pace`, or once for a large study."""
         if len(sample) > MOST_REPEATED:  # two folds where halves are large and each fit is slow
             folds, count = 2 if len(sample) > TWO_FOLDS_ABOVE else self.cv, 1
         else:  # more folds than were planned are drawn less often
             folds, planned = max(self.cv, min(pace.folds, most_folds(sample))), pace.folds or 4
-            count = max(max(pace.drawings, fewest) * planned // max(folds, planned), 1)
+            count = max(pace.drawings * planned // max(folds, planned), 1)
         further = range(seeds.REPEATED_FOLDS, seeds.REPEATED_FOLDS + (self.repeats or count) - 1)
         streams = (seeds.HELD_OUT_FOLDS, *further)
         return Partitions([split(sample, folds, self.seed, stream) for stream in streams])
+
+
+def _if_small(sample: Sample) -> tuple[int, int]:
+    found = (both for most, both in _SMALL_STUDIES.items() if len(sample) <= most)
+    return next(found, (0, 0)) if sample.x.shape[1] <= _MOST_SMALL_COLUMNS else (0, 0)

@@ -127,7 +127,7 @@ class Trajectories:
         counts = np.bincount(units)
         path = _codes([np.where(counts[path] < cross_fitting.cv, counts.argmax(), path)])
         shape = for_every_patient(np.zeros(path.max() + 1), len(path))
-        return cross_fitting.for_sequences(replace(self.patients, arm=path, propensity=shape), pace)
+        return cross_fitting.partitions(replace(self.patients, arm=path, propensity=shape), pace)
 
 
 def _codes(columns: Sequence[Floats]) -> Ints:

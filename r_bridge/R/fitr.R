@@ -119,7 +119,8 @@
 #'   arm that is limited, as in `c(C = 0.2)`.
 #' @param min_agreement Take the best-valued `mu` whose held-out agreement with each secondary rule
 #'   reaches this share.
-#' @param cv The number of folds.
+#' @param cv The number of folds, for tuning and for held-out values. Up to 1,000 patients, a rule
+#'   that is quick to learn is held out in at least ten.
 #' @param repeats How many times the held-out folds are drawn. More steady the values and gains, and
 #'   do not change the rule. Default: up to 12 for 1,000 patients or fewer (6 for a sequence of
 #'   decisions), and 1 for more.

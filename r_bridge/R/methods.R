@@ -8,7 +8,7 @@
 #' `vcov()` and `confint()` name a coefficient `arm:term`.
 #' Standard errors need resampling, which runs when they are first asked for.
 #'
-#' `print()` gives the summary's opening answer. Its gain needs `cv` more fits, which run the first
+#' `print()` gives the summary's opening answer. Its gain needs the folds' fits, which run the first
 #' time. With over 20,000 patients, or for a saved fit that has not shown it, only `summary()` does.
 #'
 #' `update()` finds the data of a fit that was made in a pipe or inside a function, for as long as

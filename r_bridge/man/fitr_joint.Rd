@@ -116,7 +116,8 @@ arm that is limited, as in \code{c(C = 0.2)}.}
 \item{min_agreement}{Take the best-valued \code{mu} whose held-out agreement with each secondary rule
 reaches this share.}
 
-\item{cv}{The number of folds.}
+\item{cv}{The number of folds, for tuning and for held-out values. Up to 1,000 patients, a rule
+that is quick to learn is held out in at least ten.}
 
 \item{seed}{The one source of randomness. By default it is drawn from R's generator, so
 \code{\link[=set.seed]{set.seed()}} makes a fit reproducible. Putting the rows in another order acts like another

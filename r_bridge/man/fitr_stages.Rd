@@ -74,7 +74,8 @@ are secondary outcomes or rules.}
 
 \item{recipe}{A set of defaults: \code{"auto"}, the most accurate, or \code{"paper"}.}
 
-\item{cv}{The number of folds.}
+\item{cv}{The number of folds, for tuning and for held-out values. Up to 1,000 patients, a rule
+that is quick to learn is held out in at least ten.}
 
 \item{seed}{The one source of randomness. By default it is drawn from R's generator, so
 \code{\link[=set.seed]{set.seed()}} makes a fit reproducible. Putting the rows in another order acts like another

@@ -56,7 +56,7 @@ With three or more arms, \code{coef()} is a matrix of terms by arms, each agains
 Standard errors need resampling, which runs when they are first asked for.
 }
 \details{
-\code{print()} gives the summary's opening answer. Its gain needs \code{cv} more fits, which run the first
+\code{print()} gives the summary's opening answer. Its gain needs the folds' fits, which run the first
 time. With over 20,000 patients, or for a saved fit that has not shown it, only \code{summary()} does.
 
 \code{update()} finds the data of a fit that was made in a pipe or inside a function, for as long as

@@ -86,6 +86,33 @@ except fitr.InputError as error:
     assert re.search(r"Did you mean 'age'\?.*Pass depth = 1.*Pass depth=1", printed, re.DOTALL)
 
 
+def test_repeats_give_pythons_numbers(installed):
+    script = f"""
+import numpy as np
+from rpy2 import rinterface
+import fitr
+
+rinterface.initr()
+r = rinterface.evalr
+r({TRIAL!r})
+r("trial$z <- rnorm(400); trial$y <- trial$y + rnorm(400, sd = 3); trial$then <- sample(trial$arm)")
+r("steps <- list(fitr_stage(~ age, treatment = arm), fitr_stage(~ z, treatment = then))")
+steps = [fitr.Stage("~ age", treatment="arm"), fitr.Stage("~ z", treatment="then")]
+trial, joint = r("trial"), dict(treatment="arm", secondary="z")
+calls = {{
+    "fitr(y ~ age, trial, arm, %s)": lambda **o: fitr.fit("y ~ age", trial, treatment="arm", **o),
+    "fitr_joint(y ~ age, trial, arm, secondary = z, %s)$y":
+        lambda **o: fitr.fit_joint("y ~ age", trial, **joint, **o)["y"],
+    "fitr_stages(y, trial, steps, %s)": lambda **o: fitr.fit_stages("y", trial, steps, **o),
+}}
+for call, ours in calls.items():
+    theirs = list(r("fitr_gain(%s)$estimate" % (call % "seed = 3, repeats = 2")))
+    assert np.allclose(ours(seed=3, repeats=2).gain().estimate, theirs, atol=1e-10), call
+    assert not np.allclose(ours(seed=3, repeats=1).gain().estimate, theirs, atol=1e-6), call
+"""
+    installed(sys.executable, "-c", script, RETICULATE_PYTHON=None)
+
+
 def test_python_as_the_host_exits_without_running_rs_finalizers(installed, tmp_path):
     script = f"""
 from rpy2 import rinterface

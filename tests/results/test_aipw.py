@@ -10,6 +10,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
 
 import fitr
+from fitr.nuisance.partitions import Pace
 
 
 @pytest.fixture
@@ -30,11 +31,11 @@ def hidden(trial):
 def test_aipw_equals_least_squares_cross_fitted_in_each_arm(fit, hidden, row, model, terms):
     data, new = hidden(), hidden(1)
     res = fit(data, outcome_model=model, lam=0.1)
-    count = 5 if isinstance(model, str) else 1  # a regressor may be slow
+    count = 5 if isinstance(model, str) else 3  # a regressor may be slow
     for patients, passed in ((data, None), (new, new)):
         study = res._analysis.evaluation(passed).study
         drug, means = patients.arm == "drug", np.zeros(240)
-        partitions = res._analysis.fit.settings.cross_fitting.partitions(study.sample, count)
+        partitions = res._analysis.fit.settings.cross_fitting.partitions(study.sample, Pace(count))
         for train, test in chain(*partitions.drawn):
             ols = smf.ols(f"y ~ {terms}", patients.iloc[train].query("arm == 'drug'")).fit()
             means[test] += ols.predict(patients.iloc[test]) / count

@@ -60,10 +60,10 @@ def test_each_fold_and_new_patients_are_completed_from_their_own_rows(monkeypatc
         return real(sample, folds)
 
     monkeypatch.setattr(pseudo_outcomes, "without_censoring", counted)
-    res = fit(weibull(), horizon=2)
+    res = fit(weibull(), horizon=2, repeats=1)
     res.gain()
     res.gain(weibull(100, seed=1))
-    assert sizes == [300, 300, 225, 225, 225, 225, 100]
+    assert sizes == [300, 300, *[270] * 10, 100]
 
 
 def test_curves_follow_kaplan_meier_and_enclose_the_values():

@@ -77,7 +77,7 @@ def test_resampling_waits_until_asked_and_runs_once(fit, trial, monkeypatch, few
     res.params, res.predict(), res.agreement()
     assert calls == []
     res.value(), res.gain(), res.bse, res.summary(), res.summary()
-    assert (calls.count("learn"), calls.count("relearn")) == (4, 20)
+    assert (calls.count("learn"), calls.count("relearn")) == (100, 20)
 
 
 def test_editing_a_report_or_the_data_changes_no_result(fit, trial, few_replicates):
@@ -149,7 +149,7 @@ def test_a_solver_that_stops_short_is_reported_wherever_it_ran(
         monkeypatch.setattr(f"fitr.learn.fit.{name}", unconverged(getattr(learner, name)))
     with pytest.warns(fitr.FitrWarning, match="did not converge for 'y'"):
         res = fit(trial())
-    with pytest.warns(fitr.FitrWarning, match="4 of 4 folds"):
+    with pytest.warns(fitr.FitrWarning, match="100 of 100 folds"):
         res.value()
     with pytest.warns(fitr.FitrWarning, match="20 of 20 bootstrap replicates"):
         res.tidy()
@@ -157,6 +157,6 @@ def test_a_solver_that_stops_short_is_reported_wherever_it_ran(
 
 
 def test_a_study_too_small_to_cross_validate_says_so(fit, trial):
-    res = fit(trial().groupby("arm").head(3), cv=2)
+    res = fit(trial().groupby("arm").head(3), cv=2, recipe="paper")
     with pytest.raises(fitr.InputError, match="has 3 patients or clusters, too few to hold"):
         res.value()

@@ -197,11 +197,11 @@ def test_an_arm_that_won_narrowly_gets_a_simultaneous_interval(fit, trial, row, 
     assert list(row(res.value(), "fitted")) == list(row(res.value(alpha=alpha), "all_treated"))
 
 
-def test_repeated_folds_steady_a_small_trial_and_keep_patients_held_out(fit, trial, monkeypatch):
+def test_repeated_folds_steady_a_small_trial_and_keep_patients_held_out(fit, trial):
     data = trial(100, 1003, effect=lambda d: 0.1 + 0.15 * d.x)
 
-    def gains():
-        return [fit(data, lam=0.01, seed=seed).gain().estimate[0] for seed in range(6)]
+    def gains(**options):
+        return [fit(data, lam=0.01, seed=seed, **options).gain().estimate[0] for seed in range(6)]
 
     repeated = gains()
     validation = fit(data, lam=0.01)._analysis.cross_validation
@@ -209,8 +209,7 @@ def test_repeated_folds_steady_a_small_trial_and_keep_patients_held_out(fit, tri
     tests = [test for folds in validation.partitions.drawn for _, test in folds]
     held_out = validation.partitions.by_fold(labels).held_out
     assert all(i in tests[k] for row in held_out for i, k in enumerate(row))
-    monkeypatch.setattr("fitr.nuisance.partitions._REPEATS", {})
-    assert np.std(repeated) < 0.7 * np.std(gains())
+    assert np.std(repeated) < 0.7 * np.std(gains(repeats=1))
 
 
 def test_a_minimised_outcome_keeps_its_scale_and_sign(fit, trial, fused):

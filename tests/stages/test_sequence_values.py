@@ -67,6 +67,23 @@ def test_with_one_stage_the_estimators_are_those_of_one_decision(smart, propensi
         assert ours.std_err == pytest.approx(theirs.std_err, rel=0.02)
 
 
+def test_repeats_average_the_drawings_of_the_folds(smart, stages):
+    """IPW by hand: each patient counts in the drawings whose held-out rules they followed."""
+    data = smart()
+    res = fitr.fit_stages("y", data, stages(), repeats=3)
+    held_out, weights = res._analysis.held_out, np.zeros(len(data))
+    chance = 0.5 * data.second.map({"C": 0.6, "D": 0.4}).fillna(1).to_numpy()
+    assert len(held_out.folds.drawn) == 3
+    for train, test in (fold for folds in held_out.folds.drawn for fold in folds):
+        first, second = fitr.fit_stages("y", data.iloc[train], stages()).stages
+        new = data.iloc[test]
+        again = second.predict(new.fillna({"mid": 0})).to_numpy() == new.second.to_numpy()
+        follows = (first.predict(new) == new["first"]) & (again | ~new.again)
+        weights[test] += follows / chance[test]
+    expected = np.average(data.y, weights=weights)
+    assert numbers(res.value()).estimate["fitted"] == pytest.approx(expected)
+
+
 def test_no_stage_learns_from_the_patients_who_judge_it(smart, stages, monkeypatch):
     seen, learn = [], evaluation.learn_stages
 
@@ -78,8 +95,7 @@ def test_no_stage_learns_from_the_patients_who_judge_it(smart, stages, monkeypat
     res = fitr.fit_stages("y", data, stages(), cv=2)
     monkeypatch.setattr(evaluation, "learn_stages", spy)
     res.value()
-    folds = res._analysis.held_out.folds.drawn[0]
-    for used, (train, _) in zip(seen, folds, strict=True):
+    for used, train in zip(seen, res._analysis.held_out.folds.training_rows, strict=True):
         assert set(used) == set(data.y[train])
     # Nor does a model: a patient's own outcome leaves their predictions alone.
     held_out, patient = res._analysis.held_out, np.flatnonzero(data.again)[0]
