@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from fitr.evaluation.estimate import Estimate
-from fitr.evaluation.folds import across_folds, for_lower_limit
+from fitr.evaluation.folds import across_folds, with_lower_limit
 from fitr.evaluation.groups import Group, GroupEstimator
 from fitr.evaluation.influence import ValueEstimator
 from fitr.evaluation.skew import Skew
@@ -56,8 +56,9 @@ class Evaluator:
             parts=skew.parts(policy.chances, rival.chances),
             untestable=gain.untestable or bool(skew.events @ policy.differs(rival) < FEWEST),
         )
-        if outcome == next(iter(self.outcomes)) and rival.folds is None:
-            gain = gain._replace(below=self._lower_limit(gain, outcome, policy, rival, skew))
+        # A claim rests on the lower limit of a learned rule's gain on its own outcome.
+        if outcome == next(iter(self.outcomes)) and policy.folds and not rival.folds:
+            return self.on_own_scale(outcome, self._for_claim(gain, outcome, policy, rival, skew))
         return self.on_own_scale(outcome, self._across_folds(gain, outcome, policy, rival))
 
     def benefit(self, outcome: str, policy: Policy, rival: Policy) -> Estimate:
@@ -87,17 +88,15 @@ class Evaluator:
             self._skews[outcome, estimator] = Skew(self.rewards.of(outcome, estimator), earlier)
         return self._skews[outcome, estimator]
 
-    def _lower_limit(
+    def _for_claim(
         self, naive: Estimate, outcome: str, policy: Policy, rival: Policy, skew: Skew
-    ) -> Estimate | None:
-        """Return the error on the side that decides a claim, if the policy is cross-validated."""
-        if policy.folds is None:
-            return None
+    ) -> Estimate:
         rewards = self.rewards.of(outcome, "aipw")
         added, weights = rewards.by_fold(policy), rewards.sample.weights
-        naive = naive._replace(parts=skew.pooled(policy.chances, rival.chances))
-        shift = policy.shares(weights) - rival.shares(weights)
-        return added and for_lower_limit(naive, added, rewards, shift)
+        assert added is not None
+        shift = weights @ (policy.chances - rival.chances) / weights.sum()
+        parts = skew.pooled(naive.parts, policy.chances, rival.chances)
+        return with_lower_limit(naive, added, rewards, shift, parts)
 
     def _across_folds(self, naive: Estimate, outcome: str, *policies: Policy) -> Estimate:
         if all(policy.folds is None for policy in policies):

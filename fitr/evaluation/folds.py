@@ -6,9 +6,9 @@ import numpy as np
 
 from fitr.arrays import Floats
 from fitr.evaluation.estimate import Estimate
+from fitr.evaluation.skew import Parts
 from fitr.policy import ByFold
 from fitr.rewards import Rewards
-from fitr.sample import Sample
 
 
 def across_folds(naive: Estimate, added: ByFold, rewards: Rewards, share: float = 1.0) -> Estimate:
@@ -22,15 +22,13 @@ def across_folds(naive: Estimate, added: ByFold, rewards: Rewards, share: float 
     that is added. A policy of coin tosses is as unstable as one can be. The covariance is at most
     the variance that a single partition would have.
     """
-    spread, variance = rewards.sample.spread, naive.std_err**2
-    bound = added.everyone.shape[1] * _instability(added, rewards.sample)
-    single = variance + spread(added.held_out) / share**2
-    covariance = min(min(bound, rewards.coin_toss_variance) / share**2, single)
-    return naive._replace(std_err=math.sqrt(variance + covariance))
+    return _widened(naive, _bound(naive, added, rewards, _instability(added, rewards), share))
 
 
-def for_lower_limit(naive: Estimate, added: ByFold, rewards: Rewards, shift: Floats) -> Estimate:
-    """Add only what the lower limit of a gain needs. `shift` is the change in each arm's share.
+def with_lower_limit(
+    naive: Estimate, added: ByFold, rewards: Rewards, shift: Floats, parts: Parts
+) -> Estimate:
+    """Add the bound to a gain, and less `below` it. `shift` is the change in each arm's share.
 
     A rule that follows noise in the other folds is often undone by its own, so the covariance
     spreads the estimate mostly downward, and the bound is for the upper limit.
@@ -39,15 +37,29 @@ def for_lower_limit(naive: Estimate, added: ByFold, rewards: Rewards, shift: Flo
     differ in proportion to the arc cosine (Sheppard). That turns the rules' differences into their
     covariance. It is offset by the variance that a lottery with the rule's shares would have, which
     no fold shares: by simulation, the limit is then too high in at most about 4% of studies.
+    `parts` are those of the lower limit.
     """
-    sample, folds = rewards.sample, added.everyone.shape[1]
-    covariance = _instability(added, sample) / math.acos(1 - 1 / (folds - 1))
+    sample, instability = rewards.sample, _instability(added, rewards)
+    bound = _bound(naive, added, rewards, instability)
+    of_noise = instability / math.acos(1 - 1 / (added.everyone.shape[1] - 1))
     by_lottery = sample.by_unit(shift[sample.arm] * rewards.weighted_residual)
-    variance = naive.std_err**2 + max(covariance - float(by_lottery @ by_lottery), 0.0)
-    bounded = across_folds(naive, added, rewards)
-    return naive._replace(std_err=min(bounded.std_err, math.sqrt(variance)))
+    needed = min(max(of_noise - float(by_lottery @ by_lottery), 0.0), bound)
+    return _widened(naive, bound)._replace(below=_widened(naive, needed)._replace(parts=parts))
 
 
-def _instability(added: ByFold, sample: Sample) -> float:
+def _instability(added: ByFold, rewards: Rewards) -> float:
     """Return the variance between the folds of a partition, summed over the patients."""
-    return float(np.mean([*map(sample.spread, added.everyone)]))
+    return float(np.mean([*map(rewards.sample.spread, added.everyone)]))
+
+
+def _bound(
+    naive: Estimate, added: ByFold, rewards: Rewards, instability: float, share: float = 1.0
+) -> float:
+    single = naive.std_err**2 + rewards.sample.spread(added.held_out) / share**2
+    return min(
+        min(added.everyone.shape[1] * instability, rewards.coin_toss_variance) / share**2, single
+    )
+
+
+def _widened(naive: Estimate, covariance: float) -> Estimate:
+    return naive._replace(std_err=math.sqrt(naive.std_err**2 + covariance))

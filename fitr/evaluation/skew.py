@@ -14,6 +14,8 @@ from fitr.evaluation.estimate import Skewed, Unseen
 from fitr.outcomes.events import FEWEST, events
 from fitr.rewards import Rewards
 
+Parts = tuple[Skewed | Unseen, ...]
+
 # Up to the first skewness the ordinary interval is good and stands. From the second it gives way.
 _MILD, _MARKED = 1.0, 2.0
 # Where events vary in size, those that a sample missed tend to be larger than those that it has.
@@ -42,7 +44,7 @@ class Skew:
         if self.events.sum() < FEWEST:
             self._steps.append(_step(seen, np.ones(len(seen))))
 
-    def parts(self, policy: Floats, rival: Floats | None = None) -> tuple[Skewed | Unseen, ...]:
+    def parts(self, policy: Floats, rival: Floats | None = None) -> Parts:
         """Return the parts of the policy's value, or of its gain over `rival`."""
         ours = self._sample.received(policy)
         theirs = np.zeros(len(ours)) if rival is None else self._sample.received(rival)
@@ -50,16 +52,17 @@ class Skew:
         mirrored = (part._replace(below=part.above, above=part.below) for part in subtracted)
         return (*self._part(ours, theirs), *mirrored)
 
-    def pooled(self, policy: Floats, rival: Floats) -> tuple[Skewed | Unseen, ...]:
-        """Return the parts of a gain as one, with one size of event, as a score test has.
+    def pooled(self, parts: Parts, policy: Floats, rival: Floats) -> Parts:
+        """Return the `parts` of a gain as one, with one size of event, as a score test has.
 
         Either side may have missed events, so their skews cancel as far as they are equally large.
         """
-        parts = self.parts(policy, rival)
+        if not parts or any(isinstance(part, Unseen) for part in parts):
+            return parts
         ours, theirs = self._sample.received(policy), self._sample.received(rival)
         sides = [self._by_unit(*self._ahead(*pair)) for pair in ((ours, theirs), (theirs, ours))]
         (_, more), (_, less) = sides
-        if not parts or min(len(more), len(less)) < 2 or any(isinstance(p, Unseen) for p in parts):
+        if min(len(more), len(less)) < 2:
             return parts
         share = float((np.sum(more**3) - np.sum(less**3)) / (more @ more + less @ less))
         step = _step(*map(np.concatenate, zip(*sides, strict=True)))

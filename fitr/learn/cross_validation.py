@@ -42,11 +42,13 @@ class CrossValidation:
         rules are nearer the final one, and so a real gain is found more often.
         """
         settings, outcomes = self.fit.settings, self.sample.outcomes.values()
-        if not isinstance(settings.outcome_model, str):
+        linear = settings.kernel == "linear"
+        # Without a bootstrap or a grid of lam, one drawing has little work that more could skip.
+        if not isinstance(settings.outcome_model, str) or (settings.lam and not linear):
             return SLOW
-        cheap = settings.kernel == "linear" and not any(map(needs_pseudo_values, outcomes))
+        cheap = linear and not any(map(needs_pseudo_values, outcomes))
         if not self.checked:
-            return Pace(10 if cheap else 4, folds=10)
+            return Pace((10 if cheap else 4) * min(settings.cv, 4) // 4, folds=10)
         return Pace(8) if cheap and not self.fit.fused else SLOW
 
     @cached_property

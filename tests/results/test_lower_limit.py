@@ -9,7 +9,7 @@ from statsmodels.stats.proportion import proportions_ztest
 
 import fitr
 from fitr.evaluation.estimate import Estimate
-from fitr.evaluation.folds import for_lower_limit
+from fitr.evaluation.folds import with_lower_limit
 from fitr.evaluation.influence import ValueEstimator
 from fitr.evaluation.skew import Skew
 from fitr.nuisance.partitions import CrossFitting, Pace
@@ -35,7 +35,7 @@ def test_a_rule_that_follows_noise_beats_a_lottery_too_often_by_the_plain_error(
         rewards = Rewards.without_model(sample_of(arm, y))
         plain = ValueEstimator(rewards).gain(rule, lottery)
         shift = rule.shares(sample.weights) - 0.5
-        sharp = for_lower_limit(plain, rewards.by_fold(rule), rewards, shift)
+        sharp = with_lower_limit(plain, rewards.by_fold(rule), rewards, shift, ())
         claims.append([one.interval(0.05)[0] > 0 for one in (plain, sharp)])
     by_plain, by_sharp = np.mean(claims, axis=0)
     assert by_plain > 0.05
@@ -51,7 +51,8 @@ def test_the_pooled_skew_of_rare_events_gives_nearly_the_score_test(sizes, event
         Rewards.without_model(sample),
         *(Policy.of_arm(sample, k) for k in (1, 0)),
     )
-    parts = Skew(rewards, y).pooled(treat.chances, control.chances)
+    skew, pair = Skew(rewards, y), (treat.chances, control.chances)
+    parts = skew.pooled(skew.parts(*pair), *pair)
     gain = ValueEstimator(rewards).gain(treat, control)._replace(parts=parts)
     expected, _ = proportions_ztest(events, sizes)  # 2.27 in the second case, where Wald's is 2.91
     assert stats.norm.isf(gain.p_value / 2) == pytest.approx(expected, abs=0.1)
