@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from fitr.api import fit, fit_joint
+from fitr.judging import evaluate
 from fitr.messages import InputError
 from fitr.messages.errors import FitrWarning
 from fitr.model import FITR
@@ -24,6 +25,7 @@ __all__ = [
     "InputError",
     "Rule",
     "Stage",
+    "evaluate",
     "fit",
     "fit_joint",
     "fit_stages",

@@ -51,6 +51,9 @@ def fit(
     progress: bool | None = None,
     depth: int | None = None,
     min_leaf: int | None = None,
+    adjust: Any = None,
+    strata: Any = None,
+    compare: Mapping[str, Any] | None = None,
 ) -> FITRResults:
     """Learn whom to treat, fused toward the rules of any secondary outcomes.
 
@@ -147,6 +150,17 @@ def fit(
         errors of the average effect.
     min_leaf : int, optional
         The fewest patients in a leaf of the tree. Default: 5% of them, or 20 if that is fewer.
+    adjust : str or list of str, optional
+        Baseline covariates that sharpen the estimates and stay out of the rule: a formula such as
+        ``"~ severity + site"``, or columns. The models of the outcomes, of censoring and of
+        missingness use them beside the rule's own.
+    strata : str or array, optional
+        The trial, site or stratum within which treatment was assigned, perhaps in different
+        ratios. The default propensities are then each stratum's shares, and every nuisance model
+        adjusts for the strata.
+    compare : dict, optional
+        Other rules to judge beside the fitted one, by name, in any form that `evaluate` takes.
+        They add rows to values, gains, the summary and the plots, and do not affect the fit.
 
     Returns
     -------

@@ -33,8 +33,8 @@ class FITR:
     treated, control, secondary_rules, minimize, propensity, weights, freq_weights, groups, missing
         As in `fitr.fit`, with arrays in place of column names. An array is matched to the rows by
         position. A Series is matched by its index, with a warning if that changes its order.
-    horizon, estimand
-        As in `fitr.fit`.
+    horizon, estimand, adjust, strata, compare
+        As in `fitr.fit`. `adjust` may be a matrix or a frame, and `strata` an array.
     """
 
     @checked_keywords
@@ -56,6 +56,9 @@ class FITR:
         missing: str = "drop",
         horizon: float | None = None,
         estimand: str = "rmst",
+        adjust: Any = None,
+        strata: Any = None,
+        compare: Mapping[str, Any] | None = None,
     ) -> None:
         self._study = study_from_arrays(**_without(locals(), "self"))
 
@@ -86,6 +89,9 @@ class FITR:
         missing: str = "drop",
         horizon: float | None = None,
         estimand: str = "rmst",
+        adjust: Any = None,
+        strata: Any = None,
+        compare: Mapping[str, Any] | None = None,
     ) -> FITR:
         """Build the model from a data frame. The arguments are described in `fitr.fit`."""
         return cls._from_study(study_from_formula(**_without(locals(), "cls")))

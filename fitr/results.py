@@ -198,7 +198,8 @@ class FITRResults(Plots):
             Columns outcome, policy, estimate, std_err, ci_lower and ci_upper, on each outcome's
             own scale and not net of `cost`. The policies are fitted, sepl (for a fused fit),
             all_treated and all_control (with three or more arms, ``all_<label>``), and under a
-            budget, lottery. Intervals of a rare or skewed outcome are not symmetric.
+            budget, lottery. The rules of `compare` follow, by name. Intervals of a rare or skewed
+            outcome are not symmetric.
         """
         evaluation = self._analysis.evaluation(data, propensity)
         return value_frame(evaluation, evaluation.policies.items(), estimator, alpha)
@@ -247,7 +248,9 @@ class FITRResults(Plots):
     def _cate_functions(self) -> dict[str, CateFunction]:
         return cate_functions(self._analysis.study.sample, self._analysis.fit.settings)
 
-    def subgroups(self, by: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+    def subgroups(
+        self, by: Any = None, *, alpha: float = 0.05, data: Any = None, propensity: Any = None
+    ) -> pd.DataFrame:
         """Estimate the effect on every outcome within groups of patients, held out.
 
         Parameters
@@ -258,6 +261,8 @@ class FITRResults(Plots):
             recommended by a rule that did not see them.
         alpha : float, default 0.05
             One minus the level of the intervals.
+        data, propensity
+            New patients on whom to judge the final rule, as in `value`. `by` then refers to them.
 
         Returns
         -------
@@ -267,7 +272,7 @@ class FITRResults(Plots):
             own scale and not net of `cost`. It is NaN, with a warning, if either arm has fewer than
             three of the group's patients. With fewer than ten events, the interval includes 0.
         """
-        return who_gains.subgroup_frame(self._analysis.held_out, by, alpha)
+        return who_gains.subgroup_frame(self._analysis.evaluation(data, propensity), by, alpha)
 
     def benefit_curve(
         self, data: Any = None, *, alpha: float = 0.05, propensity: Any = None
@@ -291,6 +296,43 @@ class FITRResults(Plots):
             outcome's own scale and not net of `cost`. Thin data are treated as in `subgroups`.
         """
         return who_gains.curve_frame(self._analysis.evaluation(data, propensity), alpha)
+
+    def qini(
+        self, data: Any = None, *, alpha: float = 0.05, propensity: Any = None
+    ) -> pd.DataFrame:
+        """Estimate the area between the benefit curve and the lottery: does the ranking help?
+
+        Parameters
+        ----------
+        data, alpha, propensity
+            As in `value`.
+
+        Returns
+        -------
+        DataFrame
+            Columns outcome, estimate, std_err, ci_lower, ci_upper and a two-sided p_value. On an
+            outcome that is minimised, a negative area favours the ranking.
+        """
+        return who_gains.qini_frame(self._analysis.evaluation(data, propensity), alpha)
+
+    def validate(self, by: Any, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Estimate the gain at each site of a rule that was learned at the other sites.
+
+        Parameters
+        ----------
+        by : str or array_like
+            The site, trial or period: a baseline column with 2 to 50 levels, as in `subgroups`.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Columns group and n, then those of `gain` but for p_value. The last group, "pooled", is
+            the gain over all patients, with an interval that allows for differences between sites.
+            A site with fewer than three patients in an arm has NaN, but counts in the pooled gain.
+        """
+        return who_gains.validation_frame(self._analysis, by, alpha)
 
     def test_heterogeneity(self) -> HeterogeneityTest:
         """Test whether the effect on the primary outcome varies with the covariates at all.

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cache, cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from fitr.arms import CONTROL
 from fitr.arrays import Floats
 from fitr.nuisance.aipw import Predictions, aipw_predictions
-from fitr.nuisance.fitted_propensity import FittedPropensity
+from fitr.nuisance.fitted_propensity import PropensityModel, propensity_model
 from fitr.nuisance.partitions import CrossFitting
 from fitr.nuisance.pseudo_outcomes import PseudoOutcomes, pseudo_outcomes
 from fitr.policy import ByFold, Policy
@@ -45,7 +45,7 @@ class Rewards:
 
     sample: Sample
     predictions: Floats
-    propensity_model: FittedPropensity | None = None  # without one, propensities count as known
+    propensity_model: PropensityModel | None = None  # without one, propensities count as known
 
     @classmethod
     def without_model(cls, sample: Sample) -> Rewards:
@@ -133,6 +133,20 @@ class Rewards:
         return table
 
 
+class RewardSource(Protocol):
+    """The rewards of a single decision, or of a sequence of them."""
+
+    def of(self, outcome: str, estimator: str) -> Rewards:
+        """Return an outcome's rewards for "ipw" or "aipw"."""
+
+
+class Rewritten:
+    """Another source's rewards, after a `change` such as keeping some of the patients."""
+
+    def __init__(self, source: RewardSource, change: Callable[[Rewards], Rewards]) -> None:
+        self.of = cache(lambda outcome, estimator: change(source.of(outcome, estimator)))
+
+
 class CrossFittedRewards:
     """Each outcome's rewards for judging rules, from the data alone. No rule has seen them.
 
@@ -166,5 +180,5 @@ class CrossFittedRewards:
         return [name for name, predictions in self._predictions.items() if predictions.replaced]
 
     @cached_property
-    def _propensity_model(self) -> FittedPropensity | None:
-        return FittedPropensity(self.sample) if self._by_logit else None
+    def _propensity_model(self) -> PropensityModel | None:
+        return propensity_model(self.sample) if self._by_logit else None

@@ -34,6 +34,9 @@ class Sample:
     secondary: tuple[Secondary, ...] = ()
     confounders: Floats | None = None  # (n, q) columns of a propensity formula
     outcome_design: Floats | None = None  # (n, q) columns of an `outcome_model` formula
+    adjusters: Floats | None = None  # (n, q) columns for the outcome's models, but not the rule
+    strata: Ints | None = None  # codes, within each of which the arms were assigned
+    stratum_flags: Floats | None = None  # (n, q) indicators of the largest strata
     cost: Floats | None = None  # (n, K), in the units of `outcome`, and not yet charged to it
 
     def __len__(self) -> int:
@@ -54,6 +57,12 @@ class Sample:
     def arm_shares(self) -> Floats:
         """The weighted share of the patients in each arm."""
         return arm_shares(self.arm, self.weights, self.n_arms)
+
+    def shares_within(self, codes: Ints) -> Floats:
+        """Return (n, K): the weighted share of each arm among the patients with the same code."""
+        totals = np.zeros((codes.max() + 1, self.n_arms))
+        np.add.at(totals, (codes, self.arm), self.weights)
+        return totals[codes] / totals.sum(axis=1)[codes, None]
 
     def received(self, table: Floats) -> Floats:
         """Return each patient's entry of an (n, K) table, at the arm that they received."""

@@ -33,12 +33,16 @@ PYTHON = re.compile(
 PYTHON_ONLY = [
     *("messages", "simulation", "datasets", "r_api/state", "report/text/layout"),
     *("report/text/facts:_tuning", "rules/tree:in_short"),
-    *("model:__repr__", "results:__repr__", "stages/results:__repr__"),
+    *("model:__repr__", "judging:__repr__", "results:__repr__", "stages/results:__repr__"),
     # R reads its own formulas, frames, rules and confidence levels, and draws its own plots.
     *("formula/parsing", "formula/design:_reference", "formula/translate:arguments"),
     *("frames/r_frames", "data/survival:attach_times", "frames/table:_by_index"),
     *("frames/table:_from_records", "frames/table:_refuse_names", "frames/table:matrix_table"),
-    *("data/given_rules:given_rule", "data/request:_rules", "evaluation/estimate:check_alpha"),
+    *(
+        "data/given_rules:_given_rule",
+        "data/given_rules:given_rules",
+        "evaluation/estimate:check_alpha",
+    ),
     *("report/plots/canvas", "report/plots/tree"),
     *("data/stages:_step", "stages/api:_check_stages"),
 ]

@@ -16,7 +16,7 @@ LAYERS = [
     *("messages", "arrays", "machine", "seeds", "parallel", "core", "arms", "formula", "frames"),
     *("outcomes", "sample", "policy", "constraints", "nuisance", "rewards", "checks", "data"),
     *("rules", "cate", "evaluation", "learn", "inference", "analysis", "report", "results"),
-    *("model", "api", "stages", "r_api", "datasets", "simulation", "__init__"),
+    *("model", "api", "judging", "stages", "r_api", "datasets", "simulation", "__init__"),
 ]
 
 

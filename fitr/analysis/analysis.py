@@ -1,11 +1,11 @@
 """A study, its fit, and the resampling that has been done on them so far."""
 
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from fitr.analysis.appraisal import Appraisal
 from fitr.analysis.coefficients import CoefficientInference
 from fitr.analysis.fitted import FITTED_FORMS, FittedRule
 from fitr.arms import agreement
@@ -17,20 +17,14 @@ from fitr.evaluation.evaluation import Evaluation
 from fitr.learn.cross_validation import CrossValidation
 from fitr.learn.fit import Fit
 from fitr.messages import InputError, say, warn
-from fitr.rewards import CrossFittedRewards
 
 
-@dataclass(frozen=True)
-class Analysis:
+class Analysis(Appraisal):
     """What the results and the reports both draw on. Costly parts wait until they are asked for."""
 
-    study: Study
-    fit: Fit
-
-    @property
-    def primary(self) -> str:
-        """The name of the outcome that the rule is for."""
-        return self.study.outcomes[self.fit.position].name
+    def __init__(self, study: Study, fit: Fit) -> None:
+        super().__init__(study, fit.settings, study.outcomes[fit.position].name)
+        self.fit = fit
 
     @property
     def secondary_names(self) -> list[str]:
@@ -52,8 +46,7 @@ class Analysis:
             f"Use {say.argument('solver', 'auto')}, raise lam, or rescale the covariates."
         )
         return [
-            *self.study.warnings,
-            *self.rewards.pseudo.warnings(),
+            *super().warnings,
             *learned.warnings,
             *[unconverged] * (not learned.converged),
         ]
@@ -77,12 +70,8 @@ class Analysis:
     @cached_property
     def cross_validation(self) -> CrossValidation:
         """The whole learner, repeated on each training fold."""
-        return CrossValidation(self.study.sample, self.fit)
-
-    @cached_property
-    def rewards(self) -> CrossFittedRewards:
-        """What judges rules on the study's patients."""
-        return self._rewards_of(self.study)
+        sample = self.study.sample
+        return CrossValidation(sample, self.fit, self.settings.cross_fitting.for_rules(sample))
 
     @cached_property
     def held_out(self) -> Evaluation:
@@ -95,9 +84,9 @@ class Analysis:
                 validation.partitions,
                 partial(validation.decisions, field),
             )
-            for name, field in self._rules.items()
+            for name, field in self.rules.items()
         }
-        constraint = self.fit.settings.constraint
+        constraint = self.settings.constraint
         return Evaluation(self.study, self.rewards, rules, self.primary, constraint)
 
     def evaluation(self, data: Any, propensity: Any = None) -> Evaluation:
@@ -110,16 +99,16 @@ class Analysis:
                 )
             return self.held_out
         study = self.fitted.read_new(data, propensity=propensity)
-        study = with_propensities(study, self.fit.settings.seed)
+        study = with_propensities(study, self.settings.seed)
         rewards = self._rewards_of(study)
         about_data = (*study.warnings, *new_data_warnings(study, study.kept, self.study))
         for message in (*about_data, *rewards.pseudo.warnings()):
             warn(message)
         rules = {
             name: AppliedRule(getattr(self.fit.learned, field)(study.sample.x))
-            for name, field in self._rules.items()
+            for name, field in self.rules.items()
         }
-        constraint = self.fit.settings.constraint
+        constraint = self.settings.constraint
         return Evaluation(study, rewards, rules, self.primary, constraint, self.study.sample)
 
     def agreement(self, data: Any = None) -> list[float]:
@@ -132,9 +121,6 @@ class Analysis:
         return [agreement(arms, other, sample.weights) for other in self.fit.secondary_arms(sample)]
 
     @property
-    def _rules(self) -> dict[str, str]:
+    def rules(self) -> dict[str, str]:
         """The field of `Learned` behind each policy that is a rule."""
         return {"fitted": "decision"} | ({"sepl": "sepl"} if self.fit.fused else {})
-
-    def _rewards_of(self, study: Study) -> CrossFittedRewards:
-        return CrossFittedRewards(study.sample, self.fit.settings.cross_fitting, study.has_logit)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from fitr.analysis.analysis import Analysis
+from fitr.analysis.appraisal import GivenRules
 from fitr.data.by_arm import budget_shares
 from fitr.data.options import with_levels, with_options, with_propensities
 from fitr.data.study import Study
@@ -60,6 +61,17 @@ def analyse(study: Study, settings: Settings, joint: bool = False) -> list[Analy
     for message in dict.fromkeys(text for analysis in analyses for text in analysis.warnings):
         warn(message)
     return analyses
+
+
+def appraise(study: Study, settings: Settings) -> GivenRules:
+    """Set up the study's given rules to be judged, and issue the warnings."""
+    if not study.compared:
+        example = say.value({"guideline": "advised"})
+        raise InputError(f"rules is empty. Name at least one rule to judge, as in {example}.")
+    given = GivenRules(study, settings)
+    for message in given.warnings:
+        warn(message)
+    return given
 
 
 def check_joint(study: Study) -> None:

@@ -13,6 +13,7 @@ from fitr.checks.repeats import count_warnings, repeat_warnings
 from fitr.data.by_arm import ByArm, columns_in
 from fitr.data.request import Request
 from fitr.data.rows import Kept, missing_counts
+from fitr.data.strata import site_warnings
 from fitr.data.treatment import Coding
 from fitr.formula.label_checks import missing_marks
 from fitr.formula.labels import listing, mention, plain
@@ -88,7 +89,7 @@ def notes(request: Request, sample: Sample) -> list[str]:
         f"The cost {name!r} is not a covariate, so the rule follows it only as far as the "
         "covariates predict it."
         for name in dict.fromkeys(columns_in(request.cost))
-        if name not in request.covariates.columns
+        if request.learns and name not in request.covariates.columns
     ]
     return found
 
@@ -111,7 +112,7 @@ def secondary_warnings(sample: Sample, outcomes: tuple[Outcome, ...]) -> list[st
 
 def patient_warnings(request: Request, coding: Coding, sample: Sample, kept: Kept) -> list[str]:
     """Check what holds for training and new patients alike: one row each, and their arms."""
-    table, found = kept.table, []
+    table, found = kept.table, site_warnings(sample, request)
     if isinstance(request.propensity, float | str | ByArm):
         for arm in range(sample.n_arms == 2, sample.n_arms):
             label = f"{coding.name} = {mention(coding.labels[arm])}"
@@ -125,12 +126,12 @@ def patient_warnings(request: Request, coding: Coding, sample: Sample, kept: Kep
         )
         if request.weights is not None:
             found += count_warnings(request.weights, sample.weights, sample.x, outcomes, sample.arm)
-    for name in (request.treatment, request.groups):
+    for name in (request.treatment, request.groups, request.strata):
         if name is None or kept.given[name].kind == "number":
             continue
         if marks := missing_marks(kept.given[name].labels()):
             found.append(
-                f"Column {name!r} has the text {marks[0]!r}, which was used as one arm or cluster. "
+                f"Column {name!r} has the text {marks[0]!r}, which was used as one of its levels. "
                 f"If it means missing, replace it with {say.name('None')}; if not, rename it."
             )
     return found

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from fitr.data.arguments import make_request
 from fitr.data.new_data import has_default_names
-from fitr.data.request import make_request
 from fitr.data.study import Study, fit_study
 from fitr.data.survival import attach_times
 from fitr.formula.parsing import Formula, column_atom, parse

@@ -1,17 +1,26 @@
-"""Secondary rules that the user brings: fitted rules, functions and columns of labels."""
+"""Rules that the user brings: fitted rules, functions, and columns of labels or scores."""
 
 import os
 import pickle
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fitr.arms import NO_ARM, recommend
-from fitr.arrays import Ints
-from fitr.data.treatment import Coding
+from fitr.arrays import Floats
+from fitr.data.by_arm import ByArm, by_arm, columns_in, is_by_arm, numbers
 from fitr.frames import Column, Table
 from fitr.messages import InputError, say
+
+
+class ArmScores(NamedTuple):
+    """A row of scores for each label. The highest wins, and at a tie the earlier."""
+
+    labels: list[Any]
+    scores: Floats
+    trained_on: Floats | None = None  # the last row, for the patients that the rule was fitted to
+    are_contrasts: bool = False  # with the study's control, which scores 0 unless it has a row
 
 
 @dataclass(frozen=True)
@@ -19,24 +28,39 @@ class ScoringRule:
     """A `Rule`, which may need columns that the formula does not."""
 
     rule: Any
+    trained_on: Floats | None = None
 
-    def arms(self, table: Table, coding: Coding, source: str) -> Ints:
-        codes = np.append(coding.codes(self.rule.labels, source), NO_ARM)
+    def apply(self, table: Table, source: str) -> ArmScores:
         try:
             scores = self.rule.decision_function(table).to_numpy().T
         except InputError as error:
             raise InputError(f"{source} cannot be applied to this data. {error}") from None
-        return codes[recommend(scores)]
+        scores = np.vstack([np.zeros(len(table)), scores])
+        return ArmScores(list(self.rule.labels), scores, self.trained_on)
 
 
 @dataclass(frozen=True)
 class ColumnRule:
-    """Recommendations that are a column of the table."""
+    """Recommendations or scores that are a column of the table."""
 
     column: str
 
-    def arms(self, table: Table, coding: Coding, source: str) -> Ints:
-        return coding.arms(table[self.column], source)
+    def apply(self, table: Table, source: str) -> Column:
+        return table[self.column]
+
+
+@dataclass(frozen=True)
+class ColumnsRule:
+    """A column of scores, or one number, for each of some arms."""
+
+    scores: ByArm
+    trained_on: Floats | None = None
+    are_contrasts: bool = True
+
+    def apply(self, table: Table, source: str) -> ArmScores:
+        labels, entries = zip(*self.scores.entries, strict=True)
+        scores = [numbers(entry, table, "The score", fill=False) for entry in entries]
+        return ArmScores(list(labels), np.array(scores), self.trained_on, self.are_contrasts)
 
 
 class FunctionRule:
@@ -57,7 +81,7 @@ class FunctionRule:
     def __setstate__(self, state: dict[str, bytes]) -> None:
         self._function = pickle.loads(state["function"])
 
-    def arms(self, table: Table, coding: Coding, source: str) -> Ints:
+    def apply(self, table: Table, source: str) -> Column:
         if self._function is None:
             raise InputError(
                 f"{source} was a function that could not be pickled with these results. "
@@ -72,23 +96,46 @@ class FunctionRule:
             ) from error
         if np.isscalar(labels):
             labels = [labels] * len(table)
-        return coding.arms(Column(source, table.align(labels, f"What {source} returned")), source)
+        return Column(source, table.align(labels, f"What {source} returned"))
 
 
-GivenRule = ScoringRule | ColumnRule | FunctionRule
+GivenRule = ScoringRule | ColumnRule | ColumnsRule | FunctionRule
 
 
-def given_rule(name: str, value: Any, table: Table) -> GivenRule:
-    """Recognise each form of an entry of `secondary_rules`."""
-    role = say.entry("secondary_rules", name)
+def rule_columns(rule: GivenRule) -> list[str]:
+    """Return the columns that hold a rule's answers, if it is no more than those."""
+    if isinstance(rule, ColumnsRule):
+        return columns_in(rule.scores)
+    return [rule.column] if isinstance(rule, ColumnRule) else []
+
+
+def given_rules(value: Any, table: Table, argument: str) -> dict[str, GivenRule]:
+    """Recognise each entry of `secondary_rules`, `compare` or `rules`."""
+    if value is not None and not isinstance(value, Mapping):
+        raise InputError(
+            f"{argument} must be a dict that names each rule, as in {{'sleep': rule}}, not "
+            f"{type(value).__name__}."
+        )
+    entries = {str(name): entry for name, entry in (value or {}).items()}
+    return {name: _given_rule(name, entry, table, argument) for name, entry in entries.items()}
+
+
+def _given_rule(name: str, value: Any, table: Table, argument: str) -> GivenRule:
+    role = say.entry(argument, name)
     if isinstance(value, os.PathLike) or (isinstance(value, str) and value.endswith(".json")):
         raise InputError(f"{role} is a path. Read the file first: fitr.load_rule(path).")
+    if isinstance(value, ColumnsRule):  # R has applied a fitted rule itself
+        return value
     if isinstance(value, str):
         return ColumnRule(table.require(value, role))
+    if is_by_arm(value) and len(value):
+        return ColumnsRule(by_arm(value, table, role))
     if not hasattr(value, "__len__"):  # a Series would offer its entries as attributes
         rule = getattr(value, "rule", value)
         if hasattr(rule, "labels") and hasattr(rule, "decision_function"):
-            return ScoringRule(rule)
+            if rule is value or argument == "secondary_rules":
+                return ScoringRule(rule)
+            return ScoringRule(rule, np.atleast_2d(value.decision_function().to_numpy().T)[-1])
     if callable(value):
         return FunctionRule(value)
     if hasattr(value, "predict"):

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from fitr.data import advice
+from fitr.data.arguments import amounts
 from fitr.data.by_arm import costs
-from fitr.data.given_rules import ColumnRule
+from fitr.data.given_rules import rule_columns
 from fitr.data.new_data import table_for
 from fitr.data.reading import needed_columns, read_sample
-from fitr.data.request import amounts
+from fitr.data.recommendations import recommendations, rule_warnings
 from fitr.data.rows import Kept, keep_complete, missing_counts
 from fitr.data.study import Study
 from fitr.formula.labels import listing
@@ -35,8 +37,9 @@ def read_new(study: Study, data: Any, *, agreement: bool = False, propensity: An
     if agreement or propensity is not None:
         if propensity is not None:
             propensity = amounts(propensity, table, "propensity")
-        request = replace(request, propensity=propensity, classifier=None)
-        unused = ("confounders", "outcome_design") if agreement else ("confounders",)
+        strata = request.strata if request.strata and request.strata in table else None
+        request = replace(request, propensity=propensity, classifier=None, strata=strata)
+        unused = ("confounders", *(("outcome_design", "adjusters") if agreement else ()))
         encoders = {k: encoder for k, encoder in reading.encoders.items() if k not in unused}
         reading = replace(reading, encoders=encoders)
     if agreement:
@@ -47,21 +50,24 @@ def read_new(study: Study, data: Any, *, agreement: bool = False, propensity: An
         request = replace(request, weights=weights, freq_weights=counts, groups=None)
     covariates = [name for encoder in reading.encoders.values() for name in encoder.inputs]
     needed, fillable = needed_columns(request, covariates, observed=not agreement)
-    rules = [r.column for r in request.rules.values() if agreement and type(r) is ColumnRule]
-    _require_arrays(study, [*needed, *rules], table)
+    rules = (request.rules if agreement else request.compared).values()
+    _require_arrays(study, [*needed, *chain(*map(rule_columns, rules))], table)
     kept = keep_complete(
         table, needed, fillable, request.weights, request.freq_weights, request.missing
     )
     matrices = {name: encoder.matrix(kept.table) for name, encoder in reading.encoders.items()}
     sample, outcomes = read_sample(request, reading, kept.table, matrices, not agreement, agreement)
     warnings = advice.column_warnings(request, reading.quantities, kept, study.kept.given)
+    compared = {} if agreement else recommendations(request, kept.table, reading.coding)
+    warnings += rule_warnings(compared, reading.coding)
     if not agreement:
         request = replace(request, cost=study.request.cost)
         charges = costs(request.cost, reading.coding, kept.table, needed=False)
         sample = replace(sample, cost=charges)
         sample = with_family(sample, study.sample.outcome.family)
         warnings += advice.patient_warnings(request, reading.coding, sample, kept)
-    return Study(sample, outcomes, tuple(kept.notes), tuple(warnings), request, reading, kept)
+    notes = tuple(kept.notes)
+    return Study(sample, outcomes, notes, tuple(warnings), request, reading, kept, compared)
 
 
 def _require_arrays(study: Study, names: list[str], table: Table) -> None:

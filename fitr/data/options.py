@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fitr.data import advice
+from fitr.data.arguments import request_with_options
 from fitr.data.by_arm import costs
-from fitr.data.request import request_with_options
 from fitr.data.rows import missing_counts
 from fitr.data.study import Study, fit_study
 from fitr.formula.cells import layout_of, restate

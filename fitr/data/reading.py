@@ -9,8 +9,10 @@ from fitr.arrays import Floats
 from fitr.checks.missing_codes import Quantities, quantities
 from fitr.data.by_arm import ByArm, columns_in, given_propensities, numbers
 from fitr.data.outcomes import Measure, read_outcomes
+from fitr.data.recommendations import secondary_arms
 from fitr.data.request import Request
 from fitr.data.rows import cluster_codes
+from fitr.data.strata import with_strata
 from fitr.data.treatment import Coding
 from fitr.formula.cells import Restated
 from fitr.formula.encoder import Encoder
@@ -43,7 +45,8 @@ def needed_columns(
     design = [request.weights, request.freq_weights]
     outcome, options = [], []
     if observed:
-        design = [request.treatment, *design, request.groups, *columns_in(request.propensity)]
+        design = [request.treatment, *design, request.groups, request.strata]
+        design += columns_in(request.propensity)
         outcome, options = list(request.response.columns), request.option_columns
     needed = [name for name in (*outcome, *design, *options, *covariates) if name is not None]
     return needed, [name for name in needed if name not in design]
@@ -80,7 +83,7 @@ def read_sample(
     for name in request.secondary_names:
         given = None
         if with_rules and name in request.rules:
-            given = request.rules[name].arms(table, reading.coding, f"Secondary rule {name!r}")
+            given = secondary_arms(request.rules[name], table, reading.coding, name)
         omega = numbers(request.omega[name], table) if name in request.omega else None
         secondary.append(Secondary(name, by_name.get(name), given, omega))
     sample = Sample(
@@ -93,5 +96,6 @@ def read_sample(
         x=matrices["x"],
         confounders=matrices.get("confounders"),
         outcome_design=matrices.get("outcome_design"),
+        adjusters=matrices.get("adjusters"),
     )
-    return sample, outcomes
+    return with_strata(sample, request, reading.coding, table) if observed else sample, outcomes

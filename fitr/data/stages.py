@@ -13,10 +13,11 @@ import pandas as pd
 from fitr.arrays import Bools, Floats, Ints
 from fitr.data import stage_checks
 from fitr.data.advice import lost_arm_warnings
+from fitr.data.arguments import make_request
 from fitr.data.by_arm import numbers
 from fitr.data.outcomes import Measure, fit_measures, read_outcomes
 from fitr.data.reading import needed_columns
-from fitr.data.request import Request, make_request
+from fitr.data.request import Request
 from fitr.data.rows import Kept, cluster_codes, keep_complete
 from fitr.data.study import Study, fit_study
 from fitr.formula.parsing import parse

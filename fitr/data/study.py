@@ -12,6 +12,7 @@ from fitr.data import advice
 from fitr.data.new_data import checked_table
 from fitr.data.outcomes import check_primary, fit_measures
 from fitr.data.reading import Reading, needed_columns, read_sample
+from fitr.data.recommendations import Recommendation, recommendations, rule_warnings
 from fitr.data.request import Request
 from fitr.data.rows import Kept, keep_complete
 from fitr.data.treatment import Coding, fit_coding
@@ -26,7 +27,13 @@ from fitr.outcomes.outcome import Outcome
 from fitr.outcomes.survival import TimeToEvent
 from fitr.sample import Sample
 
-_OWNERS = {"x": "rule", "confounders": "propensity model", "outcome_design": "outcome model"}
+# What each design is for, by its field of `Sample`.
+DESIGNS = {
+    "x": "the rule",
+    "confounders": "the propensity model",
+    "outcome_design": "the outcome model",
+    "adjusters": "the adjustment",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,7 @@ class Study:
     request: Request
     reading: Reading
     kept: Kept
+    compared: dict[str, Recommendation]  # by the rules that are given to be judged
     option_warnings: tuple[str, ...] = ()  # those of `warnings` that the next fit may not earn
 
     @property
@@ -131,8 +139,8 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
 
     `dropped` counts the missing values of rows that R has already left out.
     """
-    given = (request.covariates, request.propensity, request.outcome_model)
-    options = dict(zip(_OWNERS, given, strict=True))
+    given = (request.covariates, request.propensity, request.outcome_model, request.adjust)
+    options = dict(zip(DESIGNS, given, strict=True))
     formulas = {k: option for k, option in options.items() if isinstance(option, Formula)}
     covariates = [name for formula in formulas.values() for name in formula.columns]
     needed, fillable = needed_columns(request, covariates, observed=True)
@@ -143,12 +151,13 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
     dropped = (dropped or {}) | kept.dropped
     coding = fit_coding(rows[request.treatment], request.treated, request.control, dropped)
     measures, outcome_notes, outcome_warnings = fit_measures(request, rows)
+    owners = DESIGNS if request.learns else DESIGNS | {"x": DESIGNS["adjusters"]}
     designs = {
-        field: fit_design(formula.terms, rows, f"the {_OWNERS[field]}", request.imputes)
+        field: fit_design(formula.terms, rows, owners[field], request.imputes)
         for field, formula in formulas.items()
     }
     encoders = {name: design.encoder for name, design in designs.items()}
-    if not encoders["x"].features:
+    if request.learns and not encoders["x"].features:
         raise InputError(
             f"Every covariate ({listing(request.covariates.columns)}) is constant in the rows "
             "used, so no rule can tell patients apart. Add one that varies."
@@ -175,6 +184,7 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
     warnings += advice.small_arm_warnings(sample, coding)
     warnings += advice.column_warnings(request, reading.quantities, kept)
     warnings += advice.patient_warnings(request, coding, sample, kept)
-    return Study(
-        sample, outcomes, tuple(notes), tuple(dict.fromkeys(warnings)), request, reading, kept
-    )
+    compared = recommendations(request, rows, coding)
+    warnings += rule_warnings(compared, coding)
+    distinct = tuple(dict.fromkeys(warnings))
+    return Study(sample, outcomes, tuple(notes), distinct, request, reading, kept, compared)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitr.arms import recommend
-from fitr.arrays import Floats
+from fitr.arrays import Floats, Ints
 from fitr.nuisance.partitions import Partitions
 from fitr.policy import ByFold, Policy
 from fitr.rules.score import Decision
@@ -18,8 +18,9 @@ from fitr.rules.score import Decision
 class AppliedRule:
     """The scores, less any cutoffs, of a rule that has seen none of these patients."""
 
-    def __init__(self, margins: Floats) -> None:
-        self.margins, self.arms = margins, recommend(margins)
+    def __init__(self, margins: Floats, arms: Ints | None = None) -> None:
+        """Pass `arms` if the rule may break ties in another way than for the earlier arm."""
+        self.margins, self.arms = margins, recommend(margins) if arms is None else arms
         self.n_arms = 1 + len(np.atleast_2d(margins))
 
     @property

@@ -1,5 +1,6 @@
 """What is gained over the control when the patients whom a rule ranks highest are treated."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -36,6 +37,11 @@ class _Ranking(NamedTuple):
         """Return each patient's chance of being in the top share. Ties draw lots."""
         return np.clip(((share - self.above) / self.level).round(9), 0, 1)
 
+    @property
+    def on_average(self) -> Floats:
+        """Each patient's chance of being treated, averaged over the shares from 0 to 1."""
+        return (1 - self.above - self.level / 2).round(12)
+
 
 class BenefitCurve:
     """Ranks patients by the rule that did not see them. Its score is net of any cost."""
@@ -71,20 +77,49 @@ class BenefitCurve:
             near = self._held_out.top(share + _EDGE) - self._held_out.top(share - _EDGE)
             near *= sample.weights * rewards.observed
             at_edge = float(np.sum(near * effects) / (near.sum() or 1.0))
-            effect = evaluation.effect(outcome, self._group(share), at_edge)
+            group = self._group(partial(_Ranking.top, share=share))
+            effect = evaluation.effect(outcome, group, at_edge)
             points.append(Point(share, effect.times(share), share * average))
         return points
 
-    def _group(self, share: float) -> Group:
+    def area(self, outcome: str) -> Estimate:
+        """Return the area between the curve and the lottery's line, which is the Qini coefficient.
+
+        It is the gain of treating each patient with their average chance, over treating a random
+        half.
+        """
+        evaluation, sample, held_out = self._evaluation, self._sample, self._held_out
+        group = self._group(lambda ranking: ranking.on_average)
+        ranked = group.given + np.outer(1 - group.members, np.arange(sample.n_arms) == CONTROL)
+        half = np.bincount([CONTROL, lottery_arm(evaluation)], minlength=sample.n_arms) / 2
+        rewards = evaluation.rewards.of(outcome, "aipw")
+        weights = sample.weights * rewards.observed
+        effects = np.take_along_axis(rewards.effects.T, held_out.arms - 1, axis=0)
+        pairs = zip(held_out.on_average, effects * weights / weights.sum(), strict=True)
+        displaced = np.mean([_total_below(*pair) for pair in pairs], axis=0)
+        # A patient takes a place in the queue from all who rank below, and so from their effects.
+        shares = sample.weights / sample.weights.sum()
+        errors = shares * (shares @ displaced - displaced)
+        lottery = Policy.at_random(sample, tuple(half))
+        return evaluation.area(outcome, Policy(ranked), lottery, errors, group.followed)
+
+    def _group(self, chance: Callable[[_Ranking], Floats]) -> Group:
         received = self._sample.arm
-        group = Group.of(self._held_out.top(share), self._held_out.arms, self._sample.n_arms)
+        group = Group.of(chance(self._held_out), self._held_out.arms, self._sample.n_arms)
         if self._by_fold is None:
             return group
         followed = (
-            ranking.top(share) * (1.0 * (received == ranking.arms) - (received == CONTROL))
+            chance(ranking) * (1.0 * (received == ranking.arms) - (received == CONTROL))
             for ranking in (self._by_fold, self._held_out)
         )
         return group._replace(followed=ByFold(*followed))
+
+
+def _total_below(height: Floats, amounts: Floats) -> Floats:
+    """Return, for each patient, the amounts of those who stand lower, and half of their equals'."""
+    _, place = np.unique(height, return_inverse=True)
+    totals = np.bincount(place, amounts)
+    return (np.cumsum(totals) - totals / 2)[place]
 
 
 def lottery_arm(evaluation: Evaluation) -> int:

@@ -10,7 +10,7 @@ from fitr.arms import CONTROL
 from fitr.arrays import Floats
 from fitr.constraints.constraint import UNCONSTRAINED, Constraint
 from fitr.data.study import Study
-from fitr.evaluation.applied import AppliedRule
+from fitr.evaluation.applied import AppliedRule, CrossValidatedRule
 from fitr.evaluation.estimate import Estimate
 from fitr.evaluation.evaluator import Evaluator
 from fitr.evaluation.influence import ValueEstimator
@@ -41,7 +41,10 @@ def shortage(sample: Sample) -> Shortage | None:
 
 
 class Evaluation(Evaluator):
-    """The first of the `rules` is the one in question. It is meant for the outcome `primary`."""
+    """The first of the `rules` is the one in question. It is meant for the outcome `primary`.
+
+    The rules that the study holds to be compared come last, unless they are among `rules`.
+    """
 
     rewards: CrossFittedRewards
 
@@ -57,17 +60,24 @@ class Evaluation(Evaluator):
         outcomes = sorted(study.outcomes, key=lambda outcome: outcome.name != primary)
         super().__init__(rewards, outcomes, earlier or study.sample)
         self.study, self.rules, self.primary, self.constraint = study, rules, primary, constraint
-        self.rule = next(iter(rules.values()))
+        self.name, self.rule = next(iter(rules.items()))
+        self.appended = [name for name in study.compared if name not in rules]
+
+    @property
+    def is_cross_validated(self) -> bool:
+        return isinstance(self.rule, CrossValidatedRule)
 
     @cached_property
     def policies(self) -> dict[str, Policy]:
-        """The rules, then each arm for all, then any lottery."""
+        """The rules, then each arm for all, any lottery, and the rules to compare with."""
         sample = self.study.sample
         policies = {name: rule.policy for name, rule in self.rules.items()}
         for name, arm in self.study.coding.single_treatments.items():
             policies[name] = Policy.of_arm(sample, arm)
         if self.lottery is not None:
             policies["lottery"] = Policy.at_random(sample, self.lottery)
+        for name in self.appended:
+            policies[name] = Policy.of_rule(self.study.compared[name].arms, sample.n_arms)
         return policies
 
     @cached_property

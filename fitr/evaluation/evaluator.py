@@ -1,10 +1,11 @@
 """The one evaluator: from policies and rewards to values, gains and effects within groups."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Collection, Sequence
+from functools import partial
 
 import numpy as np
 
+from fitr.arrays import Floats
 from fitr.evaluation.estimate import Estimate
 from fitr.evaluation.folds import across_folds
 from fitr.evaluation.groups import Group, GroupEstimator
@@ -12,18 +13,11 @@ from fitr.evaluation.influence import ValueEstimator
 from fitr.evaluation.skew import Skew
 from fitr.outcomes.events import FEWEST
 from fitr.outcomes.outcome import Outcome
-from fitr.policy import Policy
-from fitr.rewards import Rewards
+from fitr.policy import ByFold, Policy
+from fitr.rewards import RewardSource
 from fitr.sample import Sample
 
 ESTIMATORS = ("ipw", "aipw")
-
-
-class RewardSource(Protocol):
-    """The rewards of a single decision, or of a sequence of them."""
-
-    def of(self, outcome: str, estimator: str) -> Rewards:
-        """Return an outcome's rewards for one of the `ESTIMATORS`."""
 
 
 class Evaluator:
@@ -33,10 +27,17 @@ class Evaluator:
     learned, who may show how large a rare event is.
     """
 
+    appended: Collection[str] = ()  # policies whose rows follow all the others
+
     def __init__(self, rewards: RewardSource, outcomes: Sequence[Outcome], earlier: Sample) -> None:
         self.rewards, self._earlier = rewards, earlier
         self.outcomes = {outcome.name: outcome for outcome in outcomes}
         self._skews: dict[tuple[str, str], Skew] = {}
+
+    @property
+    def is_cross_validated(self) -> bool:
+        """Whether the summary's rule was learned from these patients."""
+        return True
 
     def value(self, outcome: str, policy: Policy, estimator: str) -> Estimate:
         """Return the mean outcome if everyone followed `policy`."""
@@ -61,6 +62,29 @@ class Evaluator:
     def benefit(self, outcome: str, policy: Policy, rival: Policy) -> Estimate:
         """Return the AIPW gain net of any cost, with positive as better."""
         return self.on_own_scale(outcome, self.gain(outcome, policy, rival, "aipw", net=True))
+
+    def area(
+        self, outcome: str, ranked: Policy, lottery: Policy, errors: Floats, followed: ByFold | None
+    ) -> Estimate:
+        """Return the AIPW gain of a policy that treats by rank, whose ranks add `errors`.
+
+        `followed` says how much each residual counts under each fold's ranking.
+        """
+        if ranked.coincides(lottery):
+            return Estimate(0.0, 0.0)
+        rewards, skew = self.rewards.of(outcome, "aipw"), self._skew(outcome, "aipw")
+        area = (
+            ValueEstimator(rewards)
+            .gain(ranked, lottery, errors)
+            ._replace(
+                parts=skew.parts(ranked.chances, lottery.chances),
+                untestable=bool(skew.events.sum() < FEWEST),
+            )
+        )
+        if followed is not None:
+            added = followed.map(partial(np.multiply, rewards.weighted_residual))
+            area = across_folds(area, added, rewards)
+        return self.on_own_scale(outcome, area)
 
     def effect(self, outcome: str, group: Group, at_edge: float | None = None) -> Estimate:
         """Return the AIPW effect within a group."""

@@ -35,11 +35,15 @@ class ValueEstimator:
         """Return the mean outcome if everyone followed `policy`."""
         return self._finish(self._linearize(policy))
 
-    def gain(self, policy: Policy, rival: Policy) -> Estimate:
-        """Return the paired difference in value, `policy` minus `rival`."""
+    def gain(self, policy: Policy, rival: Policy, errors: Floats | None = None) -> Estimate:
+        """Return the paired difference in value, `policy` minus `rival`.
+
+        `errors` is what each patient adds to the error by their part in defining the policies.
+        """
         first, second = self._linearize(policy), self._linearize(rival)
         shares = np.abs(first.shares - second.shares)
-        gain = _Linearized(first.estimate - second.estimate, first.terms - second.terms, shares)
+        terms = first.terms - second.terms + (0 if errors is None else self._sample.by_unit(errors))
+        gain = _Linearized(first.estimate - second.estimate, terms, shares)
         return self._finish(gain)._replace(untestable=first.untestable or second.untestable)
 
     def _linearize(self, policy: Policy) -> _Linearized:

@@ -21,11 +21,7 @@ class CrossValidation:
 
     sample: Sample
     fit: Fit
-
-    @cached_property
-    def partitions(self) -> Partitions:
-        """The folds."""
-        return self.fit.settings.cross_fitting.for_rules(self.sample)
+    partitions: Partitions
 
     @cached_property
     def fits(self) -> list[Fit]:

@@ -59,7 +59,8 @@ def _automatic(sample: Sample, drawn: list[list[Fold]]) -> Floats:
 
 def _by_least_squares(sample: Sample, folds: list[Fold]) -> Floats | None:
     if sample.outcome_design is None:  # "ols" takes in the confounders; a formula is as written
-        sample = replace(sample, outcome_design=covariates(sample, new_columns(sample)))
+        design = covariates(sample, new_columns(sample))
+        sample = replace(sample, outcome_design=design, adjusters=None, stratum_flags=None)
     known = ~np.isnan(sample.outcome.values)
     fewest = min(
         np.bincount(sample.arm[train], known[train], sample.n_arms).min() for train, _ in folds

@@ -1,13 +1,14 @@
-"""How the error of a value changes because a logistic model estimated the propensities."""
+"""How the error of a value changes because the propensities were estimated."""
 
 import numpy as np
 
-from fitr.arrays import Floats
+from fitr.arrays import Floats, Ints
 from fitr.nuisance.logit import crossed_blocks, information
 from fitr.nuisance.propensity import logit_design
 from fitr.sample import Sample
 
 _MOST_LEVERAGE = 0.5  # a level with one patient has a leverage of 1
+_FEWEST_IN_CELL = 3  # patients or clusters
 
 
 class FittedPropensity:
@@ -41,3 +42,36 @@ class FittedPropensity:
         for rows, crossed in crossed_blocks(design, chances):
             leverage[rows] -= np.einsum("ij,ij->i", crossed @ self._inverse, crossed)
         return self._weights * leverage
+
+
+class StratumShares:
+    """The arms' shares within each stratum: a saturated logit, which has a closed form."""
+
+    def __init__(self, sample: Sample, strata: Ints) -> None:
+        self._sample, self.strata = sample, strata
+        self._shape = (int(strata.max()) + 1, sample.n_arms)
+        self._cell = np.ravel_multi_index((strata, sample.arm), self._shape)
+        cells = np.unique(np.column_stack([self._cell, sample.units]), axis=0)[:, 0]
+        units = np.bincount(cells, minlength=np.prod(self._shape)).reshape(self._shape)
+        # Where an arm is tiny its spread cannot be seen. Known shares then give a safe error.
+        self._is_ample = (units.min(axis=1) >= _FEWEST_IN_CELL)[strata]
+        own = np.maximum(units[strata, sample.arm], 2)
+        self._inflation = np.sqrt(own / (own - 1))
+
+    def correction(self, errors: Floats) -> Floats:
+        """Return what to add to each patient's error, as it is under known propensities."""
+        weights, cell, strata = self._sample.weights, self._cell, self.strata
+        in_cell = np.bincount(cell, errors)[cell] / np.bincount(cell, weights)[cell]
+        in_stratum = np.bincount(strata, errors)[strata] / np.bincount(strata, weights)[strata]
+        corrected = (errors - weights * in_cell) * self._inflation + weights * in_stratum
+        return np.where(self._is_ample, corrected - errors, 0.0)
+
+
+PropensityModel = FittedPropensity | StratumShares
+
+
+def propensity_model(sample: Sample) -> PropensityModel:
+    """Return what estimated the propensities of a sample that was given none."""
+    if sample.confounders is None and sample.strata is not None:
+        return StratumShares(sample, sample.strata)
+    return FittedPropensity(sample)

@@ -10,6 +10,7 @@ from fitr.messages import InputError
 from fitr.nuisance.estimators import fit_clone
 from fitr.nuisance.folds import most_folds, split, unlabelled_arms
 from fitr.nuisance.logit import fit_logit, logit_chances
+from fitr.nuisance.models.columns import side_by_side
 from fitr.parallel import single_threaded_blas
 from fitr.sample import Sample
 
@@ -30,12 +31,14 @@ class Propensities(NamedTuple):
 def estimate_propensities(sample: Sample, classifier: Any, seed: int) -> Propensities:
     """Predict each patient from the other folds: by `classifier`, or without one by logit.
 
-    The logit uses `sample.confounders`, and the classifier the covariates of the rule.
+    The logit uses `sample.confounders`, and the classifier the covariates of the rule. Both see
+    any strata.
     """
     wanted = _LOGIT_FOLDS if classifier is None else _CLASSIFIER_FOLDS
     if len(sample) > _TWO_FOLDS_ABOVE:
         wanted = 2
-    columns = logit_design(sample) if classifier is None else sample.x
+    seen = side_by_side(sample.x, sample.stratum_flags)
+    columns = logit_design(sample) if classifier is None else seen
     codes = unlabelled_arms(sample)  # so that swapping the labels changes no model
     event = codes[sample.arm]
     weights = sample.weights / sample.weights.mean()
@@ -59,7 +62,8 @@ def logit_design(sample: Sample) -> Floats:
     ones = np.ones((len(sample), 1))
     if sample.confounders is None:
         return ones
-    varying = sample.confounders[:, np.ptp(sample.confounders, axis=0) > 0]
+    columns = side_by_side(sample.confounders, sample.stratum_flags)
+    varying = columns[:, np.ptp(columns, axis=0) > 0]
     return np.hstack([ones, (varying - varying.mean(axis=0)) / varying.std(axis=0)])
 
 

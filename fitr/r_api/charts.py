@@ -17,9 +17,11 @@ from fitr.report.plots.fusion_path import change_frame
 from fitr.report.plots.survival import survival_frame
 
 
-def chart(fit: RFit, kind: str, **options: Any) -> Record:
+def chart(fit: Any, kind: str, rule: str | None = None, **options: Any) -> Record:
     """Return the `chart` of one of the `PLOTS`, and the `frame` if the plot had to settle that."""
     analysis = fit.analysis_for(kind if kind == "importance" else f"plot_{kind}")
+    if rule is not None:  # of an evaluation
+        analysis = analysis.about(rule)
     if kind == "boundary":
         return _boundary(analysis, **options)
     plot = PLOTS[kind](analysis, **options)

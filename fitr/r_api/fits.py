@@ -3,32 +3,29 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from fitr.analysis.analysis import Analysis
 from fitr.analysis.fitted import FittedLinear, FittedTree
 from fitr.analysis.fitting import analyse, check_joint
 from fitr.arms import CONTROL
-from fitr.data.grouping import grouping
-from fitr.formula.labels import plain
-from fitr.formula.parsing import Formula, column_atom
-from fitr.frames import as_table
 from fitr.inference.covariance import Covariance
 from fitr.learn.fit import Fit
 from fitr.learn.learned import Learned
 from fitr.model import results_of
 from fitr.r_api import state
-from fitr.r_api.inputs import Record, over_sources, prepared, study_of
+from fitr.r_api.appraisals import RAppraisal
+from fitr.r_api.inputs import Record, prepared, study_of
 from fitr.r_api.rules import rule_to_json
 from fitr.report.text.rule import rule_lines
 from fitr.stages.results import StageResults
 
 
-class RFit:
+class RFit(RAppraisal):
     """`results` has the public interface, and the methods here give what else R needs."""
+
+    _analysis: Analysis
 
     def __init__(self, analysis: Analysis, inputs: Record, early_stage: int | None = None) -> None:
         """`early_stage` is the number of a stage that was learned from pseudo-outcomes."""
@@ -74,16 +71,11 @@ class RFit:
             resolved["penalty"] = settings.penalty
         if isinstance(settings.outcome_model, str):
             resolved["outcome_model"] = settings.outcome_model
-        first_rows = [np.argmax(study.sample.arm == arm) for arm in range(study.sample.n_arms)]
-        return {
-            "outcome": analysis.primary,
+        return super().record() | {
             "descriptive": self.early_stage is not None,
             "rule": rule_to_json(self.results.rule),
             "learned": state.write(analysis.fit.learned, study),
             "resolved": resolved,
-            "control": plain(study.coding.control),
-            "arm_rows": study.index[first_rows] + 1,  # a patient of each arm, counted from 1
-            "warnings": list(study.warnings),
             "terms": study.written.names,
             "coefficients": np.ravel(fitted.coefficients)
             if isinstance(fitted, FittedLinear)
@@ -94,21 +86,6 @@ class RFit:
             "leaves": rule_lines(fitted) if is_tree else None,
             "asked": self.results.rule._encoder.inputs if is_tree else None,
         }
-
-    def grouping(self, by: Record | None) -> pd.Series | None:
-        """Check the groups that R has made, and return them as `subgroups` takes them."""
-        if by is None:
-            return None
-        # Python's checks go by name, so they need the user's columns and not the design's.
-        request = over_sources(self._analysis.study.request, self.inputs, by["columns"])
-        designs = self.inputs["designs"].values()
-        terms = tuple((column_atom(name),) for design in designs for name in design["inputs"])
-        request = replace(request, covariates=Formula(None, terms))
-        for name in by["columns"]:
-            grouping(name, as_table({name: [0]}), request)
-        labels = by["groups"]["label"].rename(by["name"])
-        grouping(by["name"], as_table(labels.to_frame()), request)
-        return labels
 
     def covariance(self) -> Record:
         """Return the covariance of the coefficients, as `keep_covariance` takes it."""
@@ -125,10 +102,6 @@ class RFit:
         """Whether learning again, here and now, gives the same rule."""
         analysis = self._analysis
         return has_rule(analysis, analysis.fit.afresh(analysis.study.sample).learned)
-
-    def add_note(self, note: str) -> None:
-        """Put one more sentence among the summary's notes."""
-        self._analysis.notes.append(note)
 
 
 def has_rule(analysis: Analysis, learned: Learned) -> bool:

@@ -8,10 +8,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from fitr.analysis.fitting import prepare
-from fitr.data.request import Request, _check_covariates
+from fitr.data.by_arm import ByArm
+from fitr.data.given_rules import ColumnsRule
+from fitr.data.request import Request, check_covariates
 from fitr.data.rows import impute_notes, refuse_missing
-from fitr.data.study import Study, fit_study
+from fitr.data.study import DESIGNS, Study, fit_study
 from fitr.data.survival import is_survival, survival_atom
 from fitr.formula.cells import Layout, Term
 from fitr.formula.encoder import Encoder, Feature
@@ -30,8 +34,9 @@ _OWNERS = {
     "rule": "the covariates",
     "propensity": "the propensity's covariates",
     "outcome_model": "the covariates of outcome_model",
+    "adjust": "the covariates of adjust",
 }
-_FIELDS = {"rule": "x", "propensity": "confounders", "outcome_model": "outcome_design"}
+_FIELDS = dict(zip(_OWNERS, DESIGNS, strict=True))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,14 +112,20 @@ def request_of(inputs: Record, table: Table, estimators: Record) -> Request:
         roles["propensity"] = estimators["propensity"]
     for option in ("baseline", "cost"):
         roles.pop(option, None)
+    roles["compare"] = {name: _rule(rule) for name, rule in (roles.get("compare") or {}).items()}
     formula = replace(_formula(designs["rule"]), response=outcome)
     request = request_with_times(designs["rule"]["text"], formula, table, roles, times)
     for name, design in designs.items():
         terms = tuple((column_atom(column),) for column in design["inputs"])
         traced = over_sources(request, inputs, design["inputs"])
-        _check_covariates(traced, Formula(None, terms, _unnamed(design)), _OWNERS[name])
+        check_covariates(traced, Formula(None, terms, _unnamed(design)), _OWNERS[name])
     if design := designs.get("propensity"):
         request = replace(request, propensity=_formula(design), propensity_text=design["text"])
+    if design := designs.get("adjust"):
+        request = replace(request, adjust=_formula(design))
+    adjusting = [name for name in ("rule", "adjust")[request.learns :] if name in designs]
+    columns = (column for name in adjusting for column in designs[name]["inputs"])
+    request = replace(request, adjusted_for=tuple(columns))
     celled = {name: design for name, design in designs.items() if design.get("cells")}
     layouts = {_FIELDS[name]: partial(_layout, design) for name, design in celled.items()}
     return replace(request, layouts=dict(layouts))
@@ -126,6 +137,15 @@ def over_sources(request: Request, inputs: Record, used: list[str]) -> Request:
         response = replace(request.response, columns=tuple(inputs["response"]["inputs"]))
         request = replace(request, response=response)
     return by_source(request, inputs.get("sources") or {}, used)
+
+
+def _rule(rule: Any) -> Any:
+    """R has applied each fitted rule itself, and names the columns that hold its scores."""
+    if not isinstance(rule, dict) or "score_columns" not in rule:
+        return rule
+    entries = zip(rule["labels"], [0.0, *rule["score_columns"]], strict=True)
+    trained_on = None if rule["trained_on"] is None else np.asarray(rule["trained_on"], float)
+    return ColumnsRule(ByArm(tuple(entries)), trained_on, are_contrasts=False)
 
 
 def _layout(design: Record, encoder: Encoder) -> Layout:

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from fitr.data.request import Request, _as_list, _check_outcome_names, make_request
+from fitr.data.arguments import as_list, make_request
+from fitr.data.request import Request, check_outcome_names
 from fitr.data.survival import arguments, is_survival, names_in
 from fitr.formula.parsing import Atom, Formula, quote
 from fitr.frames import Table
@@ -32,10 +33,10 @@ def request_with_times(
     request = replace(
         request,
         secondary={name: times.get(name) or request.secondary[name] for name in written},
-        minimize=tuple(map(str, _as_list(roles["minimize"]))),
+        minimize=tuple(map(str, as_list(roles["minimize"]))),
         encoded=True,
     )
-    _check_outcome_names(request)
+    check_outcome_names(request)
     return request
 
 

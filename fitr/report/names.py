@@ -8,18 +8,32 @@ from fitr.arms import CONTROL
 from fitr.data.by_arm import ByArm, describe
 from fitr.data.study import Study
 from fitr.data.treatment import Coding
+from fitr.evaluation.evaluation import Evaluation
+from fitr.evaluation.evaluator import Evaluator
 from fitr.messages import joined
 from fitr.outcomes.outcome import Outcome
 from fitr.report.typesetting import percent
 from fitr.rules.names import arm_name
 
-_RULES = {"fitted": "the rule", "sepl": "the unfused rule"}
+_RULES = {"fitted": "the rule", "sepl": "the unfused rule", "lottery": "the lottery"}
 
 
 def policy_words(coding: Coding, name: str) -> str:
     """Put the name that a policy has in frames into words."""
     arm = coding.single_treatments.get(name)
-    return _RULES.get(name, f"the {name}") if arm is None else f"{arm_name(coding, arm)} for all"
+    return _RULES.get(name, name) if arm is None else f"{arm_name(coding, arm)} for all"
+
+
+def on_whom(evaluation: Evaluation) -> str:
+    """Say, for the end of a title, how the patients relate to the rule."""
+    if evaluation.is_cross_validated:
+        return ", held out"
+    return ", on new patients" * evaluation.study.request.learns
+
+
+def titled(evaluator: Evaluator, what: str) -> str:
+    """Start a title with "value" or "gain"."""
+    return f"Cross-validated {what}" if evaluator.is_cross_validated else what.capitalize()
 
 
 def mixture_words(coding: Coding, shares: Sequence[float]) -> str:

@@ -36,7 +36,7 @@ class SequenceAnalysis:
             kept, (only,) = cohort.kept, self.stages
             counted = only.study.kept.after(kept.n_dropped, kept.dropped)
             study = replace(only.study, kept=counted, notes=(*kept.notes, *only.study.notes))
-            self.stages = (replace(only, study=study),)
+            self.stages = (Analysis(study, only.fit),)
 
     @property
     def is_single(self) -> bool:

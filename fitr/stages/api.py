@@ -170,6 +170,9 @@ def _reasons() -> dict[str, str]:
         "was met in the study would not hold under them",
         "cost": "subtract what each patient's treatments cost from their outcome, as in "
         f"{say.formula('I(y - spent)')}, which charges every stage",
+        "adjust": "name those covariates in the formula of the stage at which they are known",
+        "strata": "name them in each stage's propensity, as in " + say.formula("~ site"),
+        "compare": "a given rule is for one decision, and does not say what the others would do",
         "horizon": _CENSORED,
         "estimand": _CENSORED,
         "freq_weights": "repeat the rows first, with "

@@ -70,7 +70,11 @@ class _Report:
             eligible = self.cohort.steps[place].eligible
             who = [f"For the patients marked by {eligible}:"] if eligible else []
             rule = rule_lines(stage.fitted, say.stage_coefficients(place))
-            rows[f"Stage {place + 1}"] = [*who, *rule, f"Recommends {recommended(stage.fitted)}."]
+            rows[f"Stage {place + 1}"] = [
+                *who,
+                *rule,
+                f"Recommends {recommended(stage.study, stage.fitted.arms)}.",
+            ]
         rows |= {
             "Outcome": self.primary.heading,
             "Gain": self._gain(),
@@ -88,7 +92,7 @@ class _Report:
                 (f"{name} {favouring(outcome, 'the rules')}", self._block(name))
                 for name, outcome in self.evaluator.outcomes.items()
             )
-            yield gains_table(blocks, "the rules'", self.alpha)
+            yield gains_table(self.evaluator, blocks, "the rules'", self.alpha)
 
     def _block(self, outcome: str) -> pd.DataFrame:
         value = self.evaluator.value(outcome, self.rules, "aipw").estimate

@@ -2,7 +2,7 @@
 
 COLUMN_ARGUMENTS <- c(
   "subset", "treatment", "secondary", "secondary_rules", "omega", "propensity", "outcome_model",
-  "weights", "freq_weights", "cost", "groups"
+  "weights", "freq_weights", "cost", "groups", "adjust", "strata", "compare", "rules"
 )
 STUDY_ARGUMENTS <- c("treated", "control", "missing", "budget", "horizon", "estimand")
 OPTIONS <- c(
@@ -30,6 +30,9 @@ read_call <- function(frame, call, caller, entry = "fitr") {
     if (is.null(given[[role]])) {
       return(value(role))
     }
+    if (role == "adjust") { # a formula, or names as `minimize` reads them
+      return(as_adjustment(read_argument(given$adjust, "minimize", data), data, given$adjust$env))
+    }
     found <- read_argument(given[[role]], role, data, ...)
     if (role %in% MODEL_ARGUMENTS) text_as_formula(found, data, given[[role]]$env) else found
   }
@@ -51,6 +54,7 @@ read_call <- function(frame, call, caller, entry = "fitr") {
   na.action <- if (identical(arguments$missing, "raise")) stats::na.omit else value("na.action")
   subset <- arguments$subset
   arguments$subset <- NULL
+  arguments$learns <- entry != "fitr_evaluate"
   prepared <- prepare(formula, data, arguments, options, subset, na.action)
   c(prepared, list(
     call = written_call(call, given, entry), origin = origin_of(given, formula, data, places)
@@ -72,6 +76,17 @@ read_formula <- function(formula, env, data) {
 text_as_formula <- function(x, data, env) {
   is_text <- is_string(x) && grepl("~", x, fixed = TRUE) && !x %in% names(data)
   if (is_text) as_input_error(stats::as.formula(x, env)) else x
+}
+
+as_adjustment <- function(x, data, env) {
+  x <- text_as_formula(x, data, env)
+  if (length(x) == 0 || is_formula(x)) {
+    return(if (is_formula(x)) x)
+  }
+  if (!is.character(x) || has_rows(x, nrow(data))) {
+    input_error("adjust takes a formula such as ~ age + site, or the names of columns.")
+  }
+  stats::as.formula(call("~", Reduce(function(a, b) call("+", a, b), lapply(x, as.name))), env)
 }
 
 # One outcome's values are named as they were written.

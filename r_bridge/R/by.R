@@ -12,7 +12,7 @@ read_by <- function(fit, expression, value, env, data = NULL) {
     return(read_by(fit, passed$code, passed$value(), passed$env, data))
   }
   variables <- free_names(expression)$variables
-  found <- find_columns(checked(fit), variables, data, env)
+  found <- find_columns(checked(fit, any_rule = TRUE), variables, data, env)
   reads <- intersect(variables, names(found$columns))
   if (is.name(expression) && length(reads) == 1 && is_meant(reads, env, fit, data)) reads <- NULL
   for (name in setdiff(variables, reads)) {
@@ -32,7 +32,7 @@ read_by <- function(fit, expression, value, env, data = NULL) {
   if (is_string(values)) {
     found <- find_columns(fit, values, data, env)
     if (!values %in% names(found$columns)) refuse_absent(values, found)
-    return(new_grouping(values, values, found$columns[[values]], fit))
+    return(new_grouping(values, values, found$columns[[values]], nrow(fit$model)))
   }
   if (is.character(values) && length(values) %in% 2:10 && length(values) < nrow(fit$model)) {
     input_error(
@@ -44,7 +44,8 @@ read_by <- function(fit, expression, value, env, data = NULL) {
   if (length(reads) == 0) values <- on_used_rows(values, fit, found)
   name <- if (is.name(expression)) as.character(expression) else "by"
   if (is.call(expression)) name <- deparse1(expression)
-  new_grouping(name, union(reads, dollar_columns(expression, fit$call$data)), values, fit)
+  columns <- union(reads, dollar_columns(expression, fit$call$data))
+  new_grouping(name, columns, values, nrow(fit$model))
 }
 
 # Whether a variable stands against the column of its name: it holds another column's name, or is
@@ -58,8 +59,21 @@ is_meant <- function(name, env, fit, data) {
   }
 }
 
-new_grouping <- function(name, columns, values, fit) {
-  values <- plain_column(one_per_row(values, nrow(fit$model), "by"))
+# The same for new patients, who have a value in each row of `newdata`.
+read_new_by <- function(argument, newdata) {
+  newdata <- as_data(newdata, "newdata")
+  values <- read_argument(argument, "by", newdata)
+  if (is_string(values)) {
+    column <- data_column(newdata, values, "named in by")
+    new_grouping(values, values, column, nrow(newdata))
+  } else if (!is.null(values)) {
+    name <- if (is.language(argument$code)) deparse1(argument$code) else "by"
+    new_grouping(name, source_of(values)$inputs, without_source(values), nrow(newdata))
+  }
+}
+
+new_grouping <- function(name, columns, values, n) {
+  values <- plain_column(one_per_row(values, n, "by"))
   labels <- factor(replace(values, is.na(values), NA), ordered = FALSE)
   first <- match(seq_len(nlevels(labels)), as.integer(labels))
   list(
@@ -160,7 +174,7 @@ refuse_absent <- function(name, found) {
 own_data <- function(fit) {
   inputs <- fit$state$inputs
   is_plain <- vapply(variables_of(fit$terms), is.name, NA)
-  roles <- column_names(inputs$roles[c("treatment", "weights", "groups")])
+  roles <- column_names(inputs$roles[c("treatment", "weights", "groups", "strata")])
   columns <- c(
     as.list(fit$covariates), as.list(fit$model)[which(is_plain)],
     as.list(inputs$table)[intersect(roles, names(inputs$table))]

@@ -2,7 +2,7 @@
 #'
 #' `fitr_value()` estimates the mean of each outcome if everyone followed each policy: `fitted`,
 #' `sepl` (the rule without fusion), `all_treated` and `all_control`, or with three or more arms
-#' `all_<label>`, and under a budget `lottery`. `fitr_gain()` estimates the
+#' `all_<label>`, under a budget `lottery`, and the rules of `compare`. `fitr_gain()` estimates the
 #' fitted rule's value minus each other policy's, so on an outcome that is minimized a negative
 #' gain favours the rule. Without `data`, both repeat all learning inside cross-validation.
 #'
@@ -11,7 +11,9 @@
 #' strength of fusion.
 #'
 #' @param fit A fit from [fitr()]. `fitr_value()` and `fitr_gain()` also take a sequence from
-#'   [fitr_stages()], whose policies are `fitted` and each fixed sequence of arms.
+#'   [fitr_stages()], whose policies are `fitted` and each fixed sequence of arms, or an
+#'   evaluation from [fitr_evaluate()].
+#' @param rule Of an evaluation, the name of the rule in question. Default: the first.
 #' @param data New patients. Value and gain need their treatment and outcomes too.
 #' @param estimator `"ipw"` for normalized inverse probability weighting, or `"aipw"` for its
 #'   cross-fitted, augmented form.
@@ -40,8 +42,9 @@ fitr_value <- function(fit, data = NULL, estimator = "ipw", level = 0.95, propen
 
 #' @rdname fitr_value
 #' @export
-fitr_gain <- function(fit, data = NULL, estimator = "aipw", level = 0.95, propensity = NULL) {
-  estimate(fit, "gain", data, estimator, level, propensity)
+fitr_gain <- function(fit, data = NULL, estimator = "aipw", level = 0.95, propensity = NULL,
+                      rule = NULL) {
+  estimate(fit, "gain", data, estimator, level, propensity, rule)
 }
 
 #' @rdname fitr_value
@@ -58,13 +61,14 @@ fitr_agreement <- function(fit, data = NULL) {
 #' @export
 fitr_fusion_path <- function(fit, estimator = "aipw") report(fit, "fusion_path", estimator)
 
-estimate <- function(fit, what, data, estimator, level, propensity) {
+estimate <- function(fit, what, data, estimator, level, propensity, rule = NULL) {
+  options <- rule_option(fit, rule)
   if (is_sequence(fit)) {
     return(estimate_sequence(fit, what, data, estimator, level, propensity))
   }
   patients <- new_patient_options(fit, data, propensity)
   if (is.null(patients)) {
-    return(report(fit, what, estimator, level))
+    return(report(fit, what, estimator, level, options))
   }
   evaluate(fit, what, c(patients, list(estimator = estimator, alpha = as_alpha(level))))
 }
@@ -75,6 +79,7 @@ new_patient_options <- function(fit, data, propensity) {
     if (!is.null(propensity)) input_error("`propensity` describes new patients: pass `data` too.")
     return(NULL)
   }
+  if (is_evaluation(fit)) input_error("For other patients, call fitr_evaluate() on their data.")
   data <- as_data(data, "data")
   entries <- by_arm(propensity, checked(fit)$predictor$labels, nrow(data))
   if (!is.null(entries)) propensity <- entries

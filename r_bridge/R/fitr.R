@@ -10,7 +10,7 @@
 #' So do the entries of `c()` and `list()`. An expression is computed again for new patients.
 #'
 #' Names are looked up in `data` first. If a variable has a column's name too:
-#' * `weights`, `freq_weights`, `groups` and `subset` take the column, as in [lm()].
+#' * `weights`, `freq_weights`, `groups`, `strata` and `subset` take the column, as in [lm()].
 #' * Elsewhere, a variable that holds names, or an argument of the calling function, is used. So is
 #'   one that holds a number, with a warning.
 #' * Against a variable with other values for each row, the column is used, with a warning.
@@ -100,6 +100,15 @@
 #'   average effect.
 #' @param min_leaf The fewest patients in a leaf of the tree. Default: 5% of them, or 20 if that is
 #'   fewer.
+#' @param adjust Baseline covariates that sharpen the estimates and stay out of the rule: a formula
+#'   such as `~ severity + site`, or columns. The models of the outcomes, of censoring and of
+#'   missingness use them beside the rule's own.
+#' @param strata The trial, site or stratum within which treatment was assigned, perhaps in
+#'   different ratios, given as `groups` is. The default propensities are then each stratum's
+#'   shares, and every nuisance model adjusts for the strata.
+#' @param compare A named list of other rules to judge beside the fitted one, in any form that
+#'   [fitr_evaluate()] takes. They add rows to values, gains, the summary and the plots, and do not
+#'   affect the fit.
 #' @param recipe A set of defaults: `"auto"`, the most accurate, or `"paper"`.
 #' @param lam,mu,kappa The penalty, the strength of fusion and the width of the ramp. A number
 #'   fixes it, a vector is a grid, and `NULL` takes the recipe's.
@@ -152,7 +161,7 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
                  omega = "pearson", outcome_model = NULL, solver = "auto", cost = 0, budget = NULL,
                  min_agreement = NULL, cv = 4, seed = NULL, n_jobs = NULL, progress = NULL,
                  ..., control = NULL, freq_weights = NULL, horizon = NULL, estimand = "rmst",
-                 depth = NULL, min_leaf = NULL) {
+                 depth = NULL, min_leaf = NULL, adjust = NULL, strata = NULL, compare = NULL) {
   refuse_dots(...) # what follows the dots cannot make a shortened name, such as `co`, ambiguous
   prepared <- read_call(environment(), match.call(), parent.frame())
   hand_over(prepared$estimators)

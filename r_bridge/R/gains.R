@@ -8,6 +8,11 @@
 #' `fitr_benefit_curve()` estimates the gain per patient, over the control for all, if only the
 #' highest-scoring share were treated. Both are held out, and their intervals hold one at a time.
 #'
+#' `fitr_qini()` estimates the area between that curve and the lottery's line, and so tests whether
+#' the ranking helps. `fitr_validate()` leaves out each level of `by`, such as a site, learns the
+#' rule from the others, and estimates its gain there. Its last rows pool the levels, with an
+#' interval that allows for differences between them.
+#'
 #' `fitr_test_heterogeneity()` tests whether the effect on the primary outcome, as a difference of
 #' means, varies with the rule's covariates at all. It can vary without changing which arm is best:
 #' [fitr_gain()] tests whether personalising helps.
@@ -21,16 +26,19 @@
 #' A table that has been computed is kept in the fit.
 #'
 #' @inheritParams fitr_value
-#' @param fit,object A fit from [fitr()].
+#' @param fit,object A fit from [fitr()]. Subgroups, the benefit curve and its area also take an
+#'   evaluation from [fitr_evaluate()].
 #' @param by What was known of each patient before treatment, with at most 50 levels: a column,
 #'   quoted or not, which need not be in the formula; an expression such as `cut(age, 3)`, evaluated
 #'   on the rows that the fit used; or a vector with a value for each row of the data, or for each
 #'   that was used. Missing values form a group. Default: the arm that each patient is recommended
 #'   by a rule that did not see them.
-#' @param data For `fitr_subgroups()`, the data of the fit. For `fitr_benefit_curve()`, new patients
-#'   with their treatment and outcomes, on whom to judge the final rule.
-#' @param newdata A data frame with the covariates. Default: the patients of the fit, in the rows of
-#'   [predict()][predict.fitr].
+#' @param data For `fitr_subgroups()` and `fitr_validate()`, the data of the fit. For
+#'   `fitr_benefit_curve()` and `fitr_qini()`, new patients with their treatment and outcomes, on
+#'   whom to judge the final rule.
+#' @param newdata For `fitr_subgroups()`, such new patients, to whom `by` then refers. For
+#'   `effects()`, a data frame with the covariates; by default the patients of the fit, in the rows
+#'   of [predict()][predict.fitr].
 #' @param ... Not used.
 #' @return
 #'   * `fitr_subgroups()`: a data frame with the columns `group`, `n`, `outcome`, `arm`, `estimate`,
@@ -38,6 +46,9 @@
 #'     fewer than three of the group's patients.
 #'   * `fitr_benefit_curve()`: a data frame with `share`, `outcome`, the same four, and `lottery`,
 #'     the gain from treating that share at random.
+#'   * `fitr_qini()`: a data frame with `outcome`, the same four, and `p_value`.
+#'   * `fitr_validate()`: a data frame with `group` as text, `n`, `outcome`, `policy` (the rival)
+#'     and the same four.
 #'   * `fitr_test_heterogeneity()`: an object of class `htest`. Its statistic is the log of a Bayes
 #'     factor, to be judged by the p-value.
 #'   * `effects()`: a data frame with a column for each outcome, or with three or more arms for each
@@ -51,16 +62,30 @@
 #' fitr_subgroups(fit, sex)
 #' fitr_subgroups(fit, age > 0)
 #' head(fitr_benefit_curve(fit))
+#' fitr_qini(fit)
 #' fitr_test_heterogeneity(fit)
 #' effects(fit, data.frame(age = c(-1, 1), bmi = 0))
 #' @export
-fitr_subgroups <- function(fit, by = NULL, data = NULL, level = 0.95) {
-  argument <- argument_of("by", environment(), parent.frame())
-  subgroup_table(fit, read_by(fit, argument$code, by, argument$env, data), level)
+fitr_subgroups <- function(fit, by = NULL, data = NULL, level = 0.95, newdata = NULL,
+                           propensity = NULL, rule = NULL) {
+  by <- groups_of(fit, argument_of("by", environment(), parent.frame()), data, newdata)
+  subgroup_table(fit, by, level, new_patient_options(fit, newdata, propensity), rule)
 }
 
-subgroup_table <- function(fit, by, level) {
-  table <- report(fit, "gains.subgroups", level = level, options = list(by = by))
+groups_of <- function(fit, by, data, newdata = NULL) {
+  if (!is.null(newdata)) {
+    return(read_new_by(by, newdata))
+  }
+  read_by(fit, by$code, by$value(), by$env, data)
+}
+
+subgroup_table <- function(fit, by, level, patients = NULL, rule = NULL) {
+  options <- c(list(by = by), rule_option(fit, rule))
+  table <- if (is.null(patients)) {
+    report(fit, "gains.subgroups", level = level, options = options)
+  } else {
+    evaluate(fit, "gains.subgroups", c(options, patients, list(alpha = as_alpha(level))))
+  }
   table$n <- as.integer(table$n)
   table$arm <- as_arms(table$arm, fit)
   table$group <- if (is.null(by)) as_arms(table$group, fit) else as_groups(table$group, by)
@@ -75,8 +100,24 @@ as_arms <- function(labels, fit) {
 
 #' @rdname fitr_subgroups
 #' @export
-fitr_benefit_curve <- function(fit, data = NULL, level = 0.95, propensity = NULL) {
-  estimate(checked(fit), "benefit_curve", data, NULL, level, propensity)
+fitr_benefit_curve <- function(fit, data = NULL, level = 0.95, propensity = NULL, rule = NULL) {
+  estimate(checked(fit, any_rule = TRUE), "benefit_curve", data, NULL, level, propensity, rule)
+}
+
+#' @rdname fitr_subgroups
+#' @export
+fitr_qini <- function(fit, data = NULL, level = 0.95, propensity = NULL, rule = NULL) {
+  estimate(checked(fit, any_rule = TRUE), "qini", data, NULL, level, propensity, rule)
+}
+
+#' @rdname fitr_subgroups
+#' @export
+fitr_validate <- function(fit, by, data = NULL, level = 0.95) {
+  if (missing(by)) input_error("`by` is needed, as in fitr_validate(fit, site).")
+  by <- groups_of(checked(fit), argument_of("by", environment(), parent.frame()), data)
+  table <- report(fit, "gains.validate", level = level, options = list(by = by))
+  table$n <- as.integer(table$n)
+  table
 }
 
 #' @rdname fitr_subgroups

@@ -24,7 +24,8 @@ part_of <- function(argument, code) {
 }
 
 # As in lm(), no variable stands against a column in these.
-ALWAYS_IN_DATA <- c("subset", "weights", "freq_weights", "groups")
+ALWAYS_IN_DATA <- c("subset", "weights", "freq_weights", "groups", "strata")
+RULE_ROLES <- c("secondary_rules", "compare", "rules")
 NUMBER_ROLES <- c("propensity", "cost", "omega")
 OUTCOME_ROLES <- c("secondary", "minimize")
 
@@ -42,7 +43,7 @@ read_argument <- function(argument, role, data, outcomes = NULL, tagged = FALSE)
   passed <- if (is.name(code) && !(data_first && label %in% known)) passed_on(label, argument$env)
   columns <- intersect(free_names(code)$variables, known)
   in_data <- function() {
-    by_name <- !role %in% c("subset", "outcome_model", "secondary_rules") &&
+    by_name <- !role %in% c("subset", "outcome_model", RULE_ROLES) &&
       !(tagged && role == "secondary")
     if (role == "minimize" || (is.name(code) && by_name)) {
       label
@@ -198,11 +199,11 @@ is_usable <- function(value, role, n, known) {
   if (is.null(value) || role == "subset") {
     role != "treatment"
   } else if (is.function(value)) {
-    role == "secondary_rules"
+    role %in% RULE_ROLES
   } else if (is.data.frame(value) || is.atomic(value) && NROW(value) == n) {
     role != "minimize" && NROW(value) == n
   } else if (is.character(value)) {
-    role %in% c("outcome_model", "omega", "secondary_rules") ||
+    role %in% c("outcome_model", "omega", RULE_ROLES) ||
       all(value %in% known | grepl("~|Surv\\s*\\(", value))
   } else if (is.atomic(value)) {
     role %in% NUMBER_ROLES && is.numeric(value) && (length(value) == 1 || !is.null(names(value)))

@@ -16,7 +16,7 @@
 #' | `"tree"` | The questions, and each leaf's arm and patients | |
 #' | `"overlap"` | The propensities in each arm | |
 #' | `"survival"` | Held-out survival under each policy | `outcome` |
-#' | `"subgroups"` | The effects within groups, as a forest plot | `level`, `by`, `data` |
+#' | `"subgroups"` | The effects within groups, as a forest plot | `level`, `by`, `newdata` |
 #' | `"benefit_curve"` | The gain at each share treated | `level`, `outcome`, `data`, `propensity` |
 #'
 #' @param x,object A fit from [fitr()].
@@ -32,7 +32,7 @@
 #' @param parameter `"lam"` or `"mu"`. Default: `"mu"` if it was tuned.
 #' @param covariates The columns across and up, or the first alone, quoted or not. Default: those
 #'   on which the rule depends most.
-#' @param by As in [fitr_subgroups()].
+#' @param by,newdata As in [fitr_subgroups()].
 #' @param data,propensity For `"subgroups"` and `"benefit_curve"`, as in [fitr_subgroups()]. For
 #'   `"boundary"`, the patients to draw in place of the fit's own.
 #' @return `autoplot()` returns a ggplot, and `plot()` a data frame, invisibly:
@@ -61,7 +61,7 @@ plot.fitr <- function(x,
                       ),
                       level = 0.95, ..., outcome = NULL, estimator = NULL, standardize = TRUE,
                       parameter = NULL, covariates = NULL, by = NULL, data = NULL,
-                      propensity = NULL) {
+                      propensity = NULL, newdata = NULL) {
   given <- graphical_parameters(...)
   made <- make_plot(x, which, environment(), parent.frame())
   draw_base(as_picture(made$chart, given[["ylim"]]), given)
@@ -73,7 +73,8 @@ plot.fitr <- function(x,
 #' @rawNamespace S3method(ggplot2::autoplot, fitr)
 autoplot.fitr <- function(object, which = "rule", level = 0.95, ..., outcome = NULL,
                           estimator = NULL, standardize = TRUE, parameter = NULL,
-                          covariates = NULL, by = NULL, data = NULL, propensity = NULL) {
+                          covariates = NULL, by = NULL, data = NULL, propensity = NULL,
+                          newdata = NULL) {
   refuse_dots(...)
   as_ggplot(as_picture(make_plot(object, which, environment(), parent.frame())$chart))
 }
@@ -90,16 +91,17 @@ autoplot.fitr_joint <- function(object, ...) checked(object)
 
 PLOT_ARGUMENTS <- c(
   "level", "outcome", "estimator", "standardize", "parameter", "covariates", "by", "data",
-  "propensity"
+  "propensity", "newdata", "rule"
 )
 
 # The `chart` and the `frame`. `method` holds the arguments, and was called from `env`.
 make_plot <- function(fit, which, method, env) {
-  which <- plot_name(which, checked(fit))
+  which <- plot_name(which, checked(fit, any_rule = TRUE))
   make <- get(paste0("plot_", which))
-  written <- Filter(function(name) !eval(call("missing", as.name(name)), method), PLOT_ARGUMENTS)
+  offered <- intersect(PLOT_ARGUMENTS, ls(method))
+  written <- Filter(function(name) !eval(call("missing", as.name(name)), method), offered)
   given <- without_nulls(lapply(stats::setNames(nm = written), plot_argument, fit, method, env))
-  taken <- intersect(names(formals(make)), PLOT_ARGUMENTS)
+  taken <- intersect(names(formals(make)), offered)
   for (name in setdiff(names(given), taken)) {
     message <- paste0(
       "`", name, "` does not apply to the ", which, " plot, which takes ",
@@ -117,7 +119,7 @@ plot_argument <- function(name, fit, method, env) {
   # A bare name is read as `minimize` reads it: as one of these, or else as a variable.
   among <- function(names) read_argument(argument(), "minimize", fit$model[0], names)
   value <- switch(name,
-    by = read_by(fit, argument()$code, method$by, argument()$env, method$data),
+    by = groups_of(fit, argument(), method$data, method$newdata),
     outcome = among(c(fit$state$inputs$response$name, fit$state$inputs$roles$secondary)),
     covariates = among(fit$predictor$design$inputs),
     method[[name]]
@@ -129,8 +131,8 @@ plot_argument <- function(name, fit, method, env) {
 }
 
 plot_name <- function(which, fit) {
-  choices <- eval(formals(plot.fitr)$which)
-  if (identical(which, choices[1:3])) which <- "rule" # a wrapper's copy of the first choices
+  choices <- eval(formals(if (is_evaluation(fit)) plot.fitr_evaluation else plot.fitr)$which)
+  if (identical(which, choices[1:3])) which <- choices[1] # a wrapper's copy of the first choices
   python <- c(values = "value", fusion_path = "path")
   if (is_string(which) && which %in% names(python)) which <- python[[which]]
   name <- one_of(which, choices, "which")
@@ -221,18 +223,25 @@ plot_survival <- function(fit, outcome = NULL) {
 }
 
 # `data` has served to read `by`.
-plot_subgroups <- function(fit, level, by = NULL, data = NULL) {
-  table <- subgroup_table(fit, by, level)
+plot_subgroups <- function(fit, level, by = NULL, data = NULL, newdata = NULL, propensity = NULL,
+                           rule = NULL) {
+  patients <- new_patient_options(fit, newdata, propensity)
+  table <- subgroup_table(fit, by, level, patients, rule)
   frame <- as_frame(table, nrow(table))
   if (!is.null(by)) frame$group <- as.character(frame$group)
-  reply <- chart_of(fit, "subgroups", frame = frame, by = by$name, alpha = as_alpha(level))
+  reply <- chart_of(fit, "subgroups",
+    frame = frame, by = by$name, alpha = as_alpha(level), data = patients$data,
+    propensity = patients$propensity, rule = rule
+  )
   with_frame(reply, table)
 }
 
-plot_benefit_curve <- function(fit, level, outcome = NULL, data = NULL, propensity = NULL) {
+plot_benefit_curve <- function(fit, level, outcome = NULL, data = NULL, propensity = NULL,
+                               rule = NULL) {
   patients <- new_patient_options(fit, data, propensity)
   chart_of(fit, "benefit_curve",
-    frame = if (is.null(patients)) fitr_benefit_curve(fit, level = level), outcome = outcome,
-    data = patients$data, propensity = patients$propensity, alpha = as_alpha(level)
+    frame = if (is.null(patients)) fitr_benefit_curve(fit, level = level, rule = rule),
+    outcome = outcome, data = patients$data, propensity = patients$propensity,
+    alpha = as_alpha(level), rule = rule
   )
 }

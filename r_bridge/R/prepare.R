@@ -49,14 +49,12 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
   table <- with_coding(table, coding)
   warnings <- c(warnings, coding_warnings(coding))
   notes <- c(left$note, as.character(Map(coding_words, coding, names(coding))))
-  rule_columns <- list()
-  for (name in names(resolved$rules)) {
-    rule <- resolved$rules[[name]]
-    column <- if (is.character(rule)) rule else unused_name(paste0(name, "_rule"), names(table))
-    if (!is.character(rule)) table[[column]] <- recommendations(rule, name, kept)
-    rule_columns[[name]] <- column
-  }
-  if (length(rule_columns) > 0) roles$secondary_rules <- rule_columns
+  added <- with_given_rules(table, resolved$rules, kept, judged = FALSE)
+  roles$secondary_rules <- added$roles
+  added <- with_given_rules(added$table, resolved$compared, kept, judged = TRUE)
+  roles$compare <- added$roles
+  roles$learns <- arguments$learns
+  table <- added$table
   for (name in names(designs)) {
     matrix <- design_matrix(designs[[name]], frames[[name]])
     assign <- attr(matrix, "assign")
@@ -74,7 +72,7 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
   described$rule$parts <- parts_for_words(designs$rule, frames$rule, is_tree)
   table <- with_patients(table, kept)
   options$omega <- resolved$omega
-  rules <- Filter(Negate(is.character), resolved$rules)
+  rules <- kept_rules(resolved$rules)
   list(
     inputs = list(
       table = as_frame(table, nrow(kept)), response = response, roles = roles, options = options,
@@ -87,7 +85,7 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
     reading = list(
       designs = designs, columns = names(resolved$columns), sources = resolved$sources,
       coding = coding, left_side = left$written,
-      rules = lapply(rules, function(rule) if (is.function(rule)) capture_function(rule) else rule)
+      rules = rules, compared = if (isTRUE(arguments$learns)) kept_rules(resolved$compared)
     ),
     data = kept, model = structure(frames$rule, row.names = attr(kept, "row.names")),
     treatment = take(treatment, used$rows), na.action = used$na.action, estimators = estimators,
@@ -95,7 +93,7 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
   )
 }
 
-MODEL_ARGUMENTS <- c("propensity", "outcome_model")
+MODEL_ARGUMENTS <- c("propensity", "outcome_model", "adjust")
 MODEL_NAMES <- c("auto", "ols", "linear", "logistic", "poisson", "robust")
 
 is_formula <- function(x) inherits(x, "formula")
@@ -113,6 +111,7 @@ refuse_fitted_model <- function(x, role) {
 
 check_left_sides <- function(formulas, treatment) {
   modelled <- list(propensity = as.name(treatment), outcome_model = formulas$rule[[2]])
+  modelled$adjust <- modelled$outcome_model
   for (name in names(formulas)[-1]) {
     if (length(formulas[[name]]) == 3 && !identical(formulas[[name]][[2]], modelled[[name]])) {
       input_error(
@@ -200,6 +199,11 @@ read_new_patients <- function(fit, data, agreement = FALSE, propensity = NULL) {
     }
     table <- with_response(table, response, new_frame(designs$rule, data), data)
     table <- with_coding(table, reading$coding)
+    for (name in names(reading[["compared"]])) {
+      role <- inputs$roles$compare[[name]]
+      columns <- if (is.list(role)) role$score_columns else role
+      table[columns] <- compared_columns(reading$compared[[name]], name, data)
+    }
   }
   if (!is.null(propensity)) designs$propensity <- NULL
   for (design in designs) {

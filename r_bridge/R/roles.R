@@ -76,6 +76,7 @@ resolve_roles <- function(arguments, data, left) {
     weights = optional("weights"),
     freq_weights = optional("freq_weights"),
     groups = optional("groups"),
+    strata = optional("strata"),
     cost = amounts("cost"),
     baseline = optional("outcome_model")
   )
@@ -85,14 +86,26 @@ resolve_roles <- function(arguments, data, left) {
       number_or_column(value, paste0(name, "_omega"), paste0("omega$", name))
     })
   }
-  rules <- each(rule_list(arguments$secondary_rules), function(rule, name) {
-    role <- paste0("secondary_rules$", name)
-    if (is.atomic(rule)) column(rule, paste0(name, "_rule"), role) else rule
-  })
+  given_rules <- function(argument) {
+    each(rule_list(arguments[[argument]], argument), function(rule, name) {
+      role <- paste0(argument, "$", name)
+      if (is_by_arm_scores(rule)) {
+        each(if (is.matrix(rule)) as.data.frame(rule) else rule, function(value, label) {
+          number_or_column(value, paste0(name, "_", label), paste0(role, "$", label))
+        })
+      } else if (is.atomic(rule)) {
+        column(rule, paste0(name, "_rule"), role)
+      } else {
+        rule
+      }
+    })
+  }
+  rules <- given_rules("secondary_rules")
+  compared <- c(given_rules("compare"), given_rules("rules"))
   budget <- for_arms(arguments$budget)
   list(
     roles = roles, omega = omega, rules = rules, columns = columns, budget = budget,
-    sources = sources, times = times
+    sources = sources, times = times, compared = compared
   )
 }
 
@@ -114,7 +127,8 @@ refuse_several <- function(names, role) {
 # Those of the second kind can be filled.
 required_columns <- function(resolved) {
   fillable <- c(resolved$roles[c("cost", "baseline")], if (is.list(resolved$omega)) resolved$omega)
-  design <- resolved$roles[c("treatment", "propensity", "weights", "freq_weights", "groups")]
+  design <- c("treatment", "propensity", "weights", "freq_weights", "groups", "strata")
+  design <- resolved$roles[design]
   list(design = unique(column_names(design)), fillable = unique(column_names(fillable)))
 }
 
@@ -133,43 +147,6 @@ named_list <- function(x, argument, example) {
     input_error(argument, " must be a list that names each entry once, as in ", example, ".")
   }
   as.list(x)
-}
-
-# Each rule as a vector, a column's name, a function, a `fitr_rule` or a fit's predictor.
-rule_list <- function(rules) {
-  if (is.null(rules)) {
-    return(list())
-  }
-  if (is.character(rules) && !is.null(names(rules))) rules <- as.list(rules)
-  rules <- named_list(rules, "secondary_rules", "list(sleep = rule)")
-  Map(rules, names(rules), f = function(rule, name) {
-    if (inherits(rule, "fitr")) {
-      checked(rule)$predictor
-    } else if (is_path(rule)) {
-      fitr_load_rule(rule)
-    } else if (is.function(rule) || inherits(rule, "fitr_rule") || is.atomic(rule)) {
-      rule
-    } else {
-      input_error(
-        "secondary_rules$", name, " is of class ", class(rule)[1], ". Wrap it in a function of ",
-        "the data frame that returns treatment labels."
-      )
-    }
-  })
-}
-
-is_path <- function(x) is_string(x) && (grepl("[/\\\\]|\\.json$", x) || utils::file_test("-f", x))
-
-recommendations <- function(rule, name, data) {
-  source <- paste0("Secondary rule '", name, "'")
-  labels <- tryCatch(
-    if (is.function(rule)) rule(data) else take_labels(rule, rule_scores(rule, data)),
-    error = function(error) {
-      input_error(source, " cannot be applied to this data. ", conditionMessage(error))
-    }
-  )
-  if (length(labels) == 1) labels <- rep(labels, nrow(data))
-  one_per_row(labels, nrow(data), paste("What", source, "returned"))
 }
 
 # `treated` or `control`, which may also be the label of a labelled treatment's code.

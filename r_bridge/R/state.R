@@ -4,10 +4,7 @@
 FIT_FORMAT <- 2L
 
 new_fit <- function(reply, prepared, call) {
-  inputs <- prepared$inputs
-  inputs$options[names(reply$resolved)] <- reply$resolved
-  inputs$roles$control <- whole_as_integer(reply$control)
-  inputs$warnings <- I(reply$warnings) # with `control` settled, not all would arise again
+  inputs <- settled_inputs(reply, prepared$inputs)
   design <- prepared$reading$designs$rule
   estimated <- c(TRUE, design$names %in% reply$terms)
   labels <- take(prepared$treatment, reply$arm_rows)
@@ -38,6 +35,13 @@ new_fit <- function(reply, prepared, call) {
   ))
 }
 
+settled_inputs <- function(reply, inputs) {
+  inputs$options[names(reply$resolved)] <- reply$resolved
+  inputs$roles$control <- whole_as_integer(reply$control)
+  inputs$warnings <- I(reply$warnings) # with `control` settled, not all would arise again
+  inputs
+}
+
 covariate_columns <- function(design, data) {
   names <- intersect(inputs_of(design, variables_of(without_response(design)$terms)), names(data))
   columns <- input_columns(names, data) # with their labels, for haven::as_factor()
@@ -46,7 +50,18 @@ covariate_columns <- function(design, data) {
 
 release <- function() unname(getNamespaceVersion("fitr"))
 
-checked <- function(fit) {
+# `any_rule` says that what is asked for needs no learned rule, so that an evaluation will do.
+checked <- function(fit, any_rule = FALSE) {
+  if (is_evaluation(fit)) {
+    if (!any_rule) {
+      input_error(
+        "This is an evaluation, in which no rule was learned. It has summary(), plot(), ",
+        "fitr_value(), fitr_gain(), fitr_subgroups(), fitr_benefit_curve() and fitr_qini()."
+      )
+    }
+    check_format(fit, EVALUATION_FORMAT)
+    return(fit)
+  }
   if (is_sequence(fit)) {
     input_error(
       "This is a sequence of decisions, which has summary(), fitr_value() and fitr_gain(). For ",
@@ -92,7 +107,12 @@ live_id <- function(fit) {
   fit$state$id
 }
 
-report <- function(fit, ...) kept_result(checked(fit), ...)
+OF_ANY_RULE <- c(
+  "summary", "value", "gain", "benefit_curve", "qini", "gains.subgroups", "charts.chart",
+  "charts.survival_curves"
+)
+
+report <- function(fit, what, ...) kept_result(checked(fit, what %in% OF_ANY_RULE), what, ...)
 
 # Computed once, so that what a fit has reported never changes. `what` and `options` are those of
 # `report` in operations.py. `resampling` says that the result runs the learner again.
@@ -131,7 +151,7 @@ numbered_key <- function(reported, stem, options) {
 
 # A result that is not kept, because it is about new patients.
 evaluate <- function(fit, what, options, resampling = FALSE) {
-  entry <- compute(checked(fit), what, options, resampling)
+  entry <- compute(checked(fit, what %in% OF_ANY_RULE), what, options, resampling)
   if (resampling && !is.null(entry$caveat)) warn(entry$caveat)
   entry$value
 }
@@ -164,5 +184,5 @@ compute_defaults <- function(fit) {
   summary(fit)
   fitr_value(fit, estimator = "aipw")
   fitr_gain(fit, estimator = "ipw")
-  if (fit$tuning$method != "sepl") fitr_fusion_path(fit)
+  if (!is_evaluation(fit) && fit$tuning$method != "sepl") fitr_fusion_path(fit)
 }

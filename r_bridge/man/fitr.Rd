@@ -43,7 +43,10 @@ fitr(
   horizon = NULL,
   estimand = "rmst",
   depth = NULL,
-  min_leaf = NULL
+  min_leaf = NULL,
+  adjust = NULL,
+  strata = NULL,
+  compare = NULL
 )
 }
 \arguments{
@@ -149,6 +152,18 @@ average effect.}
 
 \item{min_leaf}{The fewest patients in a leaf of the tree. Default: 5\% of them, or 20 if that is
 fewer.}
+
+\item{adjust}{Baseline covariates that sharpen the estimates and stay out of the rule: a formula
+such as \code{~ severity + site}, or columns. The models of the outcomes, of censoring and of
+missingness use them beside the rule's own.}
+
+\item{strata}{The trial, site or stratum within which treatment was assigned, perhaps in
+different ratios, given as \code{groups} is. The default propensities are then each stratum's
+shares, and every nuisance model adjusts for the strata.}
+
+\item{compare}{A named list of other rules to judge beside the fitted one, in any form that
+\code{\link[=fitr_evaluate]{fitr_evaluate()}} takes. They add rows to values, gains, the summary and the plots, and do not
+affect the fit.}
 }
 \value{
 An object of class \code{fitr}. Besides its methods, it has the elements \code{tuning} (the choices
@@ -169,7 +184,7 @@ So do the entries of \code{c()} and \code{list()}. An expression is computed aga
 
 Names are looked up in \code{data} first. If a variable has a column's name too:
 \itemize{
-\item \code{weights}, \code{freq_weights}, \code{groups} and \code{subset} take the column, as in \code{\link[=lm]{lm()}}.
+\item \code{weights}, \code{freq_weights}, \code{groups}, \code{strata} and \code{subset} take the column, as in \code{\link[=lm]{lm()}}.
 \item Elsewhere, a variable that holds names, or an argument of the calling function, is used. So is
 one that holds a number, with a warning.
 \item Against a variable with other values for each row, the column is used, with a warning.

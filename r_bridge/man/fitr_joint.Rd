@@ -43,7 +43,10 @@ fitr_joint(
   horizon = NULL,
   estimand = "rmst",
   depth = NULL,
-  min_leaf = NULL
+  min_leaf = NULL,
+  adjust = NULL,
+  strata = NULL,
+  compare = NULL
 )
 }
 \arguments{
@@ -145,6 +148,18 @@ average effect.}
 
 \item{min_leaf}{The fewest patients in a leaf of the tree. Default: 5\% of them, or 20 if that is
 fewer.}
+
+\item{adjust}{Baseline covariates that sharpen the estimates and stay out of the rule: a formula
+such as \code{~ severity + site}, or columns. The models of the outcomes, of censoring and of
+missingness use them beside the rule's own.}
+
+\item{strata}{The trial, site or stratum within which treatment was assigned, perhaps in
+different ratios, given as \code{groups} is. The default propensities are then each stratum's
+shares, and every nuisance model adjusts for the strata.}
+
+\item{compare}{A named list of other rules to judge beside the fitted one, in any form that
+\code{\link[=fitr_evaluate]{fitr_evaluate()}} takes. They add rows to values, gains, the summary and the plots, and do not
+affect the fit.}
 }
 \value{
 A list of class \code{fitr_joint}, with a fit like that of \code{\link[=fitr]{fitr()}} for each outcome, the

@@ -3,20 +3,41 @@
 \name{fitr_subgroups}
 \alias{fitr_subgroups}
 \alias{fitr_benefit_curve}
+\alias{fitr_qini}
+\alias{fitr_validate}
 \alias{fitr_test_heterogeneity}
 \alias{effects.fitr}
 \title{Who gains, and how much}
 \usage{
-fitr_subgroups(fit, by = NULL, data = NULL, level = 0.95)
+fitr_subgroups(
+  fit,
+  by = NULL,
+  data = NULL,
+  level = 0.95,
+  newdata = NULL,
+  propensity = NULL,
+  rule = NULL
+)
 
-fitr_benefit_curve(fit, data = NULL, level = 0.95, propensity = NULL)
+fitr_benefit_curve(
+  fit,
+  data = NULL,
+  level = 0.95,
+  propensity = NULL,
+  rule = NULL
+)
+
+fitr_qini(fit, data = NULL, level = 0.95, propensity = NULL, rule = NULL)
+
+fitr_validate(fit, by, data = NULL, level = 0.95)
 
 fitr_test_heterogeneity(fit)
 
 \method{effects}{fitr}(object, newdata = NULL, ...)
 }
 \arguments{
-\item{fit, object}{A fit from \code{\link[=fitr]{fitr()}}.}
+\item{fit, object}{A fit from \code{\link[=fitr]{fitr()}}. Subgroups, the benefit curve and its area also take an
+evaluation from \code{\link[=fitr_evaluate]{fitr_evaluate()}}.}
 
 \item{by}{What was known of each patient before treatment, with at most 50 levels: a column,
 quoted or not, which need not be in the formula; an expression such as \code{cut(age, 3)}, evaluated
@@ -24,16 +45,20 @@ on the rows that the fit used; or a vector with a value for each row of the data
 that was used. Missing values form a group. Default: the arm that each patient is recommended
 by a rule that did not see them.}
 
-\item{data}{For \code{fitr_subgroups()}, the data of the fit. For \code{fitr_benefit_curve()}, new patients
-with their treatment and outcomes, on whom to judge the final rule.}
+\item{data}{For \code{fitr_subgroups()} and \code{fitr_validate()}, the data of the fit. For
+\code{fitr_benefit_curve()} and \code{fitr_qini()}, new patients with their treatment and outcomes, on
+whom to judge the final rule.}
 
 \item{level}{The level of the confidence intervals.}
+
+\item{newdata}{For \code{fitr_subgroups()}, such new patients, to whom \code{by} then refers. For
+\code{effects()}, a data frame with the covariates; by default the patients of the fit, in the rows
+of \link[=predict.fitr]{predict()}.}
 
 \item{propensity}{The new patients' propensities: a number, a column's name or a vector, or
 those by arm. Default: as in the fit.}
 
-\item{newdata}{A data frame with the covariates. Default: the patients of the fit, in the rows of
-\link[=predict.fitr]{predict()}.}
+\item{rule}{Of an evaluation, the name of the rule in question. Default: the first.}
 
 \item{...}{Not used.}
 }
@@ -44,6 +69,9 @@ those by arm. Default: as in the fit.}
 fewer than three of the group's patients.
 \item \code{fitr_benefit_curve()}: a data frame with \code{share}, \code{outcome}, the same four, and \code{lottery},
 the gain from treating that share at random.
+\item \code{fitr_qini()}: a data frame with \code{outcome}, the same four, and \code{p_value}.
+\item \code{fitr_validate()}: a data frame with \code{group} as text, \code{n}, \code{outcome}, \code{policy} (the rival)
+and the same four.
 \item \code{fitr_test_heterogeneity()}: an object of class \code{htest}. Its statistic is the log of a Bayes
 factor, to be judged by the p-value.
 \item \code{effects()}: a data frame with a column for each outcome, or with three or more arms for each
@@ -59,6 +87,11 @@ in the chance of surviving.
 \code{fitr_subgroups()} estimates the effect on every outcome within groups of patients, by AIPW.
 \code{fitr_benefit_curve()} estimates the gain per patient, over the control for all, if only the
 highest-scoring share were treated. Both are held out, and their intervals hold one at a time.
+
+\code{fitr_qini()} estimates the area between that curve and the lottery's line, and so tests whether
+the ranking helps. \code{fitr_validate()} leaves out each level of \code{by}, such as a site, learns the
+rule from the others, and estimates its gain there. Its last rows pool the levels, with an
+interval that allows for differences between them.
 
 \code{fitr_test_heterogeneity()} tests whether the effect on the primary outcome, as a difference of
 means, varies with the rule's covariates at all. It can vary without changing which arm is best:
@@ -84,6 +117,7 @@ fitr_subgroups(fit)
 fitr_subgroups(fit, sex)
 fitr_subgroups(fit, age > 0)
 head(fitr_benefit_curve(fit))
+fitr_qini(fit)
 fitr_test_heterogeneity(fit)
 effects(fit, data.frame(age = c(-1, 1), bmi = 0))
 \dontshow{\}) # examplesIf}

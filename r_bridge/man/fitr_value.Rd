@@ -20,7 +20,8 @@ fitr_gain(
   data = NULL,
   estimator = "aipw",
   level = 0.95,
-  propensity = NULL
+  propensity = NULL,
+  rule = NULL
 )
 
 fitr_agreement(fit, data = NULL)
@@ -29,7 +30,8 @@ fitr_fusion_path(fit, estimator = "aipw")
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=fitr]{fitr()}}. \code{fitr_value()} and \code{fitr_gain()} also take a sequence from
-\code{\link[=fitr_stages]{fitr_stages()}}, whose policies are \code{fitted} and each fixed sequence of arms.}
+\code{\link[=fitr_stages]{fitr_stages()}}, whose policies are \code{fitted} and each fixed sequence of arms, or an
+evaluation from \code{\link[=fitr_evaluate]{fitr_evaluate()}}.}
 
 \item{data}{New patients. Value and gain need their treatment and outcomes too.}
 
@@ -40,6 +42,8 @@ cross-fitted, augmented form.}
 
 \item{propensity}{The new patients' propensities: a number, a column's name or a vector, or
 those by arm. Default: as in the fit.}
+
+\item{rule}{Of an evaluation, the name of the rule in question. Default: the first.}
 }
 \value{
 A data frame with these columns:
@@ -53,7 +57,7 @@ A data frame with these columns:
 \description{
 \code{fitr_value()} estimates the mean of each outcome if everyone followed each policy: \code{fitted},
 \code{sepl} (the rule without fusion), \code{all_treated} and \code{all_control}, or with three or more arms
-\verb{all_<label>}, and under a budget \code{lottery}. \code{fitr_gain()} estimates the
+\verb{all_<label>}, under a budget \code{lottery}, and the rules of \code{compare}. \code{fitr_gain()} estimates the
 fitted rule's value minus each other policy's, so on an outcome that is minimized a negative
 gain favours the rule. Without \code{data}, both repeat all learning inside cross-validation.
 }

@@ -18,7 +18,8 @@
   covariates = NULL,
   by = NULL,
   data = NULL,
-  propensity = NULL
+  propensity = NULL,
+  newdata = NULL
 )
 
 \method{autoplot}{fitr}(
@@ -33,7 +34,8 @@
   covariates = NULL,
   by = NULL,
   data = NULL,
-  propensity = NULL
+  propensity = NULL,
+  newdata = NULL
 )
 }
 \arguments{
@@ -59,7 +61,7 @@ compare.}
 \item{covariates}{The columns across and up, or the first alone, quoted or not. Default: those
 on which the rule depends most.}
 
-\item{by}{As in \code{\link[=fitr_subgroups]{fitr_subgroups()}}.}
+\item{by, newdata}{As in \code{\link[=fitr_subgroups]{fitr_subgroups()}}.}
 
 \item{data, propensity}{For \code{"subgroups"} and \code{"benefit_curve"}, as in \code{\link[=fitr_subgroups]{fitr_subgroups()}}. For
 \code{"boundary"}, the patients to draw in place of the fit's own.}
@@ -95,7 +97,7 @@ returns it as a ggplot.
    \code{"tree"} \tab The questions, and each leaf's arm and patients \tab  \cr
    \code{"overlap"} \tab The propensities in each arm \tab  \cr
    \code{"survival"} \tab Held-out survival under each policy \tab \code{outcome} \cr
-   \code{"subgroups"} \tab The effects within groups, as a forest plot \tab \code{level}, \code{by}, \code{data} \cr
+   \code{"subgroups"} \tab The effects within groups, as a forest plot \tab \code{level}, \code{by}, \code{newdata} \cr
    \code{"benefit_curve"} \tab The gain at each share treated \tab \code{level}, \code{outcome}, \code{data}, \code{propensity} \cr
 }
 }

@@ -238,7 +238,7 @@ def test_a_series_in_another_order(data, clean):
 
 def test_the_dot_takes_in_the_designs_columns(data):
     data = data.drop(columns="sleep").assign(
-        w=data["dose"] ** 2, ward=np.arange(120) % 9, p=0.5, serial=np.arange(120)[::-1] + 1001
+        w=data["dose"] ** 2, ward=np.arange(120) % 20, p=0.5, serial=np.arange(120)[::-1] + 1001
     )
     options = {"weights": "w", "groups": "ward", "propensity": "p"}
     assert warnings_of(data, "y ~ . - arm", **options) == (

@@ -115,3 +115,19 @@ def test_with_three_arms_folds_and_a_classifiers_propensities_ignore_the_arms_or
     assert ours.clipped > 0
     assert ours.values.min() == 0.01
     assert_allclose(ours.values.sum(axis=1), 1)
+
+
+def test_effects_equal_the_doubly_robust_scores_of_grf():
+    """From get_scores() of grf 2.6.1, on a forest that was given these nuisance estimates."""
+    arm, treated, y, *means, scores = np.transpose(
+        [
+            [1, 0.60, 0.84, 0.83, 1.21, -0.2366666666667],
+            [0, 0.54, 1.51, 0.33, 0.59, -2.3052173913043],
+            [1, 0.49, 0.16, -0.14, 0.52, -0.0746938775510],
+            [0, 0.62, 0.08, 0.95, 1.33, 2.6694736842105],
+            [1, 0.66, -0.66, 1.26, 1.34, -2.9503030303030],
+            [0, 0.41, -0.50, -0.79, -0.27, 0.0284745762712],
+        ]
+    )
+    rewards = Rewards(sample_of(arm.astype(int), y, treated), np.transpose(means))
+    assert rewards.effects[:, 0] == pytest.approx(scores, abs=1e-12)

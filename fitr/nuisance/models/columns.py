@@ -6,9 +6,15 @@ from fitr.arrays import Floats, Ints
 from fitr.sample import Sample
 
 
+def side_by_side(first: Floats, *others: Floats | None) -> Floats:
+    """Join those blocks of columns that exist."""
+    present = [block for block in others if block is not None]
+    return np.hstack([first, *present]) if present else first
+
+
 def _other_columns(sample: Sample) -> Floats:
-    parts = [part for part in (sample.confounders, sample.outcome_design) if part is not None]
-    return np.hstack([np.empty((len(sample), 0)), *parts])
+    parts = (sample.confounders, sample.outcome_design, sample.adjusters, sample.stratum_flags)
+    return side_by_side(np.empty((len(sample), 0)), *parts)
 
 
 def covariates(sample: Sample, extra: Ints) -> Floats:
@@ -17,7 +23,7 @@ def covariates(sample: Sample, extra: Ints) -> Floats:
 
 
 def new_columns(sample: Sample) -> Ints:
-    """Find the confounders and formula columns that repeat no earlier column."""
+    """Find the other columns that repeat no earlier column."""
     seen = {column.tobytes() for column in sample.x.T}
     new = []
     for position, column in enumerate(_other_columns(sample).T):

@@ -8,6 +8,7 @@ import numpy as np
 
 from fitr.arrays import Floats
 from fitr.core.scaling import standardizer
+from fitr.nuisance.models.columns import side_by_side
 from fitr.nuisance.models.families import Family
 from fitr.nuisance.models.regression import least_squares
 from fitr.sample import Sample, for_every_arm
@@ -49,4 +50,5 @@ class LinearMean:
 
 def linear_design(sample: Sample) -> Floats:
     """Return the columns that `LeastSquares` regresses on."""
-    return sample.x if sample.outcome_design is None else sample.outcome_design
+    own = sample.x if sample.outcome_design is None else sample.outcome_design
+    return side_by_side(own, sample.adjusters, sample.stratum_flags)

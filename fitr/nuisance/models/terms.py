@@ -145,7 +145,7 @@ def select(
     activity = np.zeros((2, width))
     np.maximum.at(activity, (side, owner), search.shrinkage[rest])
     promise = 0.15 + np.array([activity.max(axis=0), 0.25 * activity[0] + 0.75 * activity[1]])
-    promise /= promise.mean(axis=1, keepdims=True)
+    promise /= promise.sum(axis=1, keepdims=True) / max(width, 1)  # there may be no covariate
     curved = search.family[rest] % priors.MODIFIER != priors.LINE
     search.odds[rest] = np.where(curved, promise[side, owner], 1.0)
     if len(contrasts) > 1:
@@ -217,7 +217,7 @@ class _Search:
         self.add_singles(modifying[block[:count]], 1 + contrast[:count])
 
     def _kind(self, block: Ints) -> Ints:
-        return (block - 1) // ((len(self.blocks) - 1) // 4)
+        return (block - 1) // max((len(self.blocks) - 1) // 4, 1)
 
     @property
     def _noise(self) -> float:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitr.analysis.analysis import Analysis
+from fitr.analysis.appraisal import Appraisal
 from fitr.arms import CONTROL
-from fitr.evaluation.applied import CrossValidatedRule
 from fitr.evaluation.benefit_curve import lottery_arm
 from fitr.evaluation.evaluation import Evaluation
+from fitr.report.names import on_whom, policy_words
 from fitr.report.plots.chart import Axis, Chart, Mark, Plot, zero
 from fitr.report.plots.style import BLACK, BLUE, GREY, folded, level, one_line
 from fitr.report.tables.values import chosen_outcome
@@ -22,7 +22,7 @@ _EDGE = 15  # percent of the axis; nearer to its ends, numbers go in the legend
 
 
 def benefit_plot(
-    analysis: Analysis,
+    analysis: Appraisal,
     alpha: float,
     outcome: str | None = None,
     data: Any = None,
@@ -42,7 +42,7 @@ def _chart(evaluation: Evaluation, curve: pd.DataFrame, outcome: str, alpha: flo
     study = evaluation.study
     percent, two_arms = 100 * curve["share"], study.sample.n_arms == 2
     arm, control = (arm_name(study.coding, code) for code in (lottery_arm(evaluation), CONTROL))
-    by_rule = f"ranked by the rule ({level(alpha)})"
+    by_rule = folded(f"ranked by {policy_words(study.coding, evaluation.name)} ({level(alpha)})")
     by_lot = "chosen by lottery" if two_arms else folded(f"by lottery, all given {arm}")
     marks = [
         zero("y"),
@@ -54,9 +54,8 @@ def _chart(evaluation: Evaluation, curve: pd.DataFrame, outcome: str, alpha: flo
         marks += _at_budget(curve, budget)
     measured = study.outcome(outcome)
     given = arm if two_arms else f"an arm other than {control}"
-    where = "held out" if isinstance(evaluation.rule, CrossValidatedRule) else "on new patients"
     return Chart(
-        one_line(f"{outcome}: change from giving everyone {control}, {where}"),
+        one_line(f"{outcome}: change from giving everyone {control}{on_whom(evaluation)}"),
         Axis(one_line(f"Patients given {given} (%)"), (0, 100)),
         Axis(f"Change in {one_line(measured.measure)}\n({measured.direction})"),
         marks,

@@ -139,7 +139,13 @@ class Plots:
         return self._draw("survival", ax, outcome=outcome)
 
     def plot_subgroups(
-        self, ax: Axes | None = None, *, by: Any = None, alpha: float = 0.05
+        self,
+        ax: Axes | None = None,
+        *,
+        by: Any = None,
+        alpha: float = 0.05,
+        data: Any = None,
+        propensity: Any = None,
     ) -> Axes:
         """Plot what each group gains and loses on every outcome, as a forest plot.
 
@@ -150,10 +156,10 @@ class Plots:
         ----------
         ax : Axes, optional
             Where to draw. Default: a new figure.
-        by, alpha
+        by, alpha, data, propensity
             As in `subgroups`.
         """
-        return self._draw("subgroups", ax, by=by, alpha=alpha)
+        return self._draw("subgroups", ax, by=by, alpha=alpha, data=data, propensity=propensity)
 
     def plot_benefit_curve(
         self,

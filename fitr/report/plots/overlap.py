@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fitr.analysis.analysis import Analysis
+from fitr.analysis.appraisal import Appraisal
 from fitr.arms import CONTROL
 from fitr.data.study import Study
 from fitr.messages import say
@@ -17,7 +17,7 @@ _EDGES = np.linspace(0, 1, 41)
 _QUARTILES = ["least", "lower", "median", "upper", "most"]
 
 
-def overlap_plot(analysis: Analysis) -> Plot:
+def overlap_plot(analysis: Appraisal) -> Plot:
     """Mirrored histograms for two arms, and ranges for more."""
     study, frame = analysis.study, _frame(analysis.study)
     return Plot((_histograms if study.sample.n_arms == 2 else _ranges)(study, frame), frame)

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitr.analysis.analysis import Analysis
+from fitr.analysis.appraisal import Appraisal
 from fitr.arms import CONTROL
 from fitr.data.study import Study
+from fitr.evaluation.evaluation import Evaluation
+from fitr.report.names import on_whom
 from fitr.report.plots.chart import Axis, Chart, Mark, Plot, room_for, rows, zero
 from fitr.report.plots.style import GREY, arm_style, level, one_line
 from fitr.report.tables.who_gains import subgroup_frame
@@ -17,16 +19,22 @@ from fitr.rules.names import arm_name
 
 
 def subgroups_plot(
-    analysis: Analysis, alpha: float, by: Any = None, frame: pd.DataFrame | None = None
+    analysis: Appraisal,
+    alpha: float,
+    by: Any = None,
+    data: Any = None,
+    propensity: Any = None,
+    frame: pd.DataFrame | None = None,
 ) -> Plot:
     """With a `frame`, `by` only names what made its groups."""
-    frame = subgroup_frame(analysis.held_out, by, alpha) if frame is None else frame
-    return Plot(_chart(analysis, frame, by, alpha))
+    evaluation = analysis.evaluation(data, propensity)
+    frame = subgroup_frame(evaluation, by, alpha) if frame is None else frame
+    return Plot(_chart(evaluation, frame, by, alpha))
 
 
-def _chart(analysis: Analysis, frame: pd.DataFrame, by: Any, alpha: float) -> Chart:
+def _chart(evaluation: Evaluation, frame: pd.DataFrame, by: Any, alpha: float) -> Chart:
     """A heading for each group of `subgroup_frame`, above a row for each outcome and arm."""
-    study, outcomes = analysis.study, list(frame["outcome"].unique())
+    study, outcomes = evaluation.study, list(frame["outcome"].unique())
     others, several = len(study.coding.labels) - 1, len(outcomes) > 1
     group, place = np.divmod(np.arange(len(frame)), len(outcomes) * others)
     at, arms = np.arange(len(frame)) + group + 1, 1 + place % others
@@ -37,7 +45,7 @@ def _chart(analysis: Analysis, frame: pd.DataFrame, by: Any, alpha: float) -> Ch
     for row, one in zip(headings, frame[place == 0].itertuples(), strict=True):
         names[row] = f"{_group_name(study, by, one.group)} (n = {one.n:,.0f})"
 
-    scales = {name: _scale(analysis, name) if several else 1.0 for name in outcomes}
+    scales = {name: _scale(evaluation, name) if several else 1.0 for name in outcomes}
     shown = frame[["estimate", "ci_lower", "ci_upper"]].div(frame["outcome"].map(scales), axis=0)
     colours = [arm_style(arm)[0] for arm in arms]
     marks = [
@@ -52,7 +60,9 @@ def _chart(analysis: Analysis, frame: pd.DataFrame, by: Any, alpha: float) -> Ch
     y = rows(names, bold=headings)
     numbers = [f"Effect ({level(alpha)})", *_numbers(frame)]
     return Chart(
-        one_line(f"Effect of {given} against {arm_name(study.coding, CONTROL)}, held out"),
+        one_line(
+            f"Effect of {given} against {arm_name(study.coding, CONTROL)}{on_whom(evaluation)}"
+        ),
         Axis("Benefit in standard deviations\n(right is better)" if several else label),
         y,
         marks,
@@ -77,9 +87,9 @@ def _row_name(study: Study, outcome: str, arm: int | None, several: bool) -> str
     return f"{name}, {arm_name(study.coding, arm)}" if several else arm_name(study.coding, arm)
 
 
-def _scale(analysis: Analysis, name: str) -> float:
+def _scale(evaluation: Evaluation, name: str) -> float:
     """Return the outcome's standard deviation, negative if lower is better."""
-    sample = analysis.rewards.pseudo.sample
+    sample = evaluation.rewards.pseudo.sample
     outcome = sample.outcomes[name]
     variance = np.cov(outcome.values[outcome.known], aweights=sample.weights[outcome.known], ddof=0)
     return outcome.sign * (math.sqrt(variance) or 1.0)

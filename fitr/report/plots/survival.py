@@ -4,12 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from fitr.analysis.analysis import Analysis
-from fitr.data.study import Study
+from fitr.analysis.appraisal import Appraisal
 from fitr.evaluation.evaluation import Evaluation
 from fitr.evaluation.survival_curves import survival_curves
 from fitr.outcomes.survival import TimeToEvent
-from fitr.report.names import policy_words
+from fitr.report.names import on_whom, policy_words
 from fitr.report.plots.chart import Axis, Chart, Mark, Plot
 from fitr.report.plots.style import BLACK, arm_style, folded, one_line
 from fitr.report.tables.values import chosen_outcome
@@ -31,28 +30,33 @@ def survival_frame(evaluation: Evaluation, outcome: str | None = None) -> pd.Dat
 
 
 def survival_plot(
-    analysis: Analysis, outcome: str | None = None, frame: pd.DataFrame | None = None
+    analysis: Appraisal, outcome: str | None = None, frame: pd.DataFrame | None = None
 ) -> Plot:
     """Show `survival_frame`."""
     frame = survival_frame(analysis.held_out, outcome) if frame is None else frame
-    return Plot(_chart(analysis.study, frame))
+    return Plot(_chart(analysis.held_out, frame))
 
 
-def _chart(study: Study, curves: pd.DataFrame) -> Chart:
+def _chart(evaluation: Evaluation, curves: pd.DataFrame) -> Chart:
     """The rules in black, beneath the single arms, with which they may coincide."""
+    study = evaluation.study
     arms, marks = study.coding.single_treatments, []
+    lines = _RULES | {evaluation.name: _RULES["fitted"]}
     for policy, curve in curves.groupby("policy", sort=False):
         style: dict[str, Any]
         if (name := str(policy)) in arms:
             colour, marker = arm_style(arms[name])
             style = {"colour": colour, "width": 1.1, "marker": marker, "size": 4}
+        elif name in study.compared and name != evaluation.name:
+            colour, _ = arm_style(len(arms) + list(study.compared).index(name))
+            style = {"colour": colour, "dash": "dashed", "width": 1.6}
         else:
-            style = {"colour": BLACK, "dash": _RULES[name][0], "width": _RULES[name][1]}
+            style = {"colour": BLACK, "dash": lines[name][0], "width": lines[name][1]}
         label, every = folded(policy_words(study.coding, name)), max(len(curve) // _MARKERS, 1)
         percent = 100 * curve["survival"]
         marks.append(Mark("steps", curve["time"], percent, every, label=label, **style))
     return Chart(
-        one_line(f"{curves['outcome'].iloc[0]} under each policy, held out"),
+        one_line(f"{curves['outcome'].iloc[0]} under each policy{on_whom(evaluation)}"),
         Axis("Time", (0, curves["time"].max())),
         Axis("Without the event (%)", (0, 101)),
         marks,

@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from fitr.analysis.analysis import Analysis
-from fitr.report.names import policy_words
+from fitr.analysis.appraisal import Appraisal
+from fitr.report.names import policy_words, titled
 from fitr.report.plots.chart import Axis, Chart, Mark, Plot, room_for, rows
 from fitr.report.plots.style import BLUE, GREY, level, one_line
 from fitr.report.tables.values import chosen_outcome, value_frame
 
 
 def values_plot(
-    analysis: Analysis,
+    analysis: Appraisal,
     alpha: float,
     estimator: str,
     outcome: str | None = None,
@@ -30,6 +30,6 @@ def values_plot(
         Mark("points", values["estimate"], y.ticks, colour=colours, marker="circle"),
     ]
     label = f"{study.outcome(outcome).measure} ({study.outcome(outcome).direction})"
-    title = f"Cross-validated value ({estimator.upper()}, {level(alpha)})"
+    title = f"{titled(evaluation, 'value')} ({estimator.upper()}, {level(alpha)})"
     x = Axis(one_line(label[0].upper() + label[1:]))
     return Plot(Chart(title, x, y, marks, inches=room_for(y)))

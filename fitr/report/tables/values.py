@@ -1,6 +1,6 @@
 """Values and gains as data frames, for a single decision or a sequence."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import pandas as pd
@@ -11,6 +11,7 @@ from fitr.messages.arguments import one_of
 from fitr.policy import Policy
 
 ESTIMATE_COLUMNS = ["estimate", "std_err", "ci_lower", "ci_upper"]
+VALUE_COLUMNS = ["outcome", "policy", *ESTIMATE_COLUMNS]
 Named = Iterable[tuple[str, Policy]]
 
 
@@ -30,7 +31,7 @@ def value_frame(
         for name, policy in policies
         for outcome in evaluator.outcomes
     ]
-    return pd.DataFrame(_in_order(rows), columns=["outcome", "policy", *ESTIMATE_COLUMNS])
+    return pd.DataFrame(in_order(rows, evaluator.appended), columns=VALUE_COLUMNS)
 
 
 def gain_frame(evaluator: Evaluator, policies: Named, estimator: str, alpha: float) -> pd.DataFrame:
@@ -43,20 +44,24 @@ def gain_frame(evaluator: Evaluator, policies: Named, estimator: str, alpha: flo
         for name, rival in rivals
         for outcome in evaluator.outcomes
     ]
-    return gain_table(gains, alpha)
+    return gain_table(in_order(gains, evaluator.appended), alpha)
 
 
 def gain_table(gains: Iterable[tuple[str, str, Estimate]], alpha: float) -> pd.DataFrame:
     """One row for each (outcome, rival, gain)."""
     rows = [(outcome, rival, *cells(gain, alpha), gain.p_value) for outcome, rival, gain in gains]
-    columns = ["outcome", "policy", *ESTIMATE_COLUMNS, "p_value"]
-    return pd.DataFrame(_in_order(rows), columns=columns)
+    return pd.DataFrame(rows, columns=[*VALUE_COLUMNS, "p_value"])
 
 
-def _in_order(rows: list[Any]) -> list[Any]:
-    """By outcome. Programs written before the lottery had rows may count on the others' places."""
+def in_order(rows: list[Any], appended: Collection[str]) -> list[Any]:
+    """Sort by outcome, with the lottery's rows and then the `appended` after all the others.
+
+    Programs that were written before those policies existed may count on the others' places.
+    """
     outcomes = [row[0] for row in rows]
-    return sorted(rows, key=lambda row: (row[1] == "lottery", outcomes.index(row[0])))
+    return sorted(
+        rows, key=lambda row: (row[1] in appended, row[1] == "lottery", outcomes.index(row[0]))
+    )
 
 
 def chosen_outcome(evaluator: Evaluator, name: str | None) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fitr.analysis.analysis import Analysis
+from fitr.analysis.validation import LeaveOneOut
 from fitr.cate.function import CateFunction
 from fitr.data.grouping import grouping
 from fitr.data.study import Study
@@ -19,7 +20,7 @@ from fitr.formula.labels import listing
 from fitr.messages import say, warn
 from fitr.nuisance.folds import most_folds
 from fitr.outcomes.events import FEWEST_IN_ARM
-from fitr.report.tables.values import ESTIMATE_COLUMNS, cells
+from fitr.report.tables.values import ESTIMATE_COLUMNS, VALUE_COLUMNS, cells, in_order
 from fitr.report.text.few_events import shortage_sentence
 
 _FEWEST_UNITS = 5  # in each arm: the signs of fewer can be flipped in too few ways
@@ -78,6 +79,38 @@ def curve_frame(evaluation: Evaluation, alpha: float, outcome: str | None = None
     ]
     frame = pd.DataFrame(rows, columns=["share", "outcome", *ESTIMATE_COLUMNS, "lottery"])
     _warn_if_thin(frame, "share", evaluation.study)
+    return frame
+
+
+def qini_frame(evaluation: Evaluation, alpha: float) -> pd.DataFrame:
+    """One row for each outcome."""
+    check_alpha(alpha)
+    curve = BenefitCurve(evaluation)
+    areas = {name: curve.area(name) for name in evaluation.outcomes}
+    rows = [(name, *cells(area, alpha), area.p_value) for name, area in areas.items()]
+    return pd.DataFrame(rows, columns=["outcome", *ESTIMATE_COLUMNS, "p_value"])
+
+
+def validation_frame(analysis: Analysis, by: Any, alpha: float) -> pd.DataFrame:
+    """One row for each level, outcome and rival, and then the pooled rows."""
+    check_alpha(alpha)
+    study = analysis.study
+    levels = grouping(by, study.kept.table, study.request)
+    validation = LeaveOneOut(analysis, levels.codes)
+    blocks = [
+        *(
+            (label, validation.sizes[k], validation.within[k])
+            for k, label in enumerate(levels.levels)
+        ),
+        ("pooled", len(study.sample), validation.pooled()),
+    ]
+    rows = [
+        (label, size, outcome, rival, *cells(gain, alpha))
+        for label, size, gains in blocks
+        for outcome, rival, gain in in_order([(*k, v) for k, v in gains.items()], study.compared)
+    ]
+    frame = pd.DataFrame(rows, columns=["group", "n", *VALUE_COLUMNS])
+    _warn_if_thin(frame, "group", study)
     return frame
 
 

@@ -15,8 +15,6 @@ from fitr.report.text.layout import SummaryTable
 from fitr.report.text.rule import recommended, rule_lines
 from fitr.report.typesetting import Places
 
-_RANDOMIZED = "That the arms were randomized, since no propensity was given."
-
 
 def answer_table(analysis: Analysis, comparison: Comparison) -> SummaryTable:
     """Return the labelled lines."""
@@ -25,6 +23,7 @@ def answer_table(analysis: Analysis, comparison: Comparison) -> SummaryTable:
         **verdict_rows(comparison),
         "Assumes": assumptions(analysis.study),
         "Warnings": read_first(analysis.warnings),
+        "Compared": against_given(comparison),
     }
     return SummaryTable.of_facts("Treatment Rule Results", rows)
 
@@ -33,7 +32,7 @@ def rule_rows(analysis: Analysis) -> dict[str, str | list[str]]:
     """Return the lines that describe the rule."""
     return {
         "Rule": rule_lines(analysis.fitted),
-        "Recommends": recommended(analysis.fitted),
+        "Recommends": recommended(analysis.study, analysis.fitted.arms),
         "Outcome": outcome_facts(analysis.study, analysis.primary),
     }
 
@@ -45,7 +44,10 @@ def verdict_rows(comparison: Comparison) -> dict[str, str]:
 
 def assumptions(study: Study) -> str:
     """Say what was taken for granted, if anything."""
-    return _RANDOMIZED * (study.propensity_kind == "share")
+    if study.propensity_kind != "share":
+        return ""
+    within = f" within each {study.request.strata}" if study.request.strata else ""
+    return f"That the arms were randomized{within}, since no propensity was given."
 
 
 def read_first(warnings: list[str]) -> str:
@@ -54,28 +56,44 @@ def read_first(warnings: list[str]) -> str:
     return f"Read note{'s' * (len(notes) > 1)} {joined(notes)} first." if notes else ""
 
 
+def against_given(comparison: Comparison) -> list[str]:
+    """Say how the rule does against each of the other rules that were given."""
+    evaluation = comparison.evaluation
+    others = (name for name in evaluation.study.compared if name != evaluation.name)
+    names = (policy_words(evaluation.study.coding, name) for name in others)
+    return [f"With {name!r}, the difference is {_difference(comparison, name)}" for name in names]
+
+
 def _gain(comparison: Comparison) -> str:
-    evaluation, show = comparison.evaluation, comparison.places
+    evaluation, show, rule = comparison.evaluation, comparison.places, comparison.subject
     if not comparison.rivals:
         return "The budget allows no alternative."
     rival, benefit = next(iter(comparison.rivals.items()))
     if np.isnan(benefit.std_err):
-        return f"Too few patients followed the rule to compare it with {rival}."
-    own, row = comparison.deciding["value"].iloc[0], comparison.deciding.loc[rival]
-    measure = evaluation.study.outcome(evaluation.primary).measure
+        return f"Too few patients followed {rule} to compare it with {rival}."
+    own, theirs = comparison.deciding["value"].iloc[0], comparison.deciding.loc[rival, "value"]
+    measure = evaluation.outcomes[evaluation.primary].measure
+    difference = _difference(comparison, rival)
     if comparison.cost:
         measure += f" {with_cost(evaluation.outcomes[evaluation.primary])}"
     if rival == policy_words(evaluation.study.coding, "lottery"):
         rival += f" ({lottery_words(evaluation)})"
-    text = (
-        f"The estimated {measure} is {show(own)} under the rule, and {show(row['value'])} under "
-        f"the best alternative, {rival}. The difference is {show(row['estimate'])}"
+    alternative = "the best alternative"
+    alternative += " that ignores the covariates" * bool(against_given(comparison))
+    return (
+        f"The estimated {measure} is {show(own)} under {rule}, and {show(theirs)} under "
+        f"{alternative}, {rival}. The difference is {difference}"
     )
-    if benefit.estimate:
-        text += f", {'in favour of' if benefit.estimate > 0 else 'against'} the rule"
-    if benefit.untestable or evaluation.shortage is not None:
+
+
+def _difference(comparison: Comparison, rival: str) -> str:
+    evaluation, row = comparison.evaluation, comparison.deciding.loc[rival]
+    text = comparison.places(row["estimate"])
+    if benefit := np.nan_to_num(evaluation.outcomes[evaluation.primary].sign * row["estimate"]):
+        text += f", {'in favour of' if benefit > 0 else 'against'} {comparison.subject}"
+    if np.isnan(row["p_value"]) or evaluation.shortage is not None:
         return f"{text}."
-    return f"{text} ({certainty(row, show, comparison.alpha)})."
+    return f"{text} ({certainty(row, comparison.places, comparison.alpha)})."
 
 
 def certainty(row: pd.Series, show: Places, alpha: float) -> str:
@@ -91,10 +109,11 @@ def _conclusion(comparison: Comparison) -> str:
         rivals = "the best policy within the budget that ignores the covariates"
     cost = comparison.cost  # costs by arm come in brackets
     net = f", net of the cost {'' if cost.startswith('(') else 'of '}{cost}" if cost else ""
+    subject = "personalising" if evaluation.study.request.learns else comparison.subject
     sentences = [
         "" if evaluation.shortage is None else shortage_sentence(evaluation),
         "The rule treats everyone alike." if comparison.alike else "",
-        f"There is {'' if comparison.helps else 'no '}evidence that personalising beats {rivals} "
+        f"There is {'' if comparison.helps else 'no '}evidence that {subject} beats {rivals} "
         f"on {evaluation.primary}{net}.",
         _doubt(comparison) if evaluation.shortage is None else "",
     ]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fitr.evaluation.evaluator import Evaluator
 from fitr.outcomes.outcome import Outcome
+from fitr.report.names import titled
 from fitr.report.text.layout import SummaryTable
 from fitr.report.typesetting import Places, number
 
@@ -21,19 +22,19 @@ def values_table(evaluator: Evaluator, values: pd.DataFrame, alpha: float) -> Su
         table = block.drop(columns="outcome").set_index("policy")
         numbers = number_rows(table, Places.for_errors(block["std_err"]))
         rows += under(evaluator.outcomes[str(name)].heading, numbers)
-    title = "Cross-validated value of each policy (IPW)"
+    title = f"{titled(evaluator, 'value')} of each policy (IPW)"
     return SummaryTable(title, ["", "value", "std err", *limit_headings(alpha)], rows)
 
 
 def gains_table(
-    blocks: Iterable[tuple[str, pd.DataFrame]], whose: str, alpha: float
+    evaluator: Evaluator, blocks: Iterable[tuple[str, pd.DataFrame]], whose: str, alpha: float
 ) -> SummaryTable:
     """Return each of the blocks that `with_values` made, below its heading."""
     rows = []
     for heading, block in blocks:
         (name, value, *_), *others = number_rows(block, Places.for_errors(block["std_err"]))
         rows += under(heading, [[name, value], *others])
-    title = f"Cross-validated gain: {whose} adjusted value minus each policy's (AIPW)"
+    title = f"{titled(evaluator, 'gain')}: {whose} adjusted value minus each policy's (AIPW)"
     header = ["", "value", "gain", "std err", *limit_headings(alpha), "P>|z|"]
     return SummaryTable(title, header, rows)
 

@@ -25,6 +25,12 @@ class Comparison:
     alpha: float
 
     @property
+    def subject(self) -> str:
+        """What the rule is called in a sentence."""
+        name = self.evaluation.name
+        return "the rule" if self.evaluation.study.request.learns else f"the rule {name!r}"
+
+    @property
     def alike(self) -> bool:
         """Whether the rule gives all of the study's patients one arm."""
         return self.evaluation.rule.treats_alike
@@ -55,12 +61,12 @@ class Comparison:
     def policies(self) -> dict[str, Policy]:
         """The rule, the other policies of `value`, and any further rival that the words cite."""
         coding = self.evaluation.study.coding
-        own = policy_words(coding, "fitted")
-        if self.alike:
+        own, given = policy_words(coding, self.evaluation.name), self.evaluation.study.compared
+        if self.alike and self.evaluation.name not in given:
             own = f"rule: {mixture_words(coding, self._fitted.chances[0].tolist())}"
         named = {own: self._fitted}
-        for name, policy in self.evaluation.policies.items():
-            if policy.is_same_as(self._fitted):
+        for name, policy in list(self.evaluation.policies.items())[1:]:
+            if policy.is_same_as(self._fitted) and name not in given:
                 continue
             words = policy_words(coding, name)
             if name == "lottery":

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fitr.analysis.analysis import Analysis
+from fitr.analysis.appraisal import Appraisal
 from fitr.analysis.fitted import FittedTree
 from fitr.constraints.constraint import Constraint
 from fitr.data.by_arm import ByArm, columns_in, describe
@@ -36,10 +37,22 @@ def facts_table(analysis: Analysis) -> SummaryTable:
 
 def labelled_facts(analysis: Analysis) -> dict[str, str | list[str]]:
     """Return the text of each line by its label. It is empty where there is nothing to say."""
+    return {
+        **study_facts(analysis, [_secondary(analysis, name) for name in analysis.secondary_names]),
+        "Outcome model": _outcome_model(analysis),
+        "Method": _method(analysis),
+        "Lottery": lottery_words(analysis.held_out),
+        "Tuning": _tuning(analysis),
+        **adjustment_facts(analysis.study),
+    }
+
+
+def study_facts(analysis: Appraisal, secondary: list[str]) -> dict[str, str | list[str]]:
+    """Return the lines about the data."""
     study = analysis.study
     return {
         "Treatment": f"{study.coding.name}, with {say.bare(study.coding.control)} as the control",
-        "Secondary": [_secondary(analysis, name) for name in analysis.secondary_names],
+        "Secondary": secondary,
         "Patients": _patients(study),
         "Dropped": dropped(study.kept.n_dropped, study.kept.dropped),
         "Filled": _filled(study),
@@ -52,10 +65,15 @@ def labelled_facts(analysis: Analysis) -> dict[str, str | list[str]]:
         ],
         "Propensity": _propensity(study),
         "Overlap": _overlap(study),
-        "Outcome model": _outcome_model(analysis),
-        "Method": _method(analysis),
-        "Lottery": lottery_words(analysis.held_out),
-        "Tuning": _tuning(analysis),
+    }
+
+
+def adjustment_facts(study: Study) -> dict[str, str]:
+    """Return the lines about what sharpens the estimates and is not in the rule."""
+    request, strata = study.request, study.sample.strata
+    return {
+        "Adjusted for": ", ".join(dict.fromkeys(request.adjusted_for)),
+        "Strata": "" if strata is None else f"{strata.max() + 1} levels of {study.request.strata}",
     }
 
 
@@ -120,7 +138,7 @@ def _filled(study: Study) -> str:
     return counts and f"{sum(study.filled.values())} missing covariate values ({counts})"
 
 
-def _reweighted(analysis: Analysis, name: str) -> str:
+def _reweighted(analysis: Appraisal, name: str) -> str:
     text = f"{name} is missing for {analysis.study.reweighted[name]}"
     positivity = analysis.rewards.pseudo.gaps.get(name)
     return text if positivity is None else f"{text}, with {_clipped(positivity)}"
@@ -133,7 +151,7 @@ def _horizon(study: Study) -> str:
     return f"{study.horizon:.10g} ({chosen if study.request.horizon is None else 'given'})"
 
 
-def _censoring(analysis: Analysis, outcome: TimeToEvent) -> str:
+def _censoring(analysis: Appraisal, outcome: TimeToEvent) -> str:
     sample, censored = analysis.study.sample, int(outcome.censored.sum())
     at_risk = np.bincount(sample.arm[outcome.time >= outcome.horizon], minlength=sample.n_arms)
     return (
@@ -169,7 +187,8 @@ def propensity_label(study: Study) -> str:
 
 def _propensity(study: Study) -> str:
     if study.propensity_kind == "share":
-        return "each arm's observed share; randomization was assumed"
+        within = " in each stratum" * (study.sample.strata is not None)
+        return f"each arm's observed share{within}; randomization was assumed"
     source = {
         "given": "given",
         "formula": f"cross-fitted {'multinomial ' * (study.sample.n_arms > 2)}logit",
@@ -196,7 +215,7 @@ def _overlap(study: Study) -> str | list[str]:
     return parts
 
 
-def _budget(study: Study, constraint: Constraint) -> str:
+def budget_words(study: Study, constraint: Constraint) -> str:
     return ", ".join(
         percent(limit) + ("" if arm is None else f" for {arm_name(study.coding, arm)}")
         for arm, limit in constraint.limits.items()
@@ -229,7 +248,7 @@ def _method(analysis: Analysis) -> str:
     if cost := cost_label(analysis.study, analysis.primary):
         parts.append(f"cost {cost}")
     if settings.constraint:
-        parts.append(f"budget {_budget(analysis.study, settings.constraint)}")
+        parts.append(f"budget {budget_words(analysis.study, settings.constraint)}")
     if settings.min_agreement is not None:
         parts.append(f"agreement asked {percent(settings.min_agreement)}")
     is_search = isinstance(analysis.fitted, FittedTree)  # which has nothing to converge

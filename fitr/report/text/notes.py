@@ -6,6 +6,7 @@ import numpy as np
 
 from fitr.analysis.analysis import Analysis
 from fitr.analysis.fitted import FittedLinear, FittedTree
+from fitr.data.strata import FEW_CLUSTERS
 from fitr.data.study import Study
 from fitr.messages import say
 from fitr.nuisance.partitions import TWO_FOLDS_ABOVE
@@ -14,7 +15,6 @@ from fitr.report.text.facts import given_rules
 from fitr.report.text.few_events import coefficient_notes, value_notes
 from fitr.report.typesetting import patients
 
-_FEW_CLUSTERS = 20
 _IMPORTANCE = "Importance is a covariate's share of the change in score when each is shuffled."
 
 
@@ -34,13 +34,32 @@ def notes(analysis: Analysis, comparison: Comparison, score_shown: bool) -> list
         *analysis.warnings,
         *of_score,
         _value_note(analysis, comparison),
-        *value_notes(analysis.held_out, comparison.values, comparison.gains),
-        *_incomplete_notes(analysis.study),
-        *_cluster_notes(analysis),
+        *evaluation_notes(comparison),
         *_fusion_notes(analysis),
         *_method_notes(analysis),
         *analysis.notes,
     ]
+
+
+def evaluation_notes(comparison: Comparison) -> Iterator[str]:
+    """Say what the values and gains of any rule rest on."""
+    yield from value_notes(comparison.evaluation, comparison.values, comparison.gains)
+    yield from _incomplete_notes(comparison.evaluation.study)
+    yield from _cluster_notes(comparison.evaluation.study)
+
+
+def estimator_note(comparison: Comparison) -> str:
+    """Tell the two estimators apart."""
+    text = (
+        "IPW averages the patients whose treatment was the policy's. AIPW also adjusts for the "
+        "covariates, so its values differ and its gains are more precise."
+    )
+    if replaced := comparison.evaluation.rewards.model_replaced:
+        text += (
+            " An arm has too few patients for the outcome model, so AIPW used "
+            f"{say.argument('outcome_model', 'auto')} for {' and '.join(replaced)}."
+        )
+    return text + " IPW values are not net of cost." * bool(comparison.cost)
 
 
 def _tree_note(fitted: FittedTree) -> str:
@@ -124,17 +143,7 @@ def _value_note(analysis: Analysis, comparison: Comparison) -> str:
         text += f", and the results were averaged over {drawings} drawings of the folds"
     if len(analysis.study.sample) > TWO_FOLDS_ABOVE:
         text += f" (two are used above {TWO_FOLDS_ABOVE:,} patients)"
-    text += (
-        ". IPW averages the patients whose treatment was the policy's. AIPW also adjusts for the "
-        "covariates, so its values differ and its gains are more precise."
-    )
-    if replaced := analysis.rewards.model_replaced:
-        text += (
-            " An arm has too few patients for the outcome model, so AIPW used "
-            f"{say.argument('outcome_model', 'auto')} for {' and '.join(replaced)}."
-        )
-    if comparison.cost:
-        text += " IPW values are not net of cost."
+    text += f". {estimator_note(comparison)}"
     if comparison.alike:
         text += (
             " A rule that treats everyone alike is valued as that single treatment, which was "
@@ -153,8 +162,8 @@ def _incomplete_notes(study: Study) -> Iterator[str]:
         )
     if study.filled:
         yield (
-            "A missing covariate counts as its mean or its commonest value. The rule does the same "
-            "for a new patient."
+            "A missing covariate counts as its mean or its commonest value."
+            + " The rule does the same for a new patient." * study.request.learns
         )
     if study.reweighted:
         yield (
@@ -165,11 +174,11 @@ def _incomplete_notes(study: Study) -> Iterator[str]:
         yield "An outcome's value describes the patients for whom it is known."
 
 
-def _cluster_notes(analysis: Analysis) -> list[str]:
-    groups = analysis.study.sample.groups
+def _cluster_notes(study: Study) -> list[str]:
+    groups = study.sample.groups
     if groups is None:
         return []
     text = "Standard errors allow for clustering, and tests and intervals use Student's t."
-    if (count := len(np.unique(groups))) < _FEW_CLUSTERS:
+    if (count := len(np.unique(groups))) < FEW_CLUSTERS:
         text += f" With only {count} clusters they are rough."
     return [text]

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from fitr.analysis.fitted import FittedLinear, FittedRule, FittedTree
-from fitr.arrays import Floats
+from fitr.arrays import Floats, Ints
+from fitr.data.study import Study
 from fitr.messages import joined
 from fitr.report.typesetting import patients, percent
 from fitr.rules.linear import LinearScore
@@ -65,13 +66,13 @@ def _digits(fitted: FittedLinear, coefficients: Floats, x: Floats) -> int:
     return digits
 
 
-def recommended(fitted: FittedRule) -> str:
+def recommended(study: Study, arms: Ints) -> str:
     """Say how many of the study's patients get each arm."""
-    coding, weights = fitted.study.coding, fitted.study.sample.weights
-    counts = np.bincount(fitted.arms, minlength=len(coding.labels))
-    shares = np.bincount(fitted.arms, weights, len(coding.labels))
-    if fitted.treats_alike:
-        return f"{arm_name(coding, fitted.arms[0])} to all {counts.sum()} patients"
+    coding, weights = study.coding, study.sample.weights
+    counts = np.bincount(arms, minlength=len(coding.labels))
+    shares = np.bincount(arms, weights, len(coding.labels))
+    if np.ptp(arms) == 0:
+        return f"{arm_name(coding, arms[0])} to all {counts.sum()} patients"
     weighted = " by weight" if np.ptp(weights) else ""
     order = coding.order
     parts = [

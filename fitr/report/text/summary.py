@@ -36,13 +36,20 @@ def summarize(analysis: Analysis, alpha: float) -> RuleSummary:
     tables = [
         answer_table(analysis, comparison),
         of_score,
-        values_table(comparison.evaluation, comparison.values, alpha),
-        gains_table(_gain_blocks(comparison), "the rule's", alpha),
+        *comparison_tables(comparison),
         _agreement(analysis),
         facts_table(analysis),
     ]
     shown = [table for table in tables if table is not None]
     return RuleSummary(shown, notes(analysis, comparison, score_shown=of_score is not None))
+
+
+def comparison_tables(comparison: Comparison) -> list[SummaryTable]:
+    """Return the values and the gains."""
+    evaluation, alpha = comparison.evaluation, comparison.alpha
+    whose = "the rule's" if evaluation.study.request.learns else "the first row's"
+    gains = gains_table(evaluation, _gain_blocks(comparison), whose, alpha)
+    return [values_table(evaluation, comparison.values, alpha), gains]
 
 
 def _coefficients(analysis: Analysis, alpha: float) -> SummaryTable | None:
@@ -77,7 +84,8 @@ def _importance(fitted: FittedRule) -> SummaryTable | None:
 
 def _gain_blocks(comparison: Comparison) -> Iterator[tuple[str, pd.DataFrame]]:
     for name, outcome in comparison.evaluation.outcomes.items():
-        sense, is_primary = favouring(outcome, "the rule"), name == comparison.evaluation.primary
+        sense = favouring(outcome, comparison.subject)
+        is_primary = name == comparison.evaluation.primary
         if is_primary:
             net = f" {with_cost(outcome)}" if comparison.cost else ""
             yield f"{name}{net} {sense}", comparison.deciding

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fitr import InputError, r_api
-from fitr.r_api import Record, RFit, RSequence
+from fitr.r_api import Record, REvaluation, RFit, RSequence
 
 NOT_REPRODUCED = (
     "Fitting again does not reproduce this saved rule: the release or the machine differs. Its "
@@ -21,7 +21,7 @@ _estimators: dict[str, Record] = {}  # by the id of each fit made in this proces
 
 @dataclass
 class Live:
-    fit: Any  # an RFit or an RSequence
+    fit: Any  # an RFit, an REvaluation or an RSequence
     unchecked: bool = False  # it came from another process, and has not been fitted again here
     caveat: str | None = None
 
@@ -70,7 +70,7 @@ def reopen(stored: Record, covariance: Record | None) -> None:
     estimators = _estimators.get(key, {})
     fit: Any
     if sequence is None:
-        fit = RFit.reopen(stored, estimators)
+        fit = single(stored, estimators)
     else:
         fit = RSequence.reopen(sequence, estimators)
         if "stage" in stored:
@@ -78,6 +78,11 @@ def reopen(stored: Record, covariance: Record | None) -> None:
     if covariance is not None:
         fit.keep_covariance(covariance)
     _remember(key, Live(fit, unchecked=key not in _estimators))
+
+
+def single(stored: Record, estimators: Record) -> RFit | REvaluation:
+    """Rebuild a fit of one decision, or an evaluation, which has no rule of its own."""
+    return (RFit if "rule" in stored else REvaluation).reopen(stored, estimators)
 
 
 def get(key: str, *, resampling: bool = False) -> Live:

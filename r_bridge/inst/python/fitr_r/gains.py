@@ -1,13 +1,20 @@
 """Who gains: the results whose arguments or values R cannot pass as they are."""
 
+from typing import Any
+
 import pandas as pd
 
 from fitr import r_api
 from fitr.r_api import Record, RFit
 
 
-def subgroups(fit: RFit, alpha: float, by: Record | None = None) -> pd.DataFrame:
-    return fit.results.subgroups(fit.grouping(by), alpha=alpha)
+def subgroups(fit: RFit, alpha: float, by: Record | None = None, **options: Any) -> pd.DataFrame:
+    return fit.results.subgroups(fit.grouping(by), alpha=alpha, **options)
+
+
+def validate(fit: RFit, alpha: float, by: Record) -> pd.DataFrame:
+    frame = fit.results.validate(fit.grouping(by), alpha=alpha)
+    return frame.astype({"group": "string"})
 
 
 def heterogeneity(fit: RFit) -> Record:

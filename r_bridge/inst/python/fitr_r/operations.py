@@ -12,7 +12,7 @@ import pandas as pd
 
 import fitr
 from fitr import InputError, datasets, r_api
-from fitr.r_api import Record, RFit
+from fitr.r_api import Record, REvaluation, RFit
 from fitr_r import fits
 
 is_live = fits.is_live
@@ -44,6 +44,12 @@ def fit_joint(inputs: Record) -> list[Record]:
     """Do the same for a rule for each outcome."""
     made = fits.create(partial(RFit.learn, inputs, joint=True), inputs["estimators"])
     return [fits.record(*pair) for pair in made.items()]
+
+
+def evaluate(inputs: Record) -> Record:
+    """Judge given rules, and return all that R keeps of that."""
+    key, made = fits.create(partial(REvaluation.judge, inputs), inputs["estimators"]).popitem()
+    return made.record() | {"id": key}
 
 
 def report(key: str, what: str, options: Record | None, resampling: bool) -> Record:
