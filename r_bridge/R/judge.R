@@ -23,6 +23,7 @@
 #'   more.
 #' @param x,object An evaluation.
 #' @param rule The name of the rule in question. Default: the first.
+#' @param by As in [fitr_subgroups()].
 #' @param ... For `plot()`, graphical parameters. Otherwise not used.
 #' @return An object of class `fitr_evaluation`. `summary()` returns a list with the `text` that it
 #'   prints, and the frames `value` and `gain`. The plots return what those of [plot.fitr()] do.

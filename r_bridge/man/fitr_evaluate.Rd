@@ -147,6 +147,8 @@ more.}
 that is a censored time.}
 
 \item{estimator}{As in \code{\link[=fitr_value]{fitr_value()}}. Default: \code{"ipw"} for the values, \code{"aipw"} for the path.}
+
+\item{by}{As in \code{\link[=fitr_subgroups]{fitr_subgroups()}}.}
 }
 \value{
 An object of class \code{fitr_evaluation}. \code{summary()} returns a list with the \code{text} that it
