@@ -38,6 +38,11 @@ class LeaveOneOut:
         self._sites = sites
         self._rewards = Rewritten(analysis.rewards, self._allowing_for_sites)
         folds = [(np.flatnonzero(sites != site), rows) for site, rows in enumerate(self._rows)]
+        if min(most_folds(sample.take(train)) for train, _ in folds) < analysis.settings.cv:
+            raise InputError(
+                "One level of by holds nearly all the patients of an arm, so too few are left to "
+                "learn a rule without it. Split that level, or use the cross-validated gain."
+            )
         self._validation = CrossValidation(sample, analysis.fit, Partitions([folds]))
 
     @cached_property

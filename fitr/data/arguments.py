@@ -59,6 +59,11 @@ def make_request(
         name = propensity.__name__
         raise InputError(f"propensity is the class {name}. Call it to make a model: {name}().")
     classifier = propensity if hasattr(propensity, "predict_proba") else None
+    if classifier is not None and not formula.terms:
+        raise InputError(
+            f"propensity is a classifier, but the formula {text!r} gives it no covariates. Name "
+            "the confounders on the right side."
+        )
     treatment = _column(treatment, table, "treatment", keep_name=text is None)
     adjust = _adjust(adjust, table, formula.response.name)
     request = Request(

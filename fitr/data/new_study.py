@@ -9,11 +9,12 @@ import numpy as np
 
 from fitr.data import advice
 from fitr.data.arguments import amounts
-from fitr.data.by_arm import costs
+from fitr.data.by_arm import columns_in, costs
 from fitr.data.given_rules import rule_columns
 from fitr.data.new_data import table_for
 from fitr.data.reading import needed_columns, read_sample
 from fitr.data.recommendations import recommendations, rule_warnings
+from fitr.data.request import Request
 from fitr.data.rows import Kept, keep_complete, missing_counts
 from fitr.data.study import Study
 from fitr.formula.labels import listing
@@ -52,6 +53,8 @@ def read_new(study: Study, data: Any, *, agreement: bool = False, propensity: An
     needed, fillable = needed_columns(request, covariates, observed=not agreement)
     rules = (request.rules if agreement else request.compared).values()
     _require_arrays(study, [*needed, *chain(*map(rule_columns, rules))], table)
+    if not agreement:
+        _require_for_values(request, table)
     kept = keep_complete(
         table, needed, fillable, request.weights, request.freq_weights, request.missing
     )
@@ -78,6 +81,18 @@ def _require_arrays(study: Study, names: list[str], table: Table) -> None:
             "Pass a data frame that has columns of those names beside the covariates "
             f"({listing(study.encoder.inputs, 3)})."
         )
+
+
+def _require_for_values(request: Request, table: Table) -> None:
+    """The rule needs none of these columns, so say why they are asked for."""
+    roles = {
+        "adjust": request.adjust.columns if request.adjust else [],
+        "strata": columns_in(request.strata),
+        "compare": chain(*map(rule_columns, request.compared.values())),
+    }
+    for role, names in roles.items():
+        for name in names:
+            table.require(name, f"which values need, since the fit named it in {role}")
 
 
 def new_data_warnings(new: Study, kept: Kept, training: Study) -> Iterator[str]:

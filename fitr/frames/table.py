@@ -153,11 +153,10 @@ class Table:
 
     def _refuse_names(self, names: list[str], role: str) -> None:
         fix = "Pass one name, outside any list."
-        if role == "groups" and len(names) > 1:
-            fix = (
-                "If one lies within the other, as wards within hospitals, name the outer one. For "
-                f"their combinations, pass data.groupby([{listing(names)}]).ngroup()."
-            )
+        if role in ("groups", "strata") and len(names) > 1:
+            fix = "If one lies within the other, as wards within hospitals, name the outer one. "
+            fix *= role == "groups"
+            fix += f"For their combinations, pass data.groupby([{listing(names)}]).ngroup()."
         raise InputError(f"{role} takes one column, but got the list {listing(names)}. {fix}")
 
     def _by_index(self, series: pd.Series, role: str) -> pd.Series:

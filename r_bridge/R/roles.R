@@ -117,6 +117,8 @@ refuse_several <- function(names, role) {
         "If one lies within the other, as wards within hospitals, name the outer one. For their",
         "combinations, pass interaction() of the columns."
       )
+    } else if (role == "strata") {
+      "For their combinations, pass interaction() of the columns."
     } else {
       "Pass one name, or one value for each row."
     }

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from sklearn.linear_model import LogisticRegression
 
 import fitr
 
@@ -191,6 +192,11 @@ def test_a_score_that_is_always_positive_is_pointed_out(trial):
 def test_what_is_no_rule_is_refused(trial, rules, message):
     with pytest.raises(fitr.InputError, match=message):
         judge(trial().assign(arm=lambda d: 1 * (d.arm == "drug")), rules)
+
+
+def test_a_classifier_needs_covariates(trial):
+    with pytest.raises(fitr.InputError, match="gives it no covariates"):
+        judge(trial(), {"a": "x"}, "y ~ 1", propensity=LogisticRegression())
 
 
 @pytest.mark.filterwarnings("ignore::fitr.FitrWarning")

@@ -48,6 +48,8 @@ def test_the_rule_never_needs_what_adjusts(words):
     assert list(res.params.index) == ["Intercept", "x"]
     assert res.predict({"x": [-2, 2]}).tolist() == [0, 1]
     assert "Adjusted for: w" in words(res)
+    with pytest.raises(fitr.InputError, match="no column 'w' .*named it in adjust"):
+        res.value(curved(1).drop(columns="w"))
     arrays = fitr.FITR(data.y, data[["x"]], data.arm, adjust=data[["w"]].to_numpy()).fit()
     for other in (arrays, fit(data, adjust=["w"]), fit(data, adjust="~ w")):
         assert_frame_equal(other.gain(), res.gain())
@@ -123,6 +125,7 @@ def test_few_clusters_that_hold_every_arm_point_to_strata(recwarn):
         ({"adjust": "~ w + y"}, "outcome 'y' is among the covariates of adjust"),
         ({"adjust": "arm"}, "treatment 'arm' is among the covariates of adjust"),
         ({"adjust": "v"}, r"no column 'v' \(given as adjust\)"),
+        ({"strata": ["site", "lone"]}, "For their combinations"),
         ({"strata": "y"}, "outcome 'y' is among the strata"),
         ({"strata": "lone"}, "No patient has arm = 0 where lone is 'b'"),
         ({"strata": "many", "propensity": "~ x"}, "has 200 levels"),
@@ -192,5 +195,7 @@ def test_validation_refuses_one_level_and_split_clusters():
     data = sites().assign(unit=np.arange(1200) // 2, one="a")
     with pytest.raises(fitr.InputError, match="by has one level"):
         fit(data).validate("one")
+    with pytest.raises(fitr.InputError, match="holds nearly all the patients"):
+        fit(data).validate(data.index < 5)
     with pytest.raises(fitr.InputError, match="A cluster of 'unit' lies in several levels"):
         fit(data, groups="unit").validate("site")
