@@ -7,7 +7,7 @@ and in a large study is then corrected by whatever the unbiased rewards show it 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from fitr.arrays import Floats
 from fitr.cate.model import CatePosterior
 from fitr.core.bayes.ridge import averaged_ridge
 from fitr.core.contrasts import against_control, evenly
+from fitr.core.fences import Fences
 from fitr.core.scaling import Covariates, least_relevance, standardized_lines
 from fitr.nuisance.folds import random_rows
 from fitr.rewards import Rewards
@@ -56,14 +57,17 @@ class CateFunction:
     """A sum of parts, in even coordinates."""
 
     parts: tuple[_Part, ...]
+    fences: Fences
 
     @classmethod
     def zero(cls, covariates: Covariates, n_arms: int) -> CateFunction:
         """Return no effect for anyone."""
-        return cls((_Line(covariates.scales, np.zeros((n_arms - 1, len(covariates.lines)))),))
+        flat = _Line(covariates.scales, np.zeros((n_arms - 1, len(covariates.lines))))
+        return cls((flat,), covariates.fences)
 
     def __call__(self, x: Floats) -> Floats:
         """Return the (K - 1, n) effects against the control, before any cost."""
+        x = self.fences(x)
         total = np.sum([np.atleast_2d(part(x)) for part in self.parts], axis=0)
         return np.atleast_2d(against_control(total))
 
@@ -72,7 +76,7 @@ def smoothed(
     effects: CatePosterior, rewards: Rewards, covariates: Covariates, seed: int
 ) -> CateFunction:
     """Draw a function through the posterior's effects on the rewards' patients."""
-    sample = rewards.sample
+    sample = replace(rewards.sample, x=covariates.x)
     relevance = effects.relevance.sum(axis=0) + least_relevance(covariates)
     stretch = covariates.scales[1] * (relevance / relevance.mean()) ** 0.25
     rows = random_rows(len(sample), _MOST_SMOOTHED, seed)
@@ -94,8 +98,8 @@ def smoothed(
     line, curve = np.split(coef, [len(freedom)], axis=1)
     parts: list[_Part] = [_Line(covariates.scales, line * freedom), _curve(space, curve)]
     if len(sample) >= CORRECTED_FROM:
-        parts += _Missed(rewards, parts).corrections(covariates, space)
-    return CateFunction(tuple(parts))
+        parts += _Missed(replace(rewards, sample=sample), parts).corrections(covariates, space)
+    return CateFunction(tuple(parts), covariates.fences)
 
 
 def _curve(space: GaussianSpace, coef: Floats) -> GaussianScore:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fitr.arrays import Floats
+from fitr.core.fences import Fences
 
 
 def standardizer(x: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -37,8 +38,18 @@ def standardized_lines(x: Floats, center: Floats, multiplier: Floats) -> Floats:
 class Covariates:
     """The training rows' covariates, on scales that all candidates share."""
 
-    x: Floats
+    given: Floats
     weights: Floats
+
+    @cached_property
+    def fences(self) -> Fences:
+        """The bounds within which models follow each column."""
+        return Fences.of(self.given)
+
+    @cached_property
+    def x(self) -> Floats:
+        """The covariates within those bounds."""
+        return self.fences(self.given)
 
     @cached_property
     def scales(self) -> tuple[Floats, Floats]:

@@ -1,15 +1,17 @@
 """Checks on a study as a whole: too few patients, and what the analyst should be told."""
 
+from collections.abc import Iterable, Iterator
 from numbers import Real
 
 import numpy as np
 
 from fitr.arms import NO_ARM
-from fitr.arrays import Bools
+from fitr.arrays import Bools, Floats
 from fitr.checks.arm_order import could_be_reversed, guess_warning, is_guessed, propensity_warnings
 from fitr.checks.identifiers import identifier_warnings
 from fitr.checks.missing_codes import Quantities, code_warnings
 from fitr.checks.repeats import count_warnings, repeat_warnings
+from fitr.core.fences import Fences
 from fitr.data.by_arm import ByArm, columns_in
 from fitr.data.request import Request
 from fitr.data.rows import Kept, missing_counts
@@ -92,6 +94,22 @@ def notes(request: Request, sample: Sample) -> list[str]:
         if request.learns and name not in request.covariates.columns
     ]
     return found
+
+
+def wild_value_notes(designs: Iterable[tuple[list[str], Floats]]) -> Iterator[str]:
+    """Name the columns, of each design's names and matrix, whose far values no model follows."""
+    found = {}
+    for names, x in designs:
+        fences = Fences.of(x)
+        for k in np.flatnonzero(counts := fences.beyond(x)):
+            limits = f"{fences.least[k]:.4g} to {fences.most[k]:.4g}"
+            found[names[k]] = f"{counts[k]} of {names[k]!r}, outside {limits}"
+    if found:
+        yield (
+            f"Some values lie far from the rest of their column: {'; '.join(found.values())}. "
+            "Models take each as the nearest value in that range, so that it cannot steer them. A "
+            "rule scores every patient by their own values. Check these for typing errors."
+        )
 
 
 def secondary_warnings(sample: Sample, outcomes: tuple[Outcome, ...]) -> list[str]:

@@ -176,6 +176,7 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
             )
     notes = [*kept.notes, *(note for design in designs.values() for note in design.notes)]
     notes += [*outcome_notes, *advice.notes(request, sample)]
+    notes += advice.wild_value_notes((encoders[k].names, x) for k, x in matrices.items())
     notes += dose_notes(rows[request.treatment], coding.labels)
     warnings = [warning for design in designs.values() for warning in design.warnings]
     warnings += outcome_warnings

@@ -11,7 +11,7 @@ import numpy as np
 from fitr.arms import CONTROL, votes
 from fitr.arrays import Floats, Ints
 from fitr.core.contrasts import sizes
-from fitr.core.scaling import standardized_lines, standardizer
+from fitr.core.scaling import Covariates
 from fitr.core.solvers.problem import Problem
 from fitr.core.solvers.solve import derivatives
 from fitr.learn.fusion import Fusion
@@ -95,7 +95,8 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
         if (own := tuning.secondary[k]) is not None:
             nobody = np.full(len(scores), CONTROL)
             flip = slopes_with(k, nobody + 1) - slopes_with(k, nobody)
-            through_rule = _secondary_route(objective, own, training.sample.x, space.features, flip)
+            x = training.primary.outcome.covariates.x
+            through_rule = _secondary_route(objective, own, x, space.features, flip)
             if through_rule is None:
                 return None
             for row, rates in zip(shift, through_rule[0], strict=True):
@@ -217,7 +218,7 @@ def _gradient_shifts(
         # What a unit of each patient's residual adds to their benefit.
         received = np.atleast_2d(votes(outcome.sample.arm, outcome.sample.n_arms))[contrast]
         leverage = outcome.share * received * rewards.inverse_weights
-        design = standardized_lines(x, *standardizer(x, outcome.share))
+        design = Covariates(x, outcome.share).lines
         rates = -(problem.features * (by_benefit * leverage / outcome.unit)) @ design.T
         rates = rates @ np.linalg.pinv((design * outcome.share) @ design.T, 1e-12, hermitian=True)
         shift += rates @ (design * (outcome.share * rewards.residual))

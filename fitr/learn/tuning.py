@@ -217,9 +217,10 @@ def _test_scores(
     objective: Objective, test: Sample, fits: Sequence[Minimum]
 ) -> tuple[Floats, Floats]:
     """Return the scores of the test rows, and the same less the budget's cutoffs."""
+    x = objective.outcome.covariates.fences(test.x)
     scores = np.vstack(
         [
-            space.evaluate(np.array([np.atleast_2d(fit.solution.coef) for fit in group]), test.x)
+            space.evaluate(np.array([np.atleast_2d(fit.solution.coef) for fit in group]), x)
             for space, group in groupby(fits, lambda fit: fit.space)
         ]
     )

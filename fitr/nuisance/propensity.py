@@ -6,6 +6,7 @@ import numpy as np
 
 from fitr import seeds
 from fitr.arrays import Floats, Ints
+from fitr.core.fences import Fences
 from fitr.messages import InputError
 from fitr.nuisance.estimators import fit_clone
 from fitr.nuisance.folds import most_folds, split, unlabelled_arms
@@ -63,6 +64,7 @@ def logit_design(sample: Sample) -> Floats:
     if sample.confounders is None:
         return ones
     columns = side_by_side(sample.confounders, sample.stratum_flags)
+    columns = Fences.of(columns)(columns)
     varying = columns[:, np.ptp(columns, axis=0) > 0]
     return np.hstack([ones, (varying - varying.mean(axis=0)) / varying.std(axis=0)])
 

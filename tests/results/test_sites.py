@@ -48,7 +48,7 @@ def test_the_rule_never_needs_what_adjusts(words):
     assert list(res.params.index) == ["Intercept", "x"]
     assert res.predict({"x": [-2, 2]}).tolist() == [0, 1]
     assert "Adjusted for: w" in words(res)
-    with pytest.raises(fitr.InputError, match="no column 'w' .*named it in adjust"):
+    with pytest.raises(fitr.InputError, match=r"no column 'w' .*named it in adjust"):
         res.value(curved(1).drop(columns="w"))
     arrays = fitr.FITR(data.y, data[["x"]], data.arm, adjust=data[["w"]].to_numpy()).fit()
     for other in (arrays, fit(data, adjust=["w"]), fit(data, adjust="~ w")):

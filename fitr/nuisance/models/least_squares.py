@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitr.arrays import Floats
-from fitr.core.scaling import standardizer
+from fitr.core.fences import Fences
+from fitr.core.scaling import Covariates
 from fitr.nuisance.models.columns import side_by_side
 from fitr.nuisance.models.families import Family
 from fitr.nuisance.models.regression import least_squares
@@ -21,19 +22,20 @@ class LeastSquares:
     rough: bool = False
 
     def fit(self, sample: Sample) -> LinearMean:
-        x, outcome = linear_design(sample), sample.outcome.values
-        center, multiplier = standardizer(x, sample.weights)
+        columns, outcome = Covariates(linear_design(sample), sample.weights), sample.outcome.values
+        x, (center, multiplier) = columns.x, columns.scales
         root = np.sqrt(sample.weights)
         mean = float(np.average(outcome, weights=sample.weights))
         design = np.column_stack([root, (x - center) * multiplier * root[:, None]])
         slope = least_squares(design, (outcome - mean) * root, self.rough)[1:]
-        return LinearMean(center, slope * multiplier, mean)
+        return LinearMean(columns.fences, center, slope * multiplier, mean)
 
 
 @dataclass(frozen=True)
 class LinearMean:
     """A fitted `LeastSquares`."""
 
+    fences: Fences
     center: Floats
     slope: Floats
     mean: float
@@ -44,7 +46,7 @@ class LinearMean:
         return 1.0 + len(self.slope)
 
     def predict(self, sample: Sample) -> Floats:
-        means = self.mean + (linear_design(sample) - self.center) @ self.slope
+        means = self.mean + (self.fences(linear_design(sample)) - self.center) @ self.slope
         return for_every_arm(means, sample.n_arms)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints
 from fitr.core.bayes.selection import select_terms
+from fitr.core.fences import Fences
 from fitr.core.scaling import standardizer
 from fitr.nuisance.models import priors
 
@@ -25,6 +26,7 @@ class Basis:
     Squares and cubes are orthogonal to the lower powers, so a line keeps all of a linear trend.
     """
 
+    fences: Fences
     center: Floats
     multiplier: Floats
     projections: tuple[Floats, ...]
@@ -32,6 +34,8 @@ class Basis:
     @classmethod
     def fit(cls, x: Floats, weights: Floats) -> tuple[Basis, Floats]:
         """Return the basis of `x`, and its blocks as rows."""
+        fences = Fences.of(x)
+        x = fences(x)
         center, multiplier = standardizer(x, weights)
         blocks, (line, square, cube) = _powers(x, center, multiplier)
         share = weights / weights.sum()
@@ -40,11 +44,11 @@ class Basis:
             length = np.maximum(np.square(lower) @ share, 1e-12)
             projections.append(((power * lower) @ share / length)[:, None])
             power -= projections[-1] * lower
-        return cls(center, multiplier, tuple(projections)), blocks
+        return cls(fences, center, multiplier, tuple(projections)), blocks
 
     def blocks(self, x: Floats) -> Floats:
         """Return the blocks of new patients."""
-        blocks, powers = _powers(x, self.center, self.multiplier)
+        blocks, powers = _powers(self.fences(x), self.center, self.multiplier)
         steps = _orthogonal_steps(blocks[0], *powers)
         for (power, lower), projection in zip(steps, self.projections, strict=True):
             power -= projection * lower
