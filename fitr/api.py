@@ -54,6 +54,7 @@ def fit(
     adjust: Any = None,
     strata: Any = None,
     compare: Mapping[str, Any] | None = None,
+    repeats: int | None = None,
 ) -> FITRResults:
     """Learn whom to treat, fused toward the rules of any secondary outcomes.
 
@@ -137,9 +138,10 @@ def fit(
     min_agreement : float, optional
         Take the best-valued mu whose held-out agreement with each secondary rule reaches this.
     cv : int, default 4
-        The number of folds, for tuning and for held-out values.
+        The number of folds, for tuning and for held-out values. Up to 1,000 patients, a rule that
+        is quick to learn is held out in at least ten.
     seed : int, default 0
-        The one source of randomness.
+        The one source of randomness. Putting the rows in another order acts like another seed.
     n_jobs : int, optional
         joblib workers. Results do not depend on it.
     progress : bool, optional
@@ -161,6 +163,9 @@ def fit(
     compare : dict, optional
         Other rules to judge beside the fitted one, by name, in any form that `evaluate` takes.
         They add rows to values, gains, the summary and the plots, and do not affect the fit.
+    repeats : int, optional
+        How many times the held-out folds are drawn. More steady the values and gains, and do not
+        change the rule. Default: up to 12 for 1,000 patients or fewer, and 1 for more.
 
     Returns
     -------

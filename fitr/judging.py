@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
-_OPTIONS = ("outcome_model", "cost", "budget", "cv", "seed")
+_OPTIONS = ("outcome_model", "cost", "budget", "cv", "seed", "repeats")
 
 
 @checked_keywords
@@ -49,6 +49,7 @@ def evaluate(
     budget: float | Mapping[Any, float] | None = None,
     cv: int = 4,
     seed: int = 0,
+    repeats: int | None = None,
 ) -> EvaluationResults:
     """Judge rules on a study from which none of them was learned.
 
@@ -68,7 +69,7 @@ def evaluate(
         a frame with each arm's score against the control. Every patient needs an answer.
     treated, control, secondary, minimize, propensity, weights, freq_weights, groups, missing
         As in `fit`.
-    horizon, estimand, adjust, strata, outcome_model, cv, seed
+    horizon, estimand, adjust, strata, outcome_model, cv, seed, repeats
         As in `fit`. The folds are those of the outcome model.
     cost, budget : optional
         As in `fit`, but they change no rule. The summary's gains are net of the cost. A budget

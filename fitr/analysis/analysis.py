@@ -70,8 +70,7 @@ class Analysis(Appraisal):
     @cached_property
     def cross_validation(self) -> CrossValidation:
         """The whole learner, repeated on each training fold."""
-        sample = self.study.sample
-        return CrossValidation(sample, self.fit, self.settings.cross_fitting.for_rules(sample))
+        return CrossValidation(self.study.sample, self.fit)
 
     @cached_property
     def held_out(self) -> Evaluation:

@@ -73,7 +73,8 @@ class LeaveOneOut:
             between = np.sum((shares * (estimates - shares @ estimates)) ** 2 / (1 - shares))
             excess = max(between - np.sum((shares * errors[known]) ** 2), 0.0)
             std_err = math.sqrt(gain.std_err**2 + excess)
-            pooled[key] = gain._replace(std_err=std_err, df=min(gain.df, cluster_df(shares)))
+            df = min(gain.df, cluster_df(shares))
+            pooled[key] = gain._replace(std_err=std_err, df=df, below=None, above=None)
         return pooled
 
     @cached_property

@@ -7,7 +7,7 @@ import numpy as np
 
 from fitr.arrays import Floats
 from fitr.evaluation.estimate import Estimate
-from fitr.evaluation.folds import across_folds
+from fitr.evaluation.folds import across_folds, with_lower_limit
 from fitr.evaluation.groups import Group, GroupEstimator
 from fitr.evaluation.influence import ValueEstimator
 from fitr.evaluation.skew import Skew
@@ -23,8 +23,8 @@ ESTIMATORS = ("ipw", "aipw")
 class Evaluator:
     """Judges policies that are new to these patients, or cross-validated on them.
 
-    Estimates are on each outcome's own scale. `earlier` holds the patients from whom the rules were
-    learned, who may show how large a rare event is.
+    Estimates are on each outcome's own scale. The rules were learned for the first of `outcomes`,
+    from the `earlier` patients, who may show how large a rare event is.
     """
 
     appended: Collection[str] = ()  # policies whose rows follow all the others
@@ -57,6 +57,9 @@ class Evaluator:
             parts=skew.parts(policy.chances, rival.chances),
             untestable=gain.untestable or bool(skew.events @ policy.differs(rival) < FEWEST),
         )
+        # A claim rests on the lower limit of a learned rule's gain on its own outcome.
+        if outcome == next(iter(self.outcomes)) and policy.folds and not rival.folds:
+            return self.on_own_scale(outcome, self._for_claim(gain, outcome, policy, rival, skew))
         return self.on_own_scale(outcome, self._across_folds(gain, outcome, policy, rival))
 
     def benefit(self, outcome: str, policy: Policy, rival: Policy) -> Estimate:
@@ -108,6 +111,16 @@ class Evaluator:
             earlier = self._earlier.outcomes[outcome].recorded
             self._skews[outcome, estimator] = Skew(self.rewards.of(outcome, estimator), earlier)
         return self._skews[outcome, estimator]
+
+    def _for_claim(
+        self, naive: Estimate, outcome: str, policy: Policy, rival: Policy, skew: Skew
+    ) -> Estimate:
+        rewards = self.rewards.of(outcome, "aipw")
+        added, weights = rewards.by_fold(policy), rewards.sample.weights
+        assert added is not None
+        shift = weights @ (policy.chances - rival.chances) / weights.sum()
+        parts = skew.pooled(naive.parts, policy.chances, rival.chances)
+        return with_lower_limit(naive, added, rewards, shift, parts)
 
     def _across_folds(self, naive: Estimate, outcome: str, *policies: Policy) -> Estimate:
         if all(policy.folds is None for policy in policies):

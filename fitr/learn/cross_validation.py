@@ -9,7 +9,8 @@ from fitr.arrays import Ints
 from fitr.learn.fit import Fit, warn_if_unconverged
 from fitr.messages import InputError, say
 from fitr.nuisance.folds import most_folds
-from fitr.nuisance.partitions import Partitions
+from fitr.nuisance.partitions import MOST_REPEATED, SLOW, Pace, Partitions
+from fitr.nuisance.pseudo_outcomes import needs_pseudo_values
 from fitr.policy import ByFold, Policy
 from fitr.rules.score import Decision
 from fitr.sample import Sample
@@ -21,12 +22,40 @@ class CrossValidation:
 
     sample: Sample
     fit: Fit
-    partitions: Partitions
+    given: Partitions | None = None  # in place of random folds
+
+    @cached_property
+    def partitions(self) -> Partitions:
+        """The folds."""
+        return self.given or self.fit.settings.cross_fitting.for_rules(self.sample, self._pace)
+
+    @property
+    def checked(self) -> bool:
+        """Whether each fold cross-validates its own tuning."""
+        return are_checked([self.fit], self.sample)
+
+    @property
+    def _pace(self) -> Pace:
+        """Return the most that keeps the summary within three times the cost of one drawing.
+
+        That leaves more for a linear rule, whose summary is mostly the bootstrap, unless each fold
+        must fit models that the bootstrap holds fixed. Where there is time for ten folds, their
+        rules are nearer the final one, and so a real gain is found more often.
+        """
+        settings, outcomes = self.fit.settings, self.sample.outcomes.values()
+        linear = settings.kernel == "linear"
+        # Without a bootstrap or a grid of lam, one drawing has little work that more could skip.
+        if not isinstance(settings.outcome_model, str) or (settings.lam and not linear):
+            return SLOW
+        cheap = linear and not any(map(needs_pseudo_values, outcomes))
+        if not self.checked:
+            return Pace((10 if cheap else 4) * min(settings.cv, 4) // 4, folds=10)
+        return Pace(8) if cheap and not self.fit.fused else SLOW
 
     @cached_property
     def fits(self) -> list[Fit]:
         """The fit of each training fold, partition after partition."""
-        task = partial(_learn_fold, self.sample, self.fit)
+        task = partial(_learn_fold, self.sample, self.fit, self.checked)
         fits = self.fit.settings.run(task, self.partitions.training_rows, "Cross-validating")
         warn_if_unconverged([fit.learned.converged for fit in fits], "folds", "values")
         return fits
@@ -58,7 +87,15 @@ class CrossValidation:
         return self.partitions.by_fold([fit.learned.decision.arms(self.sample.x) for fit in fits])
 
 
-def _learn_fold(sample: Sample, fit: Fit, train: Ints) -> Fit:
+def are_checked(fits: Sequence[Fit], sample: Sample) -> bool:
+    """Whether folds must cross-validate the tuning of these fits, which is most of their work.
+
+    A study that is small enough to need many folds skips it, if it changed nothing there.
+    """
+    return len(sample) > MOST_REPEATED or not all(fit.needed_no_folds for fit in fits)
+
+
+def _learn_fold(sample: Sample, fit: Fit, checked: bool, train: Ints) -> Fit:
     training = sample.take(train)
     if most_folds(training) < 2:
         raise InputError(
@@ -66,7 +103,7 @@ def _learn_fold(sample: Sample, fit: Fit, train: Ints) -> Fit:
             f"out and tune on the rest. Pass new data to {say.name('value()')} and "
             f"{say.name('gain()')}, or fit on more."
         )
-    return fit.afresh(training)
+    return fit.afresh(training, checked)
 
 
 def _walk_path(sample: Sample, mus: list[float], fold: tuple[Ints, Fit]) -> list[Fit]:

@@ -2,21 +2,34 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fitr import seeds
 from fitr.arrays import Ints
-from fitr.nuisance.folds import Fold, split
+from fitr.nuisance.folds import Fold, most_folds, split
 from fitr.policy import ByFold
 from fitr.sample import Sample
 
 TWO_FOLDS_ABOVE = 50_000
-# Up to so many patients, how often four folds are drawn: for the rule, and for AIPW's predictions.
-_REPEATS = {120: (6, 20), 180: (3, 10), 299: (1, 5)}
-_MOST_REPEATED_COLUMNS = 50
+MOST_REPEATED = 1000  # patients
+# Up to so many patients, the fewest drawings of the folds: for rules, and for AIPW's predictions.
+_SMALL_STUDIES = {120: (12, 20), 180: (8, 10), 299: (1, 5)}
+_MOST_SMALL_COLUMNS = 50
+
+
+class Pace(NamedTuple):
+    """How many drawings there is time for, and of how many folds if `cv` is fewer."""
+
+    drawings: int
+    folds: int = 0
+
+
+# One drawing gives the gain's z an SD of up to 0.8 through the rules, and of about 0.1 through
+# AIPW's predictions. This many take about three times as long as one, whatever is fitted.
+SLOW = Pace(3)
 
 
 @dataclass(frozen=True)
@@ -52,26 +65,29 @@ class CrossFitting:
     outcome_model: Any  # a name, or a scikit-learn regressor
     cv: int
     seed: int
+    repeats: int | None = None
 
-    def partitions(self, sample: Sample, count: int) -> Partitions:
-        """Draw `cv` folds `count` times; or two, where halves are large and each fit is slow."""
-        folds = 2 if len(sample) > TWO_FOLDS_ABOVE else self.cv
-        further = range(seeds.REPEATED_FOLDS, seeds.REPEATED_FOLDS + count - 1)
-        streams = (seeds.HELD_OUT_FOLDS, *further)
-        return Partitions([split(sample, folds, self.seed, stream) for stream in streams])
-
-    def for_rules(self, sample: Sample) -> Partitions:
+    def for_rules(self, sample: Sample, pace: Pace) -> Partitions:
         """Return the folds in which the rule is learned again. A regressor may be slow."""
-        count = self._repeats(sample)[0] if isinstance(self.outcome_model, str) else 1
-        return self.partitions(sample, count)
+        fewest = _if_small(sample)[0] if isinstance(self.outcome_model, str) else 0
+        return self.partitions(sample, pace._replace(drawings=max(pace.drawings, fewest)))
 
     def for_predictions(self, sample: Sample) -> Partitions:
         """Return the folds of AIPW's outcome model."""
-        return self.partitions(sample, self._repeats(sample)[1])
+        return self.partitions(sample, Pace(max(SLOW.drawings, _if_small(sample)[1])))
 
-    def _repeats(self, sample: Sample) -> list[int]:
-        """Repeat the folds only where fits are quick. More folds than four are drawn less often."""
-        counts = next((both for most, both in _REPEATS.items() if len(sample) <= most), (1, 1))
-        if sample.x.shape[1] > _MOST_REPEATED_COLUMNS:
-            counts = (1, 1)
-        return [max(4 * count // max(self.cv, 4), 1) for count in counts]
+    def partitions(self, sample: Sample, pace: Pace) -> Partitions:
+        """Draw the folds `repeats` times; by default at this `pace`, or once for a large study."""
+        if len(sample) > MOST_REPEATED:  # two folds where halves are large and each fit is slow
+            folds, count = 2 if len(sample) > TWO_FOLDS_ABOVE else self.cv, 1
+        else:  # more folds than were planned are drawn less often
+            folds, planned = max(self.cv, min(pace.folds, most_folds(sample))), pace.folds or 4
+            count = max(pace.drawings * planned // max(folds, planned), 1)
+        further = range(seeds.REPEATED_FOLDS, seeds.REPEATED_FOLDS + (self.repeats or count) - 1)
+        streams = (seeds.HELD_OUT_FOLDS, *further)
+        return Partitions([split(sample, folds, self.seed, stream) for stream in streams])
+
+
+def _if_small(sample: Sample) -> tuple[int, int]:
+    found = (both for most, both in _SMALL_STUDIES.items() if len(sample) <= most)
+    return next(found, (0, 0)) if sample.x.shape[1] <= _MOST_SMALL_COLUMNS else (0, 0)

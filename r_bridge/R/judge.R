@@ -43,7 +43,7 @@ fitr_evaluate <- function(formula, data, treatment, rules, ..., treated = NULL, 
                           freq_weights = NULL, groups = NULL, subset = NULL,
                           na.action = getOption("na.action"), missing = "drop", horizon = NULL,
                           estimand = "rmst", adjust = NULL, strata = NULL, outcome_model = NULL,
-                          cost = 0, budget = NULL, cv = 4, seed = NULL) {
+                          cost = 0, budget = NULL, cv = 4, seed = NULL, repeats = NULL) {
   refuse_dots(...)
   if (base::missing(rules)) input_error("`rules` is needed, as in rules = list(ours = rule).")
   prepared <- read_call(environment(), match.call(), parent.frame(), entry = "fitr_evaluate")

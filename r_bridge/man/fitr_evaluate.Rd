@@ -32,7 +32,8 @@ fitr_evaluate(
   cost = 0,
   budget = NULL,
   cv = 4,
-  seed = NULL
+  seed = NULL,
+  repeats = NULL
 )
 
 \method{summary}{fitr_evaluation}(object, level = 0.95, rule = NULL, ...)
@@ -130,10 +131,16 @@ regressor from \code{\link[=fitr_sklearn]{fitr_sklearn()}}.}
 cost. A budget makes the rival a lottery, which treats as many as the rule does if that is
 more.}
 
-\item{cv}{The number of folds.}
+\item{cv}{The number of folds, for tuning and for held-out values. Up to 1,000 patients, a rule
+that is quick to learn is held out in at least ten.}
 
 \item{seed}{The one source of randomness. By default it is drawn from R's generator, so
-\code{\link[=set.seed]{set.seed()}} makes a fit reproducible.}
+\code{\link[=set.seed]{set.seed()}} makes a fit reproducible. Putting the rows in another order acts like another
+seed.}
+
+\item{repeats}{How many times the held-out folds are drawn. More steady the values and gains, and
+do not change the rule. Default: up to 12 for 1,000 patients or fewer (6 for a sequence of
+decisions), and 1 for more.}
 
 \item{level}{The level of the confidence intervals.}
 

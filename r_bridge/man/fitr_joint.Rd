@@ -46,7 +46,8 @@ fitr_joint(
   min_leaf = NULL,
   adjust = NULL,
   strata = NULL,
-  compare = NULL
+  compare = NULL,
+  repeats = NULL
 )
 }
 \arguments{
@@ -118,10 +119,12 @@ arm that is limited, as in \code{c(C = 0.2)}.}
 \item{min_agreement}{Take the best-valued \code{mu} whose held-out agreement with each secondary rule
 reaches this share.}
 
-\item{cv}{The number of folds.}
+\item{cv}{The number of folds, for tuning and for held-out values. Up to 1,000 patients, a rule
+that is quick to learn is held out in at least ten.}
 
 \item{seed}{The one source of randomness. By default it is drawn from R's generator, so
-\code{\link[=set.seed]{set.seed()}} makes a fit reproducible.}
+\code{\link[=set.seed]{set.seed()}} makes a fit reproducible. Putting the rows in another order acts like another
+seed.}
 
 \item{n_jobs}{The number of workers. Results do not depend on it.}
 
@@ -160,6 +163,10 @@ shares, and every nuisance model adjusts for the strata.}
 \item{compare}{A named list of other rules to judge beside the fitted one, in any form that
 \code{\link[=fitr_evaluate]{fitr_evaluate()}} takes. They add rows to values, gains, the summary and the plots, and do not
 affect the fit.}
+
+\item{repeats}{How many times the held-out folds are drawn. More steady the values and gains, and
+do not change the rule. Default: up to 12 for 1,000 patients or fewer (6 for a sequence of
+decisions), and 1 for more.}
 }
 \value{
 A list of class \code{fitr_joint}, with a fit like that of \code{\link[=fitr]{fitr()}} for each outcome, the
