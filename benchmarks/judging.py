@@ -138,7 +138,7 @@ def coverage() -> str:
 
 def qini() -> str:
     designs = [*list(DESIGNS)[:3], "40 randomized clusters"]
-    rows = [[name, *(f"{v:.1%}" for v in _mean(partial(_rejects, name), 400))] for name in designs]
+    rows = [[name, *(f"{v:.1%}" for v in _mean(partial(_rejects, name), 200))] for name in designs]
     return table(["Study", "Above 0", "Below 0"], rows)
 
 

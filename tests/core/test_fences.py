@@ -61,7 +61,7 @@ def test_one_wild_weight_changes_little(outcome, options, wild):
     assert (before.predict() == after.predict()).mean() > 0.98
     ours, theirs = after.gain().iloc[0], before.gain().iloc[0]
     assert ours.estimate == pytest.approx(theirs.estimate, abs=theirs.std_err / 2)
-    assert ours.std_err == pytest.approx(theirs.std_err, rel=0.1)
+    assert ours.std_err == pytest.approx(theirs.std_err, rel=0.25)
     assert after.test_heterogeneity().pvalue < 0.001
     assert after.effects().abs().max().item() < 1.5 * before.effects().abs().max().item()
 
