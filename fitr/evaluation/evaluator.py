@@ -1,5 +1,6 @@
 """The one evaluator: from policies and rewards to values, gains and effects within groups."""
 
+import math
 from collections.abc import Collection, Sequence
 from functools import partial
 
@@ -18,6 +19,9 @@ from fitr.rewards import RewardSource
 from fitr.sample import Sample
 
 ESTIMATORS = ("ipw", "aipw")
+# A ranking that follows noise can reverse between folds, which gives its area long tails. With the
+# plain bound on the folds' covariance, 95% intervals missed a true 0 in one study of eight.
+_RANK_MARGIN = 3.0
 
 
 class Evaluator:
@@ -86,7 +90,8 @@ class Evaluator:
         )
         if followed is not None:
             added = followed.map(partial(np.multiply, rewards.weighted_residual))
-            area = across_folds(area, added, rewards)
+            covariance = across_folds(area, added, rewards).std_err ** 2 - area.std_err**2
+            area = area._replace(std_err=math.sqrt(area.std_err**2 + _RANK_MARGIN * covariance))
         return self.on_own_scale(outcome, area)
 
     def effect(self, outcome: str, group: Group, at_edge: float | None = None) -> Estimate:
