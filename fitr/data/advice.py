@@ -1,18 +1,21 @@
 """Checks on a study as a whole: too few patients, and what the analyst should be told."""
 
+from collections.abc import Iterable, Iterator
 from numbers import Real
 
 import numpy as np
 
 from fitr.arms import NO_ARM
-from fitr.arrays import Bools
+from fitr.arrays import Bools, Floats
 from fitr.checks.arm_order import could_be_reversed, guess_warning, is_guessed, propensity_warnings
 from fitr.checks.identifiers import identifier_warnings
 from fitr.checks.missing_codes import Quantities, code_warnings
 from fitr.checks.repeats import count_warnings, repeat_warnings
+from fitr.core.fences import Fences
 from fitr.data.by_arm import ByArm, columns_in
 from fitr.data.request import Request
 from fitr.data.rows import Kept, missing_counts
+from fitr.data.strata import site_warnings
 from fitr.data.treatment import Coding
 from fitr.formula.label_checks import missing_marks
 from fitr.formula.labels import listing, mention, plain
@@ -88,9 +91,25 @@ def notes(request: Request, sample: Sample) -> list[str]:
         f"The cost {name!r} is not a covariate, so the rule follows it only as far as the "
         "covariates predict it."
         for name in dict.fromkeys(columns_in(request.cost))
-        if name not in request.covariates.columns
+        if request.learns and name not in request.covariates.columns
     ]
     return found
+
+
+def wild_value_notes(designs: Iterable[tuple[list[str], Floats]]) -> Iterator[str]:
+    """Name the columns, of each design's names and matrix, whose far values no model follows."""
+    found = {}
+    for names, x in designs:
+        fences = Fences.of(x)
+        for k in np.flatnonzero(counts := fences.beyond(x)):
+            limits = f"{fences.least[k]:.4g} to {fences.most[k]:.4g}"
+            found[names[k]] = f"{counts[k]} of {names[k]!r}, outside {limits}"
+    if found:
+        yield (
+            f"Some values lie far from the rest of their column: {'; '.join(found.values())}. "
+            "Models take each as the nearest value in that range, so that it cannot steer them. A "
+            "rule scores every patient by their own values. Check these for typing errors."
+        )
 
 
 def secondary_warnings(sample: Sample, outcomes: tuple[Outcome, ...]) -> list[str]:
@@ -111,7 +130,7 @@ def secondary_warnings(sample: Sample, outcomes: tuple[Outcome, ...]) -> list[st
 
 def patient_warnings(request: Request, coding: Coding, sample: Sample, kept: Kept) -> list[str]:
     """Check what holds for training and new patients alike: one row each, and their arms."""
-    table, found = kept.table, []
+    table, found = kept.table, site_warnings(sample, request)
     if isinstance(request.propensity, float | str | ByArm):
         for arm in range(sample.n_arms == 2, sample.n_arms):
             label = f"{coding.name} = {mention(coding.labels[arm])}"
@@ -125,12 +144,12 @@ def patient_warnings(request: Request, coding: Coding, sample: Sample, kept: Kep
         )
         if request.weights is not None:
             found += count_warnings(request.weights, sample.weights, sample.x, outcomes, sample.arm)
-    for name in (request.treatment, request.groups):
+    for name in (request.treatment, request.groups, request.strata):
         if name is None or kept.given[name].kind == "number":
             continue
         if marks := missing_marks(kept.given[name].labels()):
             found.append(
-                f"Column {name!r} has the text {marks[0]!r}, which was used as one arm or cluster. "
+                f"Column {name!r} has the text {marks[0]!r}, which was used as one of its levels. "
                 f"If it means missing, replace it with {say.name('None')}; if not, rename it."
             )
     return found

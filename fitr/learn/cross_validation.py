@@ -22,11 +22,12 @@ class CrossValidation:
 
     sample: Sample
     fit: Fit
+    given: Partitions | None = None  # in place of random folds
 
     @cached_property
     def partitions(self) -> Partitions:
         """The folds."""
-        return self.fit.settings.cross_fitting.for_rules(self.sample, self._pace)
+        return self.given or self.fit.settings.cross_fitting.for_rules(self.sample, self._pace)
 
     @property
     def checked(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints
 from fitr.core.bayes.selection import select_terms
+from fitr.core.fences import Fences
 from fitr.core.scaling import standardizer
 from fitr.nuisance.models import priors
 
@@ -25,6 +26,7 @@ class Basis:
     Squares and cubes are orthogonal to the lower powers, so a line keeps all of a linear trend.
     """
 
+    fences: Fences
     center: Floats
     multiplier: Floats
     projections: tuple[Floats, ...]
@@ -32,6 +34,8 @@ class Basis:
     @classmethod
     def fit(cls, x: Floats, weights: Floats) -> tuple[Basis, Floats]:
         """Return the basis of `x`, and its blocks as rows."""
+        fences = Fences.of(x)
+        x = fences(x)
         center, multiplier = standardizer(x, weights)
         blocks, (line, square, cube) = _powers(x, center, multiplier)
         share = weights / weights.sum()
@@ -40,11 +44,11 @@ class Basis:
             length = np.maximum(np.square(lower) @ share, 1e-12)
             projections.append(((power * lower) @ share / length)[:, None])
             power -= projections[-1] * lower
-        return cls(center, multiplier, tuple(projections)), blocks
+        return cls(fences, center, multiplier, tuple(projections)), blocks
 
     def blocks(self, x: Floats) -> Floats:
         """Return the blocks of new patients."""
-        blocks, powers = _powers(x, self.center, self.multiplier)
+        blocks, powers = _powers(self.fences(x), self.center, self.multiplier)
         steps = _orthogonal_steps(blocks[0], *powers)
         for (power, lower), projection in zip(steps, self.projections, strict=True):
             power -= projection * lower
@@ -145,7 +149,7 @@ def select(
     activity = np.zeros((2, width))
     np.maximum.at(activity, (side, owner), search.shrinkage[rest])
     promise = 0.15 + np.array([activity.max(axis=0), 0.25 * activity[0] + 0.75 * activity[1]])
-    promise /= promise.mean(axis=1, keepdims=True)
+    promise /= promise.sum(axis=1, keepdims=True) / max(width, 1)  # there may be no covariate
     curved = search.family[rest] % priors.MODIFIER != priors.LINE
     search.odds[rest] = np.where(curved, promise[side, owner], 1.0)
     if len(contrasts) > 1:
@@ -217,7 +221,7 @@ class _Search:
         self.add_singles(modifying[block[:count]], 1 + contrast[:count])
 
     def _kind(self, block: Ints) -> Ints:
-        return (block - 1) // ((len(self.blocks) - 1) // 4)
+        return (block - 1) // max((len(self.blocks) - 1) // 4, 1)
 
     @property
     def _noise(self) -> float:
