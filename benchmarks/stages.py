@@ -218,7 +218,7 @@ def speed() -> str:
             shown = [f"{one:.2f} s" for one in seconds]
             ratio = f"{seconds[1] / seconds[0]:.2f}"
             rows.append([f"{n:,}", int(bool(secondary)), *shown[:2], ratio, shown[2]])
-    header = ["Patients", "Secondary outcomes", "Objective fits", "`fit_stages`", "Ratio"]
+    header = ["Patients", "Secondary outcomes", "Separate fits", "`fit_stages`", "Ratio"]
     return table([*header, "`summary()`"], rows)
 
 
