@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -138,13 +138,6 @@ class RewardSource(Protocol):
 
     def of(self, outcome: str, estimator: str) -> Rewards:
         """Return an outcome's rewards for "ipw" or "aipw"."""
-
-
-class Rewritten:
-    """Another source's rewards, after a `change` such as keeping some of the patients."""
-
-    def __init__(self, source: RewardSource, change: Callable[[Rewards], Rewards]) -> None:
-        self.of = cache(lambda outcome, estimator: change(source.of(outcome, estimator)))
 
 
 class CrossFittedRewards:

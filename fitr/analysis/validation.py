@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -21,10 +21,17 @@ from fitr.nuisance.folds import most_folds
 from fitr.nuisance.partitions import Partitions
 from fitr.outcomes.events import FEWEST_IN_ARM
 from fitr.policy import Policy
-from fitr.rewards import Rewards, Rewritten
+from fitr.rewards import Rewards, RewardSource
 from fitr.sample import Sample
 
 Gains = dict[tuple[str, str], Estimate]  # by outcome and rival
+
+
+class _Rewritten:
+    """Another source's rewards, after a `change` such as keeping some of the patients."""
+
+    def __init__(self, source: RewardSource, change: Callable[[Rewards], Rewards]) -> None:
+        self.of = cache(lambda outcome, estimator: change(source.of(outcome, estimator)))
 
 
 class LeaveOneOut:
@@ -34,15 +41,10 @@ class LeaveOneOut:
         self._analysis, sample = analysis, analysis.study.sample
         self._rows = [np.flatnonzero(sites == site) for site in range(sites.max() + 1)]
         self.sizes = list(map(len, self._rows))
-        _check_sites(sample, sites, analysis.study.request.groups)
+        _check_sites(analysis, sites)
         self._sites = sites
-        self._rewards = Rewritten(analysis.rewards, self._allowing_for_sites)
+        self._rewards = _Rewritten(analysis.rewards, self._allowing_for_sites)
         folds = [(np.flatnonzero(sites != site), rows) for site, rows in enumerate(self._rows)]
-        if min(most_folds(sample.take(train)) for train, _ in folds) < analysis.settings.cv:
-            raise InputError(
-                "One level of by holds nearly all the patients of an arm, so too few are left to "
-                "learn a rule without it. Split that level, or use the cross-validated gain."
-            )
         self._validation = CrossValidation(sample, analysis.fit, Partitions([folds]))
 
     @cached_property
@@ -92,7 +94,7 @@ class LeaveOneOut:
 
     def _gains(self, part: Callable[[Rewards], Rewards], policies: dict[str, Policy]) -> Gains:
         outcomes = self._analysis.held_out.outcomes
-        rewards = Rewritten(self._rewards, part)
+        rewards = _Rewritten(self._rewards, part)
         evaluator = Evaluator(rewards, list(outcomes.values()), self._analysis.study.sample)
         rule, found = policies["fitted"], {}
         for outcome in outcomes:
@@ -136,7 +138,8 @@ def _is_ample(sample: Sample) -> bool:
     return most_folds(sample) >= FEWEST_IN_ARM
 
 
-def _check_sites(sample: Sample, sites: Ints, groups: str | None) -> None:
+def _check_sites(analysis: Analysis, sites: Ints) -> None:
+    sample, groups = analysis.study.sample, analysis.study.request.groups
     if sites.max() == 0:
         raise InputError("by has one level, so no patients are left to learn from. Name the sites.")
     if len(np.unique(np.column_stack([sample.units, sites]), axis=0)) > sample.units.max() + 1:
@@ -144,4 +147,10 @@ def _check_sites(sample: Sample, sites: Ints, groups: str | None) -> None:
             f"A cluster of {groups!r} lies in several levels of by, so the rule would have seen "
             "part of the cluster that judges it. Leave out whole clusters: pass a column that is "
             "constant within each."
+        )
+    others = (sample.take(np.flatnonzero(sites != site)) for site in range(sites.max() + 1))
+    if min(map(most_folds, others)) < analysis.settings.cv:
+        raise InputError(
+            "One level of by holds nearly all the patients of an arm, so too few are left to "
+            "learn a rule without it. Split that level, or use the cross-validated gain."
         )

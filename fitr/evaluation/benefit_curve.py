@@ -12,6 +12,7 @@ from fitr.evaluation.estimate import Estimate
 from fitr.evaluation.evaluation import Evaluation
 from fitr.evaluation.groups import Group
 from fitr.policy import ByFold, Policy
+from fitr.rewards import Rewards
 from fitr.sample import Sample
 
 _STEPS = 20
@@ -36,6 +37,10 @@ class _Ranking(NamedTuple):
     def top(self, share: float) -> Floats:
         """Return each patient's chance of being in the top share. Ties draw lots."""
         return np.clip(((share - self.above) / self.level).round(9), 0, 1)
+
+    def effects(self, rewards: Rewards) -> Floats:
+        """Return each patient's estimated effect of their best arm."""
+        return np.take_along_axis(rewards.effects.T, self.arms - 1, axis=0)
 
     @property
     def on_average(self) -> Floats:
@@ -71,7 +76,7 @@ class BenefitCurve:
         )
         average = evaluation.gain(outcome, everyone, nobody, "aipw").estimate
         rewards = evaluation.rewards.of(outcome, "aipw")
-        effects = np.take_along_axis(rewards.effects.T, self._held_out.arms - 1, axis=0)
+        effects = self._held_out.effects(rewards)
         points = [Point(0.0, Estimate(0.0, 0.0), 0.0)]
         for share in self.shares[1:]:
             near = self._held_out.top(share + _EDGE) - self._held_out.top(share - _EDGE)
@@ -94,7 +99,7 @@ class BenefitCurve:
         half = np.bincount([CONTROL, lottery_arm(evaluation)], minlength=sample.n_arms) / 2
         rewards = evaluation.rewards.of(outcome, "aipw")
         weights = sample.weights * rewards.observed
-        effects = np.take_along_axis(rewards.effects.T, held_out.arms - 1, axis=0)
+        effects = held_out.effects(rewards)
         pairs = zip(held_out.on_average, effects * weights / weights.sum(), strict=True)
         displaced = np.mean([_total_below(*pair) for pair in pairs], axis=0)
         # A patient takes a place in the queue from all who rank below, and so from their effects.

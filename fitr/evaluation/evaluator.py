@@ -1,6 +1,5 @@
 """The one evaluator: from policies and rewards to values, gains and effects within groups."""
 
-import math
 from collections.abc import Collection, Sequence
 from functools import partial
 
@@ -90,8 +89,7 @@ class Evaluator:
         )
         if followed is not None:
             added = followed.map(partial(np.multiply, rewards.weighted_residual))
-            covariance = across_folds(area, added, rewards).std_err ** 2 - area.std_err**2
-            area = area._replace(std_err=math.sqrt(area.std_err**2 + _RANK_MARGIN * covariance))
+            area = across_folds(area, added, rewards, margin=_RANK_MARGIN)
         return self.on_own_scale(outcome, area)
 
     def effect(self, outcome: str, group: Group, at_edge: float | None = None) -> Estimate:

@@ -11,8 +11,10 @@ from fitr.policy import ByFold
 from fitr.rewards import Rewards
 
 
-def across_folds(naive: Estimate, added: ByFold, rewards: Rewards, share: float = 1.0) -> Estimate:
-    """Add a bound on that covariance, for a mean over a `share` of the patients.
+def across_folds(
+    naive: Estimate, added: ByFold, rewards: Rewards, share: float = 1.0, margin: float = 1.0
+) -> Estimate:
+    """Add `margin` times a bound on that covariance, for a mean over a `share` of the patients.
 
     `added` is what each patient's residual adds to the estimate under each fold's rule.
 
@@ -22,7 +24,8 @@ def across_folds(naive: Estimate, added: ByFold, rewards: Rewards, share: float 
     that is added. A policy of coin tosses is as unstable as one can be. The covariance is at most
     the variance that a single partition would have.
     """
-    return _widened(naive, _bound(naive, added, rewards, _instability(added, rewards), share))
+    bound = _bound(naive, added, rewards, _instability(added, rewards), share)
+    return _widened(naive, margin * bound)
 
 
 def with_lower_limit(

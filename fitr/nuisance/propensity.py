@@ -38,8 +38,10 @@ def estimate_propensities(sample: Sample, classifier: Any, seed: int) -> Propens
     wanted = _LOGIT_FOLDS if classifier is None else _CLASSIFIER_FOLDS
     if len(sample) > _TWO_FOLDS_ABOVE:
         wanted = 2
-    seen = side_by_side(sample.x, sample.stratum_flags)
-    columns = logit_design(sample) if classifier is None else seen
+    if classifier is None:
+        columns = logit_design(sample)
+    else:
+        columns = side_by_side(sample.x, sample.stratum_flags)
     codes = unlabelled_arms(sample)  # so that swapping the labels changes no model
     event = codes[sample.arm]
     weights = sample.weights / sample.weights.mean()

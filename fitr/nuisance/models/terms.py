@@ -9,7 +9,7 @@ import numpy as np
 from fitr.arrays import Bools, Floats, Ints
 from fitr.core.bayes.selection import select_terms
 from fitr.core.fences import Fences
-from fitr.core.scaling import standardizer
+from fitr.core.scaling import Covariates
 from fitr.nuisance.models import priors
 
 _CURVE_RANGE = 2.5  # curves and products level off here, so that outliers cannot steer them
@@ -34,17 +34,15 @@ class Basis:
     @classmethod
     def fit(cls, x: Floats, weights: Floats) -> tuple[Basis, Floats]:
         """Return the basis of `x`, and its blocks as rows."""
-        fences = Fences.of(x)
-        x = fences(x)
-        center, multiplier = standardizer(x, weights)
-        blocks, (line, square, cube) = _powers(x, center, multiplier)
+        columns = Covariates(x, weights)
+        blocks, (line, square, cube) = _powers(columns.x, *columns.scales)
         share = weights / weights.sum()
         projections = []
         for power, lower in _orthogonal_steps(blocks[0], line, square, cube):
             length = np.maximum(np.square(lower) @ share, 1e-12)
             projections.append(((power * lower) @ share / length)[:, None])
             power -= projections[-1] * lower
-        return cls(fences, center, multiplier, tuple(projections)), blocks
+        return cls(columns.fences, *columns.scales, tuple(projections)), blocks
 
     def blocks(self, x: Floats) -> Floats:
         """Return the blocks of new patients."""
