@@ -20,6 +20,7 @@ from fitr.learn.fit import Fit
 from fitr.learn.forms import TreeForm
 from fitr.messages import InputError, say
 from fitr.nuisance.folds import subsample
+from fitr.rules.gaussian import GaussianScore
 from fitr.rules.linear import LinearScore
 from fitr.rules.questions import leaf_of
 from fitr.rules.rule import Rule
@@ -45,7 +46,9 @@ class FittedRule:
     @property
     def form(self) -> str:
         """Its form, in words."""
-        return "Gaussian kernel"
+        score = self.fit.learned.decision.score
+        assert isinstance(score, GaussianScore)
+        return score.made_of
 
     @cached_property
     def arms(self) -> Ints:
@@ -211,4 +214,9 @@ def importance(
     return change / change.sum() if change.any() else change
 
 
-FITTED_FORMS = {"linear": FittedLinear, "gaussian": FittedRule, "tree": FittedTree}
+FITTED_FORMS = {
+    "linear": FittedLinear,
+    "gaussian": FittedRule,
+    "tree": FittedTree,
+    "boosted": FittedRule,
+}

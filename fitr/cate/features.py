@@ -19,33 +19,34 @@ _MOST_ROWS = 20_000  # for directions, which more patients would not visibly sha
 _HEREDITY = 0.3  # the share of a modifier's expected size that follows its prognostic size
 _LEVEL_SIZE, _MOST_LEVELS = 0.6, 20  # gives a whole factor about the spread of one line
 _CURVE_RANGE = 2.5
+_KIND = LIKELY_CURVE
 _LIKELY, _SQUARES, _PAIRS = 3, 20, 4
 
 
 @dataclass(frozen=True)
 class Features:
-    """A constant, lines, curves, the directions of risk, whole factors, then those of given rules.
+    """A constant, lines, curves, the directions of risk, whole factors, then the spanning ones.
 
-    Effects are in even coordinates. A given rule's direction spans them, and has one coefficient.
-    Every other feature has a coefficient for each coordinate.
+    Effects are in even coordinates. A given rule's direction spans them, and has one coefficient,
+    as does the effect that an outcome's trees found. Every other feature has one for each.
     """
 
     lines: Floats  # (d, n), shared with the rule's own features
     stretch: Floats  # multiplies each line
     scale: Floats  # multiplies the lines of each patient; `others` has it in its curves
     others: Floats
-    given: Floats  # (rules, coordinates, n)
+    spanning: Floats  # (rules + forests, coordinates, n); a forest's values are held out
     kinds: Ints  # of each feature
     groups: Ints  # of each feature: the levels of a whole factor are in or out together
     owners: Floats  # (curves, d): 1 for each covariate that a curve is made of
     directions: Floats  # (directions, d + curves): roughly, each in terms of lines and curves
-    given_directions: Floats  # (rules, coordinates, d + curves)
+    spanning_directions: Floats  # (rules + forests, coordinates, d + curves)
 
     @property
     def feature_of(self) -> Ints:
         """The feature that each coefficient is of."""
-        rules, coordinates, _ = self.given.shape
-        members = np.repeat([coordinates, 1], [len(self.kinds) - rules, rules])
+        count, coordinates, _ = self.spanning.shape
+        members = np.repeat([coordinates, 1], [len(self.kinds) - count, count])
         return np.repeat(np.arange(len(self.kinds)), members)
 
     def blocks(self, contrast: Floats) -> Iterator[tuple[slice, Floats]]:
@@ -56,30 +57,30 @@ class Features:
             lines = self.lines[:, rows] * self.stretch[:, None] * self.scale[rows]
             plain = np.vstack([np.ones(lines.shape[1]), lines, self.others[:, rows]])
             block = (plain[:, None] * contrast[:, rows]).reshape(-1, lines.shape[1])
-            given = (self.given[..., rows] * contrast[:, rows]).sum(axis=1)
-            yield rows, np.vstack([block, given]) if len(given) else block
+            spanning = (self.spanning[..., rows] * contrast[:, rows]).sum(axis=1)
+            yield rows, np.vstack([block, spanning]) if len(spanning) else block
 
     def values(self, coef: Floats) -> Floats:
         """Return the effects that these coefficients give each patient."""
-        coef, of_rules = self._split(coef)
+        coef, spans = self._split(coef)
         average, lines, others = np.split(coef, [1, 1 + len(self.lines)], axis=1)
         values = average + (lines * self.stretch) @ self.lines * self.scale + others @ self.others
-        return values + np.tensordot(of_rules, self.given, 1) if len(of_rules) else values
+        return values + np.tensordot(spans, self.spanning, 1) if len(spans) else values
 
     def by_covariate(self, mean: Floats, variance: Floats) -> Floats:
         """Return the expected squares of each covariate's coefficients: its line, its curves."""
-        (mean, of_rules), (variance, _) = self._split(mean), self._split(variance)
+        (mean, spans), (variance, _) = self._split(mean), self._split(variance)
         width, plain = len(self.lines), slice(1, 1 + self.directions.shape[1])
         stretch = np.pad(self.stretch, (0, len(self.owners)), constant_values=1.0)
         total = mean[:, plain] * stretch + mean[:, plain.stop :] @ self.directions
-        total += np.tensordot(of_rules, self.given_directions, 1)
+        total += np.tensordot(spans, self.spanning_directions, 1)
         squares = (np.square(total) + variance[:, plain] * np.square(stretch)).mean(axis=0)
         return np.array([squares[:width], squares[width:] @ self.owners])
 
     def _split(self, coef: Floats) -> tuple[Floats, Floats]:
-        """Return a row for each coordinate, and the coefficients of the given rules."""
-        rules, coordinates, _ = self.given.shape
-        return coef[: len(coef) - rules].reshape(-1, coordinates).T, coef[len(coef) - rules :]
+        """Return a row for each coordinate, and the coefficients that span them."""
+        count, coordinates, _ = self.spanning.shape
+        return coef[: len(coef) - count].reshape(-1, coordinates).T, coef[len(coef) - count :]
 
 
 def build_features(
@@ -88,11 +89,14 @@ def build_features(
     primary: Response,
     scale: Floats,
     votes: Sequence[Floats],
+    boosted: Sequence[Floats],
     hints: Sequence[Floats] | None,
     coordinates: int,
     factors: Sequence[tuple[int, ...]],
 ) -> Features:
     """`lines` starts with ones, and `votes` are the contrasts of given rules.
+
+    `boosted` are the effects that each outcome's trees found, held out and of mean square 1.
 
     With `hints`, the effects may be curved. Each is a guess at some effects, times its precision.
     """
@@ -103,7 +107,7 @@ def build_features(
         curves, curve_kinds, owners = _curves(lines[1:], share, hints)
     plain = np.vstack([lines, curves]) if len(curves) else lines
     risk = _standardized(primary.prognosis, share)
-    slopes = _regress(lines, Squared(share, risk), share * risk, 0.025)[1:]
+    slopes = _slopes(lines, share, risk)[1:]
     rows, directions = [risk], [np.pad(slopes, (0, len(curves)))]
     kinds = [AVERAGE, *[LINE] * width, *curve_kinds, RISK]
     if primary.sensitivity is not None:
@@ -119,10 +123,13 @@ def build_features(
         directions += list(_LEVEL_SIZE * np.eye(width, width + len(curves))[list(levels)])
         groups += [len(kinds)] * len(levels)
         kinds += [LINE] * len(levels)
-    groups += range(len(kinds), len(kinds) + len(votes))
-    kinds += [GIVEN] * len(votes)
+    groups += range(len(kinds), len(kinds) + len(votes) + len(boosted))
+    kinds += [GIVEN] * len(votes) + [_KIND] * len(boosted)
     of_votes = [_direction(plain, share, vote) for vote in votes]
     given = np.reshape(of_votes, (-1, coordinates, len(plain)))
+    nearest = np.zeros((len(boosted), coordinates, len(plain)))
+    for direction, effects in zip(nearest, boosted, strict=True):
+        direction[:, : len(lines)] = [_slopes(lines, share, row) for row in effects]
     size = np.abs(slopes) / (np.sqrt(np.mean(np.square(slopes))) or 1.0)
     stretch = 1 - _HEREDITY + _HEREDITY * size
     stretch /= np.sqrt(np.mean(np.square(stretch)))
@@ -132,12 +139,12 @@ def build_features(
         stretch,
         scale,
         others,
-        given @ plain,
+        np.concatenate([given @ plain, np.reshape(boosted, (-1, coordinates, len(share)))]),
         np.array(kinds),
         np.array(groups),
         owners,
         np.array(directions),
-        given[..., 1:],
+        np.concatenate([given, nearest])[..., 1:],
     )
 
 
@@ -146,6 +153,10 @@ def _standardized(values: Floats, share: Floats) -> Floats:
     centered = values - share @ values
     spread = np.sqrt(share @ np.square(centered))
     return centered / spread if spread > 1e-11 * np.abs(values).max() else 0 * centered
+
+
+def _slopes(lines: Floats, share: Floats, values: Floats) -> Floats:
+    return _regress(lines, Squared(share, values), share * values, 0.025)
 
 
 def _regress(features: Floats, loss: Loss, pulls: Floats, ridge: float | Floats) -> Floats:

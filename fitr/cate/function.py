@@ -1,7 +1,8 @@
 """An outcome's expected effects as a function of the covariates, which serves any patient.
 
-The CATE model speaks only of its training rows. A smooth function is drawn through what it says,
-and in a large study is then corrected by whatever the unbiased rewards show it to have missed.
+The CATE model speaks only of its training rows. A smooth function is drawn through what it says
+beside any boosted trees. In a large study their sum is then corrected by whatever the unbiased
+rewards show it to have missed.
 """
 
 from __future__ import annotations
@@ -94,9 +95,12 @@ def smoothed(
     freedom = np.append(1.0, _LINE_PREFERENCE * np.sqrt(relevance / relevance.sum()))
     features = np.vstack([covariates.lines[:, rows] * freedom[:, None], space.features])
     share = sample.weights[rows] / sample.weights[rows].sum()
-    coef = _through(evenly(effects.values)[:, rows], features, share)
+    smooth = evenly(effects.values) - (effects.trees.values if effects.trees else 0.0)
+    coef = _through(smooth[:, rows], features, share)
     line, curve = np.split(coef, [len(freedom)], axis=1)
     parts: list[_Part] = [_Line(covariates.scales, line * freedom), _curve(space, curve)]
+    if effects.trees:
+        parts.append(effects.trees.forest)
     if len(sample) >= CORRECTED_FROM:
         parts += _Missed(replace(rewards, sample=sample), parts).corrections(covariates, space)
     return CateFunction(tuple(parts), covariates.fences)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -13,6 +14,8 @@ from fitr.cate.posterior import Evidence, posterior
 from fitr.cate.response import Response, balanced_contrast, contrast_of
 from fitr.core.bayes.ridge import averaged_ridge, ridge_evidence
 from fitr.core.contrasts import against_control, evenly
+from fitr.core.trees.forest import Forest
+from fitr.outcomes.boost import Boost
 from fitr.sample import Sample
 
 # However alike two outcomes' noises are, the prior's grid of multiples is too coarse to use more.
@@ -28,6 +31,14 @@ class Auxiliary:
 
     response: Response | None
     vote: Floats | None
+    boost: Boost | None = None
+
+
+class Stacked(NamedTuple):
+    """The outcomes' effect trees, each weighted by how well it predicts patients it did not see."""
+
+    forest: Forest
+    values: Floats  # in even coordinates, of the training rows
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,7 @@ class CatePosterior:
     relevance: Floats  # (2, d): squared effects in squared errors, of each line and of its curves
     trust: tuple[float, ...]  # each auxiliary outcome's expected correlation with these effects
     error: float  # the standard error of the average effect, in the outcome's units
+    trees: Stacked | None = None  # their part of `values`
 
 
 class CateModel:
@@ -62,8 +74,18 @@ class CateModel:
             responses = (primary, *others)
             hints = [self.contrast * (self._weights(seen) * seen.signal) for seen in responses]
             hints += [self.share * evenly(vote) for vote in votes]
+        boosts = [self.sample.outcome.boost, *(aux.boost for aux in auxiliaries)]
+        grown = [trees for boost in boosts if boost for trees in boost.effects]
+        spanning = votes, [feature.held_out for feature in grown]
         features = build_features(
-            self.lines, self.share, primary, self._scale, votes, hints, coordinates, self.factors
+            self.lines,
+            self.share,
+            primary,
+            self._scale,
+            *spanning,
+            hints,
+            coordinates,
+            self.factors,
         )
 
         removed = np.array([self._shared_noise(other) for other in others])
@@ -91,16 +113,25 @@ class CateModel:
             other_size = np.sqrt(self._product(other, other) + doubt[k] + part**2 * doubt[0])
             of_outcomes.append(self._product(values, other) / (size * other_size or 1.0))
         unit = size * np.sqrt(coordinates) or 1.0
-        of_rules = [self._product(values, rule) / unit for rule in features.given]
+        of_rules = [self._product(values, rule) / unit for rule in features.spanning[: len(votes)]]
         trust = [
             (of_outcomes.pop(0) if aux.response else 0.0, of_rules.pop(0) if has_vote else 0.0)
             for aux, has_vote in ((aux, aux.vote is not None) for aux in auxiliaries)
         ]
+        relevance = features.by_covariate(found.means[0], found.variances[0])
+        forests, by_trees = [], np.zeros_like(values)
+        for feature, coef in zip(grown[::-1], found.means[0, ::-1], strict=False):
+            # The weight is that of trees that did not see the patient, but all folds' are used.
+            values = values + coef * (feature.fitted - feature.held_out)
+            relevance[1] += coef**2 / coordinates * feature.importance
+            by_trees += primary.unit * coef * feature.fitted
+            forests.append(feature.forest.mapped(primary.unit * coef * np.eye(coordinates)))
         return CatePosterior(
             primary.unit * against_control(values),
-            information[0] * features.by_covariate(found.means[0], found.variances[0]),
+            information[0] * relevance,
             tuple(float(max(pair, key=abs)) for pair in trust),
             float(primary.unit / np.sqrt(information[0])),
+            Stacked(Forest.sum(forests), by_trees) if forests else None,
         )
 
     def remainder(self, effects: CatePosterior, features: Floats) -> Floats:

@@ -72,8 +72,13 @@ def balanced_contrast(sample: Sample) -> Floats:
     return corners(sample.n_arms).T[:, sample.arm] * (variance / sample.received(sample.propensity))
 
 
-def respond(rewards: Rewards, means: ArmMeans, lines: Floats) -> Response:
-    """Build the response of the rows that `means` was fitted to. `lines` starts with ones."""
+def respond(
+    rewards: Rewards, means: ArmMeans, lines: Floats, boosted: Floats | float = 0.0
+) -> Response:
+    """Build the response of the rows that `means` was fitted to. `lines` starts with ones.
+
+    `boosted` is the part of the rewards' predictions that trees have added to `means`.
+    """
     sample = rewards.sample
     share = sample.weights / sample.weights.sum()
     # A model leaves its own rows too little noise, and too little of any effect that it missed.
@@ -85,7 +90,8 @@ def respond(rewards: Rewards, means: ArmMeans, lines: Floats) -> Response:
     )
     unit = float(np.sqrt(share @ np.square(rewards.residual + modelled))) or 1.0
     spread, sensitivity = np.ones(len(sample)), None
-    prognosis, slope = means.family.prognosis(predicted, sample.arm_shares)
+    by_terms = (rewards.predictions - boosted).T
+    prognosis, slope = means.family.prognosis(by_terms, sample.arm_shares)
     if slope is not None:
         unit, sensitivity = min(unit, _LINK_UNITS * (share @ slope)), slope / (share @ slope)
         spread = np.sqrt(sensitivity + _VARIANCE_FLOOR)

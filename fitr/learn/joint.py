@@ -121,7 +121,7 @@ def _judge(
 ) -> list[HeldOutScores]:
     def fit_fold(patients: tuple[Sample, Sample]) -> list[tuple[TuningFold, TestScores]]:
         folds = [
-            TuningFold(Training(train, tuner.settings, rough=True), test)
+            TuningFold(Training(train, tuner.in_folds, rough=True), test)
             for train, test in zip(*map(_rotations, patients), strict=True)
         ]
         path = [

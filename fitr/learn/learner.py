@@ -15,7 +15,9 @@ from fitr.learn.settings import Settings
 from fitr.learn.training import Training
 from fitr.learn.tuning import Tuner
 from fitr.nuisance.cross_fit import with_regressor_predictions
+from fitr.nuisance.models import choose_model
 from fitr.nuisance.models.automatic import Automatic
+from fitr.nuisance.models.boosted import with_boosts
 from fitr.nuisance.pseudo_outcomes import pseudo_outcomes
 from fitr.outcomes.outcome import Outcome
 from fitr.parallel import single_threaded_blas
@@ -55,8 +57,11 @@ def relearn(
 
 
 def as_learned(sample: Sample, settings: Settings) -> Sample:
-    """Return the sample as objectives take it: with pseudo-values, and any regressor's E(R|X)."""
+    """Return the sample as objectives take it: with pseudo-values, trees and any regressor's means."""
     sample = pseudo_outcomes(sample, settings.seed).sample
+    automatic = isinstance(choose_model(sample, settings.outcome_model, rough=True), Automatic)
+    if settings.boosts and (automatic or settings.shrinks_rewards):
+        sample = with_boosts(sample, settings.seed)
     return with_regressor_predictions(sample, settings.outcome_model, settings.seed)
 
 
@@ -96,6 +101,7 @@ def conclude(
         secondary=secondary,
         trust=training.trust(fused.used(tuning)),
         outcome_model=notes.outcome_model_name(training.primary.outcome),
+        boosted=tuple(name for name, own in training.sample.outcomes.items() if own.boost),
         omega=tuple(float(np.mean(omega)) for omega in training.omegas),
         tuning=tuning,
         objective=fused.solution.objective,

@@ -20,6 +20,8 @@ from fitr.learn.forms import FORMS, SMOOTH_FORMS, Space, TreeForm
 from fitr.learn.learned import Tuning
 from fitr.learn.outcome_fit import OutcomeFit
 from fitr.learn.trees.grow import Grower
+from fitr.rules.boosted import BoostedSpace
+from fitr.rules.gaussian import GaussianSpace
 from fitr.rules.score import Score
 
 # A curve must be this many squared standard errors in size, and win this share of what is at stake.
@@ -146,7 +148,11 @@ class SmoothObjective(Objective):
                     slopes = evenly(outcome.share * outcome.cost) @ outcome.covariates.lines[1:].T
                     relevance[0] += np.square(slopes / effects.error).mean(axis=0)
             form = SMOOTH_FORMS[tuning.kernel](self.settings, outcome.rough)
-            self._spaces[key] = form.space(outcome.covariates, tuning, relevance)
+            space = form.space(outcome.covariates, tuning, relevance)
+            adds_trees = self.settings.kernel == "auto" and self.settings.shrinks(tuning)
+            if adds_trees and isinstance(space, GaussianSpace) and (trees := effects.trees):
+                space = BoostedSpace(space, *trees)
+            self._spaces[key] = space
         return self._spaces[key]
 
     def loss(self, benefit: Floats) -> Loss:

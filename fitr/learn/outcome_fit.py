@@ -12,6 +12,7 @@ from fitr.core.contrasts import plain, sizes
 from fitr.core.scaling import Covariates
 from fitr.learn.settings import Settings
 from fitr.nuisance.models import ArmMeans, choose_model
+from fitr.nuisance.models.automatic import Automatic
 from fitr.nuisance.models.least_squares import LeastSquares
 from fitr.rewards import Rewards
 from fitr.sample import Sample, for_every_arm
@@ -40,7 +41,12 @@ class OutcomeFit:
 
     def rewards_of(self, sample: Sample) -> Rewards:
         """Return the net rewards of any patients, by the outcome model of the training rows."""
-        return Rewards(sample, self.means.predict(sample)).net_of_cost()
+        return Rewards(sample, self.means.predict(sample) + self._boosted(sample)).net_of_cost()
+
+    def _boosted(self, sample: Sample) -> Floats | float:
+        """Return what trees add to the means. A model that the user chose stays as it is."""
+        added = sample.outcome.boosted_means
+        return added if added is not None and isinstance(self.model, Automatic) else 0.0
 
     @cached_property
     def _gross_rewards(self) -> Rewards:
@@ -48,7 +54,7 @@ class OutcomeFit:
         if outcome.predictions is None and np.ptp(outcome.values) == 0:
             # A fitted model would leave its rounding errors to be learned from.
             return Rewards(self.sample, for_every_arm(outcome.values, self.sample.n_arms))
-        return Rewards(self.sample, self.means.predict(self.sample))
+        return Rewards(self.sample, self.means.predict(self.sample) + self._boosted(self.sample))
 
     @property
     def rewards(self) -> Rewards:
@@ -90,7 +96,8 @@ class OutcomeFit:
     @cached_property
     def response(self) -> Response:
         """The outcome as the CATE model takes it."""
-        return respond(self._gross_rewards, self.means, self.covariates.lines)
+        boosted = self._boosted(self.sample)
+        return respond(self._gross_rewards, self.means, self.covariates.lines, boosted)
 
     @cached_property
     def cate_model(self) -> CateModel:

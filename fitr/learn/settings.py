@@ -60,6 +60,7 @@ class Settings:
     factors: tuple[tuple[int, ...], ...] = ()  # the columns of each, which a tree splits as sets
     repeats: int | None = None
     checks_favourite: bool = True  # whether folds may overrule the CATE model's choice of tuning
+    boosts: bool = True  # whether trees are tried, where the outcome or CATE model would use them
 
     @property
     def defaults(self) -> Recipe:

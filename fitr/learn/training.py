@@ -51,14 +51,15 @@ class Training:
         omega = np.ones(1) if secondary.omega is None else secondary.omega
         if not omega.any():
             return Auxiliary(None, None)
-        response = None
+        response = boost = None
         if objective and secondary.outcome and np.ptp(objective.outcome.sample.outcome.values) > 0:
             rows = secondary.outcome.known
             response = objective.outcome.response.scattered(rows, len(self.sample))
+            boost = secondary.outcome.boost
         if secondary.given is None:
-            return Auxiliary(response, None)
+            return Auxiliary(response, None, boost)
         vote = np.sign(omega) * votes(secondary.given, self.sample.n_arms)
-        return Auxiliary(response, vote if vote.any() else None)
+        return Auxiliary(response, vote if vote.any() else None, boost)
 
     def smooth(self, tuning: Tuning) -> SmoothObjective:
         """Return that objective, where the rule is no tree."""

@@ -88,6 +88,10 @@ class Tuner:
         most_rows = min(form.most_tuning_rows for form in forms_tried(settings))
         self.sample = subsample(sample, most_rows, settings.seed)
         self.settings = settings
+        # A rule's boosted trees have seen the test rows, so its candidates are judged without them.
+        self.in_folds = (
+            replace(settings, kernel="gaussian") if settings.kernel == "auto" else settings
+        )
         self._patients = len(sample)
         self._table: list[dict[str, object]] = []
 
@@ -101,7 +105,7 @@ class Tuner:
     @cached_property
     def folds(self) -> list[TuningFold]:
         """The folds, whose models are fitted once for both stages."""
-        folds, settings = self.partition, self.settings
+        folds, settings = self.partition, self.in_folds
         return [TuningFold(Training(train, settings, rough=True), test) for train, test in folds]
 
     def tune(self) -> Tuning:

@@ -13,7 +13,7 @@ from fitr.messages import InputError, say, warn
 from fitr.nuisance.cross_fit import cross_fit
 from fitr.nuisance.folds import Fold
 from fitr.nuisance.models import OutcomeModel, wants_least_squares
-from fitr.nuisance.models.automatic import Automatic
+from fitr.nuisance.models.boosted import Boosted
 from fitr.nuisance.models.columns import covariates, new_columns
 from fitr.nuisance.models.least_squares import LeastSquares, linear_design
 from fitr.nuisance.models.supplied import Regressor
@@ -36,26 +36,26 @@ def aipw_predictions(sample: Sample, cross_fitting: CrossFitting) -> Predictions
     """Predict each patient's outcome from the other folds, and average over the partitions."""
     drawn = cross_fitting.for_predictions(sample).drawn
     outcome, model = sample.outcome, cross_fitting.outcome_model
+    boosted = Boosted(cross_fitting.seed, rough=len(drawn) > 1)  # an average loses last digits
+
+    def automatic(sample: Sample) -> Floats:
+        return np.mean([cross_fit(boosted, sample, folds) for folds in drawn], axis=0)
+
     with single_threaded_blas():
         if outcome.predictions is not None:
             rest = Outcome(outcome.name, outcome.values - sample.received(outcome.predictions))
-            return Predictions(outcome.predictions + _automatic(sample.with_outcome(rest), drawn))
+            return Predictions(outcome.predictions + automatic(sample.with_outcome(rest)))
         if wants_least_squares(sample, model):
             found = [_by_least_squares(sample, folds) for folds in drawn]
         elif not isinstance(model, str):
             fewer = cross_fitting.partitions(sample, SLOW).drawn
             found = [_by_regressor(Regressor(model, cross_fitting.seed), sample, fewer)]
         else:
-            return Predictions(_automatic(sample, drawn))
+            return Predictions(automatic(sample))
         means = [predicted for predicted in found if predicted is not None]
         if len(means) < len(found):
-            return Predictions(_automatic(sample, drawn), replaced=True)
+            return Predictions(automatic(sample), replaced=True)
         return Predictions(np.mean(means, axis=0))
-
-
-def _automatic(sample: Sample, drawn: list[list[Fold]]) -> Floats:
-    model = Automatic(rough=len(drawn) > 1)  # its last digits would be lost in the average
-    return np.mean([cross_fit(model, sample, folds) for folds in drawn], axis=0)
 
 
 def _by_least_squares(sample: Sample, folds: list[Fold]) -> Floats | None:

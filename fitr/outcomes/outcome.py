@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fitr.arrays import Bools, Floats, Ints, take_arrays
 from fitr.formula.degeneracy import is_constant
+from fitr.outcomes.boost import Boost
 from fitr.outcomes.events import events
 
 _WORTH_NAMING = 0.1  # the share of patients at the commonest value; below it, they are chance ties
@@ -31,6 +32,7 @@ class Outcome:
     reweight: bool = False  # whether missing values are made up for, or their patients left out
     before_pseudo: Floats | None = None  # `recorded`, once `values` are pseudo-values
     surplus_noise: Floats | None = None  # the part of those that is noise if their model is right
+    boost: Boost | None = None  # in learning, if held-out error supports any trees
 
     @property
     def is_pseudo(self) -> bool:
@@ -64,9 +66,15 @@ class Outcome:
         """Whether all patients have the same value."""
         return bool(is_constant(np.nanmin(self.values), np.nanmax(self.values)))
 
+    @property
+    def boosted_means(self) -> Floats | None:
+        """(n, K): what trees add to the means of its automatic model, if anything."""
+        return self.boost and self.boost.means
+
     def take(self, rows: Ints) -> Outcome:
         """Return the outcome of these rows."""
-        return take_arrays(self, rows)
+        taken = take_arrays(self, rows)
+        return taken if self.boost is None else replace(taken, boost=self.boost.take(rows))
 
     @property
     def direction(self) -> str:

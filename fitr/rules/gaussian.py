@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class GaussianScore(Score):
     """
 
     kind, label = "gaussian", "Gaussian"
+    made_of: ClassVar[str] = "Gaussian kernel"
 
     intercept: Level
     alpha: Floats  # with three or more arms, a row for each but the control
@@ -45,8 +46,8 @@ class GaussianScore(Score):
         return replace(self, intercept=self.intercept - by)
 
     def describe(self, encoder: Encoder, coding: Coding, digits: int = DIGITS) -> list[str]:
-        scores = "score is a smooth function" if len(coding.labels) == 2 else "scores are functions"
-        return [choice(coding), f"The {scores} of {joined(encoder.inputs)} (Gaussian kernel)."]
+        scores = "score is a function" if len(coding.labels) == 2 else "scores are functions"
+        return [choice(coding), f"The {scores} of {joined(encoder.inputs)} ({self.made_of})."]
 
     def disclosure(self) -> str:
         return (

@@ -44,7 +44,10 @@ class Automatic:
             )
         sample = subsample(sample, MOST_ROWS, seed=0)
         family = family_of(sample.outcome)
-        outcome = family.standardized(sample.outcome.values)
+        values, boosted = sample.outcome.values, sample.outcome.boosted_means
+        if boosted is not None and not family.has_link:  # the terms need not imitate the trees
+            values = values - sample.received(boosted)
+        outcome = family.standardized(values)
         regression = Regression(sample, outcome, self.rule_modifiers, self.cautious)
 
         fit = regression.fit(family, regression.pilot(family))
@@ -63,7 +66,7 @@ class Automatic:
         return regression.means(family, fit._replace(coef=coef))
 
 
-def _coding(sample: Sample) -> Floats:
+def arm_coding(sample: Sample) -> Floats:
     """Return each contrast's value under each arm. No arm is the reference.
 
     Every arm is set against the average, in an order that its label does not affect. Of two arms,
@@ -97,7 +100,7 @@ class Regression:
         self.modifiers = (sample.x if rule_modifiers else x).shape[1]
         self.outcome, self.share = outcome, sample.weights / sample.weights.sum()
         self.size = float(1 / (self.share @ self.share))
-        self.coding = _coding(sample)
+        self.coding = arm_coding(sample)
         self.contrasts = self.coding[:, sample.arm]
         self.basis, self.blocks = Basis.fit(x, self.share)
 

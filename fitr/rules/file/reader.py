@@ -29,6 +29,7 @@ from fitr.formula.variables import (
     knots_are_usable,
 )
 from fitr.messages import InputError
+from fitr.rules.boosted import BoostedScore
 from fitr.rules.file.disk import parse_json
 from fitr.rules.file.fields import MAX_ENTRIES, Field
 from fitr.rules.gaussian import GaussianScore
@@ -37,8 +38,8 @@ from fitr.rules.score import Decision, Score
 from fitr.rules.tree import TreeScore
 
 FORMAT = "fitr-rule"
-VERSION = 2  # the newest
-SCORE_KINDS: tuple[type[Score], ...] = (LinearScore, GaussianScore, TreeScore)
+VERSION = 3  # the newest
+SCORE_KINDS: tuple[type[Score], ...] = (LinearScore, GaussianScore, TreeScore, BoostedScore)
 VARIABLE_KINDS: dict[str, type[Variable]] = {
     "number": Variable,
     "factor": Factor,

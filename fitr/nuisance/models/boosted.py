@@ -1,0 +1,190 @@
+"""The automatic outcome model, with boosted trees for the steps and interactions that it misses.
+
+The prognosis and the effect have trees of their own. A tree that had to find the arm among its
+columns would seldom split on it, because the average effect has been fitted already.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fitr import seeds
+from fitr.arms import CONTROL
+from fitr.arrays import Floats, Ints
+from fitr.core.contrasts import evenly
+from fitr.core.trees.forest import Forest
+from fitr.nuisance.boosting import Boosting, Part, Ranks, can_boost
+from fitr.nuisance.folds import random_rows, split
+from fitr.nuisance.models.automatic import Automatic, TermMeans, arm_coding
+from fitr.nuisance.models.columns import covariates
+from fitr.nuisance.models.families import Family
+from fitr.outcomes.boost import Boost, EffectTrees
+from fitr.outcomes.outcome import Outcome
+from fitr.sample import Sample
+
+_FOLDS, _TWO_FOLDS_ABOVE = 5, 30_000
+_MOST_CELLS = 200_000  # patients times contrasts
+_PROGNOSIS_LEAVES, _EFFECT_LEAVES = 6, 4
+_WHOLE_LEAVES, _WHOLE_Z = 6, 1.0
+_LEAST_HEREDITY, _HEREDITY_POWER = 0.01, 0.25
+_EXACT = 1e-9  # a residual this small beside the outcome's spread is rounding
+_BOTH = True
+
+
+@dataclass(frozen=True)
+class Boosted:
+    """`Automatic` and its trees, as a model for patients that it has not seen."""
+
+    seed: int
+    rough: bool = False
+
+    def fit(self, sample: Sample) -> TermMeans | BoostedMeans:
+        model = Automatic(rough=self.rough)
+        terms = model.fit(sample)
+        trees = _Trees.of(sample, model, terms, self.seed)
+        if trees is None or not trees.grow_means():
+            return terms
+        outcome = replace(sample.outcome, boost=Boost(trees.means(sample)))
+        return BoostedMeans(model.fit(sample.with_outcome(outcome)), trees.forest)
+
+
+@dataclass(frozen=True)
+class BoostedMeans:
+    """A fitted `Boosted`."""
+
+    terms: TermMeans
+    forest: Forest
+
+    @property
+    def family(self) -> Family:
+        return self.terms.family
+
+    @property
+    def terms_used(self) -> float:
+        return self.terms.terms_used
+
+    def predict(self, sample: Sample) -> Floats:
+        return self.terms.predict(sample) + self.forest(covariates(sample, self.terms.extra)).T
+
+
+def with_boosts(sample: Sample, seed: int) -> Sample:
+    """Give each outcome the trees that held-out error supports, if there are any."""
+    model = Automatic(rule_modifiers=True, rough=True)
+
+    def boosted(outcome: Outcome) -> Outcome:
+        whole = sample.with_outcome(outcome)
+        if not can_boost(known := whole.observed()):
+            return outcome
+        if (trees := _Trees.of(whole, model, model.fit(known), seed)) is None:
+            return outcome
+        means = trees.means(whole) if trees.grow_means() else None
+        parts = trees.modifiers, trees.grow_effects()
+        effects = tuple(
+            trees.as_effects(part, whole) for part in parts[1 - _BOTH :] if part.forests
+        )
+        found = effects or means is not None
+        return replace(outcome, boost=Boost(means, effects)) if found else outcome
+
+    return sample.with_each_outcome(boosted)
+
+
+class _Trees:
+    """Boosting on some `rows` of a sample, from the `terms` that `model` has fitted."""
+
+    @classmethod
+    def of(cls, sample: Sample, model: Automatic, terms: TermMeans, seed: int) -> _Trees | None:
+        """Return None if there are too few patients, or nothing is left to explain."""
+        known = sample.outcome.known
+        rows = known[random_rows(len(known), _MOST_CELLS // len(terms.coding), seed)]
+        if not can_boost(taken := sample.take(rows)) or np.ptp(taken.outcome.values) == 0:
+            return None
+        trees = cls(taken, rows, model, terms, seed)
+        return trees if trees._unit > _EXACT * taken.outcome.values.std() else None
+
+    def __init__(
+        self, sample: Sample, rows: Ints, model: Automatic, terms: TermMeans, seed: int
+    ) -> None:
+        self._sample, self._rows, self._model, self._extra = sample, rows, model, terms.extra
+        self._by_terms = terms.predict(sample)
+        self._unit = float(np.std(self._left(self._by_terms)))
+        count = 2 if len(sample) > _TWO_FOLDS_ABOVE else _FOLDS
+        self._folds = split(sample, count, seed, seeds.BOOSTING_FOLDS)
+        ranks = Ranks(covariates(sample, terms.extra))
+        self.prognosis = Part(ranks, np.ones((1, len(sample))), _PROGNOSIS_LEAVES)
+        if model.rule_modifiers and len(terms.extra):
+            ranks = Ranks(sample.x)
+        coding = arm_coding(sample)
+        self._coding = coding / np.sqrt(np.mean(np.square(coding[:, sample.arm])))
+        self.modifiers = Part(ranks, self._coding[:, sample.arm], _EFFECT_LEAVES)
+
+    def grow_means(self) -> bool:
+        """Boost the residuals. If that helps, refit the terms beside the trees, and go on."""
+        sample, parts = self._sample, (self.prognosis, self.modifiers)
+        boosting = self._boosting(self._left(self._by_terms))
+        if not boosting.run(parts):
+            return False
+        beside = sample.with_outcome(replace(sample.outcome, boost=Boost(self._added)))
+        self._by_terms = replace(self._model, rough=True).fit(beside).predict(sample)
+        boosting.target = self._left(self._by_terms) / self._unit
+        boosting.run(parts)
+        return True
+
+    def grow_effects(self) -> Part:
+        """Boost the whole of the effect's variation, as a rival to the CATE model's own terms.
+
+        This is the R-learner. A prognostic covariate is likelier to modify, so it is favoured.
+        """
+        sample, ranks, means = self._sample, self.modifiers.ranks, self._by_terms + self._added
+        expected = (sample.propensity * means).sum(axis=1)
+        average = np.average(means, axis=0, weights=sample.weights)
+        left = (
+            sample.outcome.values - expected - (average[sample.arm] - sample.propensity @ average)
+        )
+        factors = self._coding[:, sample.arm] - self._coding @ sample.propensity.T
+        favour = ranks.importance(means @ sample.arm_shares) + _LEAST_HEREDITY
+        part = Part(ranks, factors, _WHOLE_LEAVES, favour**_HEREDITY_POWER)
+        self._boosting(left).run([part], _WHOLE_Z)
+        return part
+
+    @property
+    def forest(self) -> Forest:
+        """What the trees add to each arm's mean."""
+        return Forest.sum([Forest.sum(part.forests).mapped(to) for part, to in self._kept])
+
+    def means(self, sample: Sample) -> Floats:
+        """Return the same for the whole sample, by trees that did not see the patient."""
+        x, others = covariates(sample, self._extra), np.delete(np.arange(len(sample)), self._rows)
+        added = np.empty((len(sample), sample.n_arms))
+        added[self._rows], added[others] = self._added, self.forest(x[others]).T
+        return added
+
+    def as_effects(self, part: Part, sample: Sample) -> EffectTrees:
+        """Return a part's trees as the CATE model takes them."""
+        to_even = evenly(self._coding.T[1:] - self._coding.T[CONTROL])
+        own = np.dot(to_even, part.held_out)
+        size = np.sqrt(np.mean(np.square(own)))
+        forest = Forest.sum(part.forests).mapped(to_even / size)
+        held_out = (fitted := forest(sample.x)).copy()
+        held_out[:, self._rows] = own / size
+        return EffectTrees(forest, part.importance / np.sum(part.importance), fitted, held_out)
+
+    @property
+    def _kept(self) -> list[tuple[Part, Floats]]:
+        """Each part that has trees, with the matrix that turns its functions into arms' means."""
+        pairs = (
+            (self.prognosis, np.ones((self._sample.n_arms, 1))),
+            (self.modifiers, self._coding.T),
+        )
+        return [(part, self._unit * matrix) for part, matrix in pairs if part.forests]
+
+    @property
+    def _added(self) -> Floats:
+        return sum((np.dot(to, part.held_out).T for part, to in self._kept), 0 * self._by_terms)
+
+    def _left(self, means: Floats) -> Floats:
+        return self._sample.outcome.values - self._sample.received(means)
+
+    def _boosting(self, target: Floats) -> Boosting:
+        return Boosting(self._sample, target / self._unit, Family(), self._folds, np.zeros(1))
