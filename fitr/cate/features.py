@@ -19,7 +19,6 @@ _MOST_ROWS = 20_000  # for directions, which more patients would not visibly sha
 _HEREDITY = 0.3  # the share of a modifier's expected size that follows its prognostic size
 _LEVEL_SIZE, _MOST_LEVELS = 0.6, 20  # gives a whole factor about the spread of one line
 _CURVE_RANGE = 2.5
-_KIND = LIKELY_CURVE
 _LIKELY, _SQUARES, _PAIRS = 3, 20, 4
 
 
@@ -124,7 +123,7 @@ def build_features(
         groups += [len(kinds)] * len(levels)
         kinds += [LINE] * len(levels)
     groups += range(len(kinds), len(kinds) + len(votes) + len(boosted))
-    kinds += [GIVEN] * len(votes) + [_KIND] * len(boosted)
+    kinds += [GIVEN] * len(votes) + [LIKELY_CURVE] * len(boosted)
     of_votes = [_direction(plain, share, vote) for vote in votes]
     given = np.reshape(of_votes, (-1, coordinates, len(plain)))
     nearest = np.zeros((len(boosted), coordinates, len(plain)))

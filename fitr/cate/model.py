@@ -1,9 +1,8 @@
 """Each training patient's expected effect on the primary outcome, given all the outcomes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -12,16 +11,17 @@ from fitr.arrays import Floats, row_blocks
 from fitr.cate.features import Features, build_features
 from fitr.cate.posterior import Evidence, posterior
 from fitr.cate.response import Response, balanced_contrast, contrast_of
+from fitr.cate.stacking import Stacked, TreesAlone, stacked, trees_alone
 from fitr.core.bayes.ridge import averaged_ridge, ridge_evidence
 from fitr.core.contrasts import against_control, evenly
-from fitr.core.trees.forest import Forest
-from fitr.outcomes.boost import Boost
+from fitr.outcomes.boost import Boost, EffectTrees
 from fitr.sample import Sample
 
 # However alike two outcomes' noises are, the prior's grid of multiples is too coarse to use more.
 _LEAST_OWN_NOISE = 0.15
 _LINE_VARIANCES = np.geomspace(1e-4, 1, 9)
 _MOST_ROWS = 30_000
+_LEAST_TREES = 1.0  # in squared standard errors; below it, no rule or function keeps the trees
 _REMAINDER_VARIANCES = np.append(np.zeros(4), np.geomspace(1e-3, 100, 11))
 
 
@@ -34,13 +34,6 @@ class Auxiliary:
     boost: Boost | None = None
 
 
-class Stacked(NamedTuple):
-    """The outcomes' effect trees, each weighted by how well it predicts patients it did not see."""
-
-    forest: Forest
-    values: Floats  # in even coordinates, of the training rows
-
-
 @dataclass(frozen=True)
 class CatePosterior:
     """The posterior of the effect on the primary outcome."""
@@ -49,7 +42,7 @@ class CatePosterior:
     relevance: Floats  # (2, d): squared effects in squared errors, of each line and of its curves
     trust: tuple[float, ...]  # each auxiliary outcome's expected correlation with these effects
     error: float  # the standard error of the average effect, in the outcome's units
-    trees: Stacked | None = None  # their part of `values`
+    trees: Stacked | None = None  # their part of `values`, if it is material
 
 
 class CateModel:
@@ -75,7 +68,7 @@ class CateModel:
             hints = [self.contrast * (self._weights(seen) * seen.signal) for seen in responses]
             hints += [self.share * evenly(vote) for vote in votes]
         boosts = [self.sample.outcome.boost, *(aux.boost for aux in auxiliaries)]
-        grown = [trees for boost in boosts if boost for trees in boost.effects]
+        grown = [boost.effects for boost in boosts if boost and boost.effects]
         spanning = votes, [feature.held_out for feature in grown]
         features = build_features(
             self.lines,
@@ -118,20 +111,36 @@ class CateModel:
             (of_outcomes.pop(0) if aux.response else 0.0, of_rules.pop(0) if has_vote else 0.0)
             for aux, has_vote in ((aux, aux.vote is not None) for aux in auxiliaries)
         ]
-        relevance = features.by_covariate(found.means[0], found.variances[0])
-        forests, by_trees = [], np.zeros_like(values)
-        for feature, coef in zip(grown[::-1], found.means[0, ::-1], strict=False):
-            # The weight is that of trees that did not see the patient, but all folds' are used.
-            values = values + coef * (feature.fitted - feature.held_out)
-            relevance[1] += coef**2 / coordinates * feature.importance
-            by_trees += primary.unit * coef * feature.fitted
-            forests.append(feature.forest.mapped(primary.unit * coef * np.eye(coordinates)))
-        return CatePosterior(
+        effects = CatePosterior(
             primary.unit * against_control(values),
-            information[0] * relevance,
+            information[0] * features.by_covariate(found.means[0], found.variances[0]),
             tuple(float(max(pair, key=abs)) for pair in trust),
             float(primary.unit / np.sqrt(information[0])),
-            Stacked(Forest.sum(forests), by_trees) if forests else None,
+        )
+        if not grown:
+            return effects
+        alone = TreesAlone()
+        if curved and (own := boosts[0] and boosts[0].effects):
+            spent = found.dimensions[0]
+            alone = trees_alone(own, primary, self.contrast, self.share, values, spent)
+        return self._with_trees(effects, grown, found.means[0, -len(grown) :], alone)
+
+    def _with_trees(
+        self, effects: CatePosterior, grown: list[EffectTrees], coefs: Floats, alone: TreesAlone
+    ) -> CatePosterior:
+        """Put all the folds' trees in place of the held-out ones, and mix in the trees `alone`."""
+        unit, kept = self.primary.unit, 1 - alone.weight
+        held_out = np.tensordot(unit * coefs, [trees.held_out for trees in grown], 1)
+        values = kept * (evenly(effects.values) - held_out) + alone.weight * unit * alone.level
+        weights = unit * kept * coefs
+        weights[0] += unit * alone.weight * alone.slope
+        trees, relevance = stacked(grown, weights), kept**2 * effects.relevance
+        squares = np.square(weights / effects.error) / len(values)
+        relevance[1] += squares @ [own.importance for own in grown]
+        material = squares.sum() > _LEAST_TREES
+        values = against_control(values + trees.values)
+        return replace(
+            effects, values=values, relevance=relevance, trees=trees if material else None
         )
 
     def remainder(self, effects: CatePosterior, features: Floats) -> Floats:

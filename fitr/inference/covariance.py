@@ -34,7 +34,7 @@ def covariance(sample: Sample, fit: Fit) -> Covariance:
     """Return the analytic covariance where it is accurate, and the bootstrap's elsewhere."""
     df = degrees_of_freedom(sample)
     inflation = (df + 1) / df if df < math.inf else 1.0
-    analytic = None if fit.joint else sandwich_covariance(sample, fit.settings, fit.learned)
+    analytic = None if fit.joint else sandwich_covariance(sample, fit.repeated, fit.learned)
     if analytic is not None:
         return Covariance(inflation * analytic, df, 0)
     replicates = bootstrap(sample, fit)
@@ -52,9 +52,11 @@ def degrees_of_freedom(sample: Sample) -> float:
 
 def bootstrap(sample: Sample, fit: Fit) -> Floats:
     """Return the coefficients of each replicate: everything but the tuning is learned again."""
-    count = REPLICATES if len(sample) <= _FEWER_ABOVE else _FEWER_REPLICATES
+    # Trees that shape the effect are part of the estimate, so each replicate grows its own.
+    regrown = "effects" in fit.learned.boosted
+    count = _FEWER_REPLICATES if regrown or len(sample) > _FEWER_ABOVE else REPLICATES
     chunks = [range(start, start + _PER_TASK) for start in range(0, count, _PER_TASK)]
-    sample = for_resampling(sample, fit.settings)
+    sample = for_resampling(sample, fit.repeated, regrown)
     results = fit.settings.run(partial(_replicates, sample, fit), chunks, "Bootstrap")
     rows, converged = zip(*chain.from_iterable(results), strict=True)
     warn_if_unconverged(converged, "bootstrap replicates", "standard errors")

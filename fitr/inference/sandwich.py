@@ -61,6 +61,8 @@ def influence(sample: Sample, settings: Settings, learned: Learned) -> Floats | 
     training = Training(as_learned(sample, settings), settings, rough=True)
     tuning, arms = learned.tuning, secondary_arms(sample, learned.secondary)
     fused, primary = Fusion(training, arms).solve(tuning), training.smooth(tuning)
+    if primary.is_bent_by_trees:
+        return None
     tuning = fused.used(tuning)
     fusion, raw = Fusion(training, arms, price=fused.price), primary.outcome.benefit
     space, scores = fused.space, fused.fitted_scores()
@@ -127,6 +129,8 @@ def arms_influence(sample: Sample, settings: Settings, learned: Learned) -> Floa
     training = Training(as_learned(sample, settings), settings, rough=True)
     primary = training.smooth(learned.tuning)
     solved = primary.solved(learned.tuning)
+    if primary.is_bent_by_trees:
+        return None
     space, scores, share = solved.space, solved.fitted_scores(), primary.outcome.share
     assert isinstance(space, LinearSpace)
     effects = np.empty((len(scores), *space.features.shape))

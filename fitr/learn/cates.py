@@ -19,7 +19,9 @@ def cate_functions(sample: Sample, settings: Settings) -> dict[str, CateFunction
     """Model each outcome that has data. If the method fuses, the outcomes inform each other."""
     pooled = settings.method != "sepl" and max(settings.mus) > 0
     tuning = Tuning("gaussian", "auto", lam=0.0, mu=float(pooled))
-    settings = replace(settings, recipe="auto", penalty="auto", constraint=UNCONSTRAINED)
+    settings = replace(
+        settings, recipe="auto", penalty="auto", kernel="gaussian", constraint=UNCONSTRAINED
+    )
     outcomes = [sample.outcome, *(other.outcome for other in sample.secondary)]
     with single_threaded_blas():
         sample = replace(as_learned(sample, settings), cost=None)

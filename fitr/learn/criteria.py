@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fitr.arms import NO_ARM, recommend
+from fitr.arms import NO_ARM, earned, recommend
 from fitr.arrays import Floats, Ints
 from fitr.core.contrasts import evenly, plain, sizes
 from fitr.learn.forms import FORMS
@@ -87,6 +87,10 @@ class TestRows:
         total = (followed * self.residual).sum(axis=1)
         worst = np.full(len(mass), self.residual.min())
         return self.mean_baseline + np.divide(total, mass, out=worst, where=mass > 0)
+
+    def gain(self, scores: Floats) -> float:
+        """Return the AIPW gain of one candidate over the control for all."""
+        return earned(self.share * self._contrasts, scores)
 
     def evidence(self, scores: Floats) -> Floats:
         """Return the log-likelihood ratio of "the effects follow the scores" against "no effect".
@@ -166,7 +170,8 @@ def choose_penalty(
     rows = np.arange(len(candidates))
     if favoured is not None:
         rows = rows[[tuning.kernel == favoured.kernel for tuning in candidates]]
-        return Verdict("evidence", evidence, _kept(candidates.index(favoured), evidence, rows))
+        best = _kept(candidates.index(favoured), evidence, rows, judged)
+        return Verdict("evidence", evidence, best)
     curved = np.array([FORMS[tuning.kernel].curved for tuning in candidates])
     if curved.any() and not curved.all():
         # Evidence expects effects in proportion to the scores, which favours a straight line.
@@ -176,9 +181,16 @@ def choose_penalty(
     return Verdict("evidence", evidence, int(rows[_central(evidence[rows], grid)]))
 
 
-def _kept(favoured: int, evidence: Floats, rows: Ints) -> int:
+def _kept(favoured: int, evidence: Floats, rows: Ints, judged: HeldOutScores) -> int:
+    """Evidence favours scores that follow the effects, which a line with the best boundary may not.
+
+    So a rival must also do no worse in value.
+    """
     best = int(rows[np.argmax(evidence[rows].round(6))])
-    return best if evidence[best] > evidence[favoured] + _MODEL_HURDLE else favoured
+    if evidence[best] <= evidence[favoured] + _MODEL_HURDLE:
+        return favoured
+    rival, own = (judged.held_out.gain(judged.budgeted[k]) for k in (best, favoured))
+    return best if rival >= own else favoured
 
 
 def choose_fusion(
@@ -204,7 +216,7 @@ def choose_fusion(
     least = best = 0
     if settings.shrinks_rewards:
         least = least_pooled(candidates)
-        best = _kept(least, scores, np.arange(len(scores)))
+        best = _kept(least, scores, np.arange(len(scores)), outcomes[0])
     elif scores.max() > scores[0] + _FUSION_HURDLE:
         best = _central(scores, np.array([(tuning.mu, tuning.kappa or 0) for tuning in candidates]))
     if best > least:

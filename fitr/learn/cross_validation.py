@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from fitr.arms import agreement
 from fitr.arrays import Ints
 from fitr.learn.fit import Fit, warn_if_unconverged
+from fitr.learn.learner import as_learned
 from fitr.messages import InputError, say
 from fitr.nuisance.folds import most_folds
 from fitr.nuisance.partitions import MOST_REPEATED, SLOW, Pace, Partitions
@@ -47,7 +48,7 @@ class CrossValidation:
         # Without a bootstrap or a grid of lam, one drawing has little work that more could skip.
         if not isinstance(settings.outcome_model, str) or (settings.lam and not linear):
             return SLOW
-        cheap = linear and not any(map(needs_pseudo_values, outcomes))
+        cheap = linear and not (self.fit.learned.boosted or any(map(needs_pseudo_values, outcomes)))
         if not self.checked:
             return Pace((10 if cheap else 4) * min(settings.cv, 4) // 4, folds=10)
         return Pace(8) if cheap and not self.fit.fused else SLOW
@@ -108,5 +109,5 @@ def _learn_fold(sample: Sample, fit: Fit, checked: bool, train: Ints) -> Fit:
 
 def _walk_path(sample: Sample, mus: list[float], fold: tuple[Ints, Fit]) -> list[Fit]:
     train, fit = fold
-    training = sample.take(train)
+    training = as_learned(sample.take(train), fit.repeated)
     return [fit.at_same_tuning(training, mu) for mu in mus]

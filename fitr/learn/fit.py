@@ -43,17 +43,23 @@ class Fit:
         """Whether cross-validating the tuning changed nothing."""
         return all(needed_no_folds(rule.tuning, self.settings) for rule in self.rules)
 
+    @property
+    def repeated(self) -> Settings:
+        """The settings of a refit that need not try trees again, if this fit kept none."""
+        return replace(self.settings.in_task, boosts=bool(self.learned.boosted))
+
     def afresh(self, sample: Sample, checked: bool = True) -> Fit:
-        """Repeat every step of learning on `sample`. Unless `checked`, take the favoured tuning."""
-        settings = replace(self.settings.in_task, checks_favourite=checked)
+        """Repeat every step of learning on `sample`. Unless `checked`, skip what was idle here."""
+        settings = replace(self.repeated, checks_favourite=False)
+        settings = self.settings.in_task if checked else settings
         return replace(self, rules=learn_rules(sample, settings, self.joint))
 
     def at_same_tuning(self, sample: Sample, mu: float | None = None) -> Fit:
         """Repeat every step but the tuning on `sample`, at another `mu` if one is given."""
         if not self.joint:
-            return replace(self, rules=(relearn(sample, self.settings.in_task, self.learned, mu),))
+            return replace(self, rules=(relearn(sample, self.repeated, self.learned, mu),))
         tunings = [own.tuning if mu is None else replace(own.tuning, mu=mu) for own in self.rules]
-        return replace(self, rules=relearn_joint(sample, self.settings.in_task, tunings))
+        return replace(self, rules=relearn_joint(sample, self.repeated, tunings))
 
     def secondary_arms(self, sample: Sample) -> list[Ints]:
         """Return what each secondary rule recommends, and `NO_ARM` where it has no answer."""

@@ -87,7 +87,7 @@ class LinearForm(SmoothForm):
         units = np.where(self.settings.defaults.rescale | (multiplier == 0), 1.0, multiplier)
         strength = units if tuning.penalty == "l1" else np.square(units)
         if relevance is not None:
-            strength = strength / (least_relevance(covariates) + relevance[0])
+            strength = strength / (least_relevance(covariates) + relevance.sum(axis=0))
         settings = self.settings
         penalise_intercept = settings.defaults.penalise_intercept and not settings.constraint
         return LinearSpace(covariates, strength, penalise_intercept)

@@ -36,7 +36,8 @@ class Learned:
     converged: bool
     trust: tuple[float, ...] = ()  # see `Training.trust`; empty in a fit saved without it
     outcome_model: str | None = None  # a family, "ols" or "supplied"; None in such a fit
-    boosted: tuple[str, ...] = ()  # the outcomes for which held-out error supported trees
+    # Where trees were kept: in "any" model, in the primary's "means", and in its "effects".
+    boosted: tuple[str, ...] = ()
     low_rank: int | None = None  # the rank, if the Gram matrix was approximated
     # One row per candidate: stage ("lam" or "mu"), kernel, penalty, width, lam, mu, kappa,
     # criterion (its name), score (higher is better), agreement (the least), chosen.

@@ -57,16 +57,21 @@ def relearn(
 
 
 def as_learned(sample: Sample, settings: Settings) -> Sample:
-    """Return the sample as objectives take it: with pseudo-values, trees and any regressor's means."""
+    """Add what objectives take as given: pseudo-values, trees and any regressor's means."""
     sample = pseudo_outcomes(sample, settings.seed).sample
     automatic = isinstance(choose_model(sample, settings.outcome_model, rough=True), Automatic)
     if settings.boosts and (automatic or settings.shrinks_rewards):
-        sample = with_boosts(sample, settings.seed)
+        sample = with_boosts(sample, settings.seed, fine=settings.kernel != "linear")
     return with_regressor_predictions(sample, settings.outcome_model, settings.seed)
 
 
-def for_resampling(sample: Sample, settings: Settings) -> Sample:
-    """Fix each flexible outcome model, to whose errors the rewards are insensitive."""
+def for_resampling(sample: Sample, settings: Settings, regrown: bool = False) -> Sample:
+    """Fix each flexible outcome model, to whose errors the rewards are insensitive.
+
+    If the trees are to be `regrown`, so is the model beneath them.
+    """
+    if regrown:
+        return as_learned(sample, replace(settings, boosts=False))
     sample = as_learned(sample, settings)
 
     def fixed(outcome: Outcome) -> Outcome:
@@ -101,7 +106,7 @@ def conclude(
         secondary=secondary,
         trust=training.trust(fused.used(tuning)),
         outcome_model=notes.outcome_model_name(training.primary.outcome),
-        boosted=tuple(name for name, own in training.sample.outcomes.items() if own.boost),
+        boosted=training.boosted(fused.used(tuning)),
         omega=tuple(float(np.mean(omega)) for omega in training.omegas),
         tuning=tuning,
         objective=fused.solution.objective,

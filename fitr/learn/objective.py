@@ -136,6 +136,8 @@ class Objective(ABC):
 class SmoothObjective(Objective):
     """A smooth loss and a penalty, in the feature space of a linear or Gaussian rule."""
 
+    is_bent_by_trees = False  # whether they moved a linear rule off least squares; see `bend`
+
     def space(self, tuning: Tuning) -> Space:
         """Return the feature space of a candidate."""
         key, outcome = _space_key(tuning), self.outcome
@@ -195,10 +197,17 @@ class SmoothObjective(Objective):
     def _missed(self, tuning: Tuning, expected: Floats) -> Floats:
         outcome, lines = self.outcome, self.outcome.covariates.lines
         if FORMS[tuning.kernel].curved:
-            features = self.space(tuning).features[1:]
+            space = self.space(tuning)  # its trees have seen these rewards, so they sit this out
+            features = (space.kernel if isinstance(space, BoostedSpace) else space).features[1:]
             return outcome.cate_model.remainder(self.effects(tuning), features)
-        bent = bend(expected, lines, outcome.share, self.settings.constraint) @ lines
-        return super()._missed(tuning, expected) + bent
+        missed, effects = super()._missed(tuning, expected), self.effects(tuning)
+        corrected = expected + nearest_line(missed, lines, outcome.share) @ lines
+        relevance = effects.relevance.sum(axis=0)
+        suspects = 1 + np.argsort(-relevance, kind="stable")[: len(relevance) * bool(effects.trees)]
+        bent = bend(corrected, lines, outcome.share, self.settings.constraint, suspects) @ lines
+        size = np.mean(np.square(evenly(bent) / effects.error) @ outcome.share)
+        self.is_bent_by_trees = bool(effects.trees and size > _CURVE_EVIDENCE)
+        return missed + bent
 
 
 class TreeObjective(Objective):

@@ -39,14 +39,18 @@ class OutcomeFit:
         """Whether the outcome model is plain least squares."""
         return isinstance(self.model, LeastSquares)
 
+    @property
+    def is_boosted(self) -> bool:
+        """Whether trees add to its means. A model that the user chose stays as it is."""
+        return isinstance(self.model, Automatic) and self.sample.outcome.boosted_means is not None
+
     def rewards_of(self, sample: Sample) -> Rewards:
         """Return the net rewards of any patients, by the outcome model of the training rows."""
         return Rewards(sample, self.means.predict(sample) + self._boosted(sample)).net_of_cost()
 
     def _boosted(self, sample: Sample) -> Floats | float:
-        """Return what trees add to the means. A model that the user chose stays as it is."""
         added = sample.outcome.boosted_means
-        return added if added is not None and isinstance(self.model, Automatic) else 0.0
+        return added if added is not None and self.is_boosted else 0.0
 
     @cached_property
     def _gross_rewards(self) -> Rewards:

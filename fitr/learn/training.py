@@ -81,6 +81,16 @@ class Training:
         unused = self.settings.shrinks(tuning) or tuning.mu == 0
         return (0.0 if unused else np.nan,) * len(self.secondary)
 
+    def boosted(self, tuning: Tuning) -> tuple[str, ...]:
+        """Return where trees were used, as `Learned.boosted` has it."""
+        boosts = [outcome.boost for outcome in self.sample.outcomes.values() if outcome.boost]
+        uses = {
+            "any": any(boost.effects or boost.means is not None for boost in boosts),
+            "means": self.primary.outcome.is_boosted,
+            "effects": self.settings.shrinks(tuning) and self.unfused(tuning).effects(tuning).trees,
+        }
+        return tuple(name for name, used in uses.items() if used)
+
     def secondary_rules(self, tuning: Tuning) -> tuple[Decision | None, ...]:
         """Return the SepL rule of each secondary outcome, or None where the rule is given."""
         rules: list[Decision | None] = []

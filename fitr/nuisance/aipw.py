@@ -4,6 +4,7 @@ Learning can do with one mean for all arms. Here that would cost the double robu
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from fitr.messages import InputError, say, warn
 from fitr.nuisance.cross_fit import cross_fit
 from fitr.nuisance.folds import Fold
 from fitr.nuisance.models import OutcomeModel, wants_least_squares
+from fitr.nuisance.models.automatic import Automatic
 from fitr.nuisance.models.boosted import Boosted
 from fitr.nuisance.models.columns import covariates, new_columns
 from fitr.nuisance.models.least_squares import LeastSquares, linear_design
@@ -36,11 +38,7 @@ def aipw_predictions(sample: Sample, cross_fitting: CrossFitting) -> Predictions
     """Predict each patient's outcome from the other folds, and average over the partitions."""
     drawn = cross_fitting.for_predictions(sample).drawn
     outcome, model = sample.outcome, cross_fitting.outcome_model
-    boosted = Boosted(cross_fitting.seed, rough=len(drawn) > 1)  # an average loses last digits
-
-    def automatic(sample: Sample) -> Floats:
-        return np.mean([cross_fit(boosted, sample, folds) for folds in drawn], axis=0)
-
+    automatic = partial(_automatic, drawn=drawn, seed=cross_fitting.seed)
     with single_threaded_blas():
         if outcome.predictions is not None:
             rest = Outcome(outcome.name, outcome.values - sample.received(outcome.predictions))
@@ -56,6 +54,13 @@ def aipw_predictions(sample: Sample, cross_fitting: CrossFitting) -> Predictions
         if len(means) < len(found):
             return Predictions(automatic(sample), replaced=True)
         return Predictions(np.mean(means, axis=0))
+
+
+def _automatic(sample: Sample, drawn: list[list[Fold]], seed: int) -> Floats:
+    repeated = len(drawn) > 1  # then last digits would be lost in the average, and trees are slow
+    boosted = Boosted(seed, rough=repeated)
+    model = boosted if not repeated or boosted.helps(sample.observed()) else Automatic(rough=True)
+    return np.mean([cross_fit(model, sample, folds) for folds in drawn], axis=0)
 
 
 def _by_least_squares(sample: Sample, folds: list[Fold]) -> Floats | None:

@@ -7,6 +7,7 @@ weight, so one pass gives every patient a prediction from trees that did not see
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -101,10 +102,16 @@ class Part:
     ranks: Ranks
     factors: Floats  # (functions, n), of mean square about 1
     leaves: int
+    least_split: float = 0.0  # its squared z
     favour: Floats | None = None  # multiplies the gain of a split on each of `ranks.columns`
-    forests: list[Forest] = field(default_factory=list)  # averaged over the folds
+    kept: list["_Growth"] = field(default_factory=list)
     held_out: Floats | float = 0.0  # (functions, n)
     importance: Floats | float = 0.0  # by column
+
+    @property
+    def forest(self) -> Forest:
+        """The trees that were kept, averaged over the folds."""
+        return Forest.sum([growth.forest for growth in self.kept])
 
 
 class Boosting:
@@ -137,6 +144,10 @@ class Boosting:
             return 2 * self.weights * (np.logaddexp(0, predictor) - self.target * predictor)
         return self.weights * np.square(self.target - predictor)
 
+    def dispersion(self) -> float:
+        """Return the deviance that one useless parameter gains."""
+        return 1.0 if self.family.has_link else float(self.deviances().mean())
+
     def descent(self) -> tuple[Floats, Floats]:
         """Return the slope and the curvature of each fold's loss in each patient's predictor."""
         mean = self.family.mean(self.predictor)
@@ -157,6 +168,7 @@ class _Growth:
             "learning_rate": _RATE,
             "min_sum_hessian_in_leaf": _LEAST_LEAF * patient,
             "lambda_l2": _RIDGE * patient,
+            "min_gain_to_split": part.least_split * boosting.dispersion(),
         }
         if part.favour is not None:
             settings["feature_contri"] = part.favour.round(3).tolist()
@@ -178,8 +190,7 @@ class _Growth:
         self._booster.eval_train(self._follow)
         self._round += 1
         self._gained += float(np.sum(before - boosting.deviances()))
-        dispersion = 1.0 if boosting.family.has_link else before.mean()
-        if self._gained > self._most_gained + _LEAST_PROGRESS * dispersion:
+        if self._gained > self._most_gained + _LEAST_PROGRESS * boosting.dispersion():
             self._best, self._best_round = self._functions, self._round
             self._most_gained = self._gained
         if is_stuck or self._round >= min(self._best_round + _PATIENCE, _MOST_ROUNDS):
@@ -196,7 +207,7 @@ class _Growth:
         if not gains.mean() > z * gains.std() / math.sqrt(len(gains) - 1):
             self._move_to(0 * self._functions)
             return False
-        part.forests.append(self._forest())
+        part.kept.append(self)
         part.held_out = part.held_out + held_out
         split_gains = self._booster.feature_importance("gain", self._best_round)
         by_column = np.bincount(part.ranks.columns, split_gains, part.ranks.width)
@@ -213,7 +224,9 @@ class _Growth:
         self._boosting.predictor += np.einsum("cfi,ci->fi", change, self._part.factors)
         self._functions = functions
 
-    def _forest(self) -> Forest:
+    @cached_property
+    def forest(self) -> Forest:
+        """The trees up to the best round, over the columns as they were before binning."""
         (count, folds, _), ranks = self._shape, self._part.ranks
         roots: list[int] = []
         nodes: list[Any] = []

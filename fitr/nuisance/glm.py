@@ -10,6 +10,7 @@ from statsmodels.genmod.generalized_linear_model import GLM
 from fitr.arrays import Floats, Ints
 
 _COLLINEAR = 1e-12  # a singular value, relative to the largest
+_SETTLED = 1e-9  # of the deviance, whose rounding can exceed statsmodels' absolute tolerance
 _DECOY_OUTCOMES = [0.25, 0.75]  # within the range of every family
 
 
@@ -46,4 +47,4 @@ def fit_glm(
             hasconst=False,
         )
         origin = None if start is None else (start @ basis) / np.square(basis).sum(axis=0)
-        return basis @ model.fit(start_params=origin, maxiter=maxiter, wls_method="qr").params
+        return basis @ model.fit(origin, maxiter, wls_method="qr", rtol=_SETTLED).params

@@ -27,10 +27,11 @@ class EffectTrees:
 class Boost:
     """The trees are grown once, on all of a fit's patients, and tuning's folds share them."""
 
-    means: Floats | None  # (n, K): added to each arm's mean by trees that did not see the patient
-    effects: tuple[EffectTrees, ...] = ()
+    # (n, K): added to each arm's mean by trees that did not see the patient.
+    means: Floats | None = None
+    effects: EffectTrees | None = None
 
     def take(self, rows: Ints) -> Boost:
         """Return the same for these patients."""
         means = None if self.means is None else self.means[rows]
-        return Boost(means, tuple(trees.take(rows) for trees in self.effects))
+        return Boost(means, self.effects and self.effects.take(rows))

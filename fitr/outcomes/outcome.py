@@ -32,7 +32,7 @@ class Outcome:
     reweight: bool = False  # whether missing values are made up for, or their patients left out
     before_pseudo: Floats | None = None  # `recorded`, once `values` are pseudo-values
     surplus_noise: Floats | None = None  # the part of those that is noise if their model is right
-    boost: Boost | None = None  # in learning, if held-out error supports any trees
+    boost: Boost | None = None  # in learning, once trees have been tried
 
     @property
     def is_pseudo(self) -> bool:

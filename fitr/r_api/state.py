@@ -16,7 +16,7 @@ from fitr.rules.tree import TreeScore
 
 TUNING_KEYS = ("kernel", "penalty", "lam", "mu", "kappa", "width")
 SCALAR_KEYS = ("objective", "converged", "low_rank", "outcome_model")
-LIST_KEYS = ("omega", "trust", "cv_results", "notes", "warnings")
+LIST_KEYS = ("omega", "trust", "cv_results", "notes", "warnings", "boosted")
 
 
 def write(learned: Learned, study: Study) -> str:

@@ -71,7 +71,7 @@ class BoostedSpace:
 
     def __init__(self, kernel: GaussianSpace, forest: Forest, values: Floats) -> None:
         size = float(np.sqrt(np.mean(np.square(values)))) or 1.0
-        self._kernel, self._forest = kernel, forest.mapped(np.eye(len(values)) / size)
+        self.kernel, self._forest = kernel, forest.mapped(np.eye(len(values)) / size)
         self._count, self.low_rank = len(kernel.features), kernel.low_rank
         self.features = np.vstack([kernel.features, values / size])
         self.strength = np.append(kernel.strength, [_STRENGTH * kernel.strength[-1]] * len(values))
@@ -79,8 +79,8 @@ class BoostedSpace:
     def score(self, coef: Floats) -> BoostedScore:
         smooth, weights = np.split(coef, [self._count], axis=-1)
         forest = self._forest.mapped(np.atleast_2d(weights))
-        return BoostedScore(**vars(self._kernel.score(smooth)), forest=forest)
+        return BoostedScore(**vars(self.kernel.score(smooth)), forest=forest)
 
     def evaluate(self, coefs: Floats, x: Floats) -> Floats:
         smooth, weights = np.split(coefs, [self._count], axis=-1)
-        return self._kernel.evaluate(smooth, x) + weights @ self._forest(x)
+        return self.kernel.evaluate(smooth, x) + weights @ self._forest(x)

@@ -27,10 +27,9 @@ from fitr.sample import Sample
 _FOLDS, _TWO_FOLDS_ABOVE = 5, 30_000
 _MOST_CELLS = 200_000  # patients times contrasts
 _PROGNOSIS_LEAVES, _EFFECT_LEAVES = 6, 4
-_WHOLE_LEAVES, _WHOLE_Z = 6, 1.0
+_WHOLE_LEAVES, _CLEAR_SPLIT = 6, 10.0  # the squared z of about the best split of noise
 _LEAST_HEREDITY, _HEREDITY_POWER = 0.01, 0.25
 _EXACT = 1e-9  # a residual this small beside the outcome's spread is rounding
-_BOTH = True
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,10 @@ class Boosted:
 
     seed: int
     rough: bool = False
+
+    def helps(self, sample: Sample) -> bool:
+        """Whether any trees are kept."""
+        return can_boost(sample) and isinstance(self.fit(sample), BoostedMeans)
 
     def fit(self, sample: Sample) -> TermMeans | BoostedMeans:
         model = Automatic(rough=self.rough)
@@ -69,23 +72,22 @@ class BoostedMeans:
         return self.terms.predict(sample) + self.forest(covariates(sample, self.terms.extra)).T
 
 
-def with_boosts(sample: Sample, seed: int) -> Sample:
-    """Give each outcome the trees that held-out error supports, if there are any."""
+def with_boosts(sample: Sample, seed: int, fine: bool) -> Sample:
+    """Give each outcome that has not been boosted the trees that held-out error supports.
+
+    The effect's trees first take the clear steps, which are all that a linear rule has use for.
+    If `fine`, they go on to splits that help only in sum.
+    """
     model = Automatic(rule_modifiers=True, rough=True)
 
     def boosted(outcome: Outcome) -> Outcome:
         whole = sample.with_outcome(outcome)
-        if not can_boost(known := whole.observed()):
+        if outcome.boost or not can_boost(known := whole.observed()):
             return outcome
         if (trees := _Trees.of(whole, model, model.fit(known), seed)) is None:
-            return outcome
+            return replace(outcome, boost=Boost())
         means = trees.means(whole) if trees.grow_means() else None
-        parts = trees.modifiers, trees.grow_effects()
-        effects = tuple(
-            trees.as_effects(part, whole) for part in parts[1 - _BOTH :] if part.forests
-        )
-        found = effects or means is not None
-        return replace(outcome, boost=Boost(means, effects)) if found else outcome
+        return replace(outcome, boost=Boost(means, trees.effects(whole, fine)))
 
     return sample.with_each_outcome(boosted)
 
@@ -131,7 +133,7 @@ class _Trees:
         boosting.run(parts)
         return True
 
-    def grow_effects(self) -> Part:
+    def effects(self, whole: Sample, fine: bool) -> EffectTrees | None:
         """Boost the whole of the effect's variation, as a rival to the CATE model's own terms.
 
         This is the R-learner. A prognostic covariate is likelier to modify, so it is favoured.
@@ -144,31 +146,32 @@ class _Trees:
         )
         factors = self._coding[:, sample.arm] - self._coding @ sample.propensity.T
         favour = ranks.importance(means @ sample.arm_shares) + _LEAST_HEREDITY
-        part = Part(ranks, factors, _WHOLE_LEAVES, favour**_HEREDITY_POWER)
-        self._boosting(left).run([part], _WHOLE_Z)
-        return part
+        part = Part(ranks, factors, _WHOLE_LEAVES, favour=favour**_HEREDITY_POWER)
+        boosting = self._boosting(left)
+        for part.least_split in (_CLEAR_SPLIT, 0.0) if fine else (_CLEAR_SPLIT,):
+            boosting.run([part], z=0.0)  # the CATE model weighs the evidence
+        if not part.kept:
+            return None
+        to_even = evenly(self._coding.T[1:] - self._coding.T[CONTROL])
+        own = np.dot(to_even, part.held_out)
+        size = np.sqrt(np.mean(np.square(own)))
+        forest = part.forest.mapped(to_even / size)
+        held_out = (fitted := forest(whole.x)).copy()
+        held_out[:, self._rows] = own / size
+        return EffectTrees(forest, part.importance / np.sum(part.importance), fitted, held_out)
 
     @property
     def forest(self) -> Forest:
         """What the trees add to each arm's mean."""
-        return Forest.sum([Forest.sum(part.forests).mapped(to) for part, to in self._kept])
+        return Forest.sum([part.forest.mapped(to) for part, to in self._kept])
 
     def means(self, sample: Sample) -> Floats:
         """Return the same for the whole sample, by trees that did not see the patient."""
-        x, others = covariates(sample, self._extra), np.delete(np.arange(len(sample)), self._rows)
         added = np.empty((len(sample), sample.n_arms))
-        added[self._rows], added[others] = self._added, self.forest(x[others]).T
+        added[self._rows] = self._added
+        if len(others := np.delete(np.arange(len(sample)), self._rows)):
+            added[others] = self.forest(covariates(sample, self._extra)[others]).T
         return added
-
-    def as_effects(self, part: Part, sample: Sample) -> EffectTrees:
-        """Return a part's trees as the CATE model takes them."""
-        to_even = evenly(self._coding.T[1:] - self._coding.T[CONTROL])
-        own = np.dot(to_even, part.held_out)
-        size = np.sqrt(np.mean(np.square(own)))
-        forest = Forest.sum(part.forests).mapped(to_even / size)
-        held_out = (fitted := forest(sample.x)).copy()
-        held_out[:, self._rows] = own / size
-        return EffectTrees(forest, part.importance / np.sum(part.importance), fitted, held_out)
 
     @property
     def _kept(self) -> list[tuple[Part, Floats]]:
@@ -177,7 +180,7 @@ class _Trees:
             (self.prognosis, np.ones((self._sample.n_arms, 1))),
             (self.modifiers, self._coding.T),
         )
-        return [(part, self._unit * matrix) for part, matrix in pairs if part.forests]
+        return [(part, self._unit * matrix) for part, matrix in pairs if part.kept]
 
     @property
     def _added(self) -> Floats:

@@ -223,10 +223,11 @@ def budget_words(study: Study, constraint: Constraint) -> str:
 
 
 def _outcome_model(analysis: Analysis) -> str:
-    name = analysis.fit.learned.outcome_model or ""
-    if name == "logistic" and isinstance(analysis.study.outcome(analysis.primary), RestrictedMean):
-        return "logistic (a GLM for the share of the horizon that is free of the event)"
-    return _OUTCOME_MODELS.get(name, "")
+    learned, outcome = analysis.fit.learned, analysis.study.outcome(analysis.primary)
+    words = _OUTCOME_MODELS.get(learned.outcome_model or "", "")
+    if learned.outcome_model == "logistic" and isinstance(outcome, RestrictedMean):
+        words = "logistic (a GLM for the share of the horizon that is free of the event)"
+    return words + ", with boosted trees" * ("means" in learned.boosted)
 
 
 def _tuning(analysis: Analysis) -> str:
