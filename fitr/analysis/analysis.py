@@ -13,10 +13,14 @@ from fitr.data.new_study import new_data_warnings
 from fitr.data.options import with_propensities
 from fitr.data.study import Study
 from fitr.evaluation.applied import AppliedRule, CrossValidatedRule
+from fitr.evaluation.estimate import Estimate
 from fitr.evaluation.evaluation import Evaluation
 from fitr.learn.cross_validation import CrossValidation
+from fitr.learn.curved_rival import curved_and_linear
 from fitr.learn.fit import Fit
 from fitr.messages import InputError, say, warn
+
+_CLEAR = 0.05  # the two-sided level of advice, whatever that of the intervals
 
 
 class Analysis(Appraisal):
@@ -87,6 +91,17 @@ class Analysis(Appraisal):
         }
         constraint = self.settings.constraint
         return Evaluation(self.study, self.rewards, rules, self.primary, constraint)
+
+    @cached_property
+    def curved_gain(self) -> Estimate | None:
+        """What a curved rule would add to a linear one, if the held-out evidence of that is clear."""
+        evaluation = self.held_out
+        if evaluation.shortage or not (policies := curved_and_linear(self.cross_validation)):
+            return None
+        benefit = evaluation.benefit(self.primary, *policies)
+        if benefit.untestable or not benefit.interval(_CLEAR)[0] > 0:
+            return None
+        return evaluation.on_own_scale(self.primary, benefit)
 
     def evaluation(self, data: Any, propensity: Any = None) -> Evaluation:
         """Return the evaluation on new data, or without any the cross-validated one."""

@@ -3,7 +3,7 @@
 from fitr.analysis.analysis import Analysis
 from fitr.inference.covariance import degrees_of_freedom
 from fitr.r_api.inputs import Record
-from fitr.report.text.answer import assumptions, rule_rows, verdict_rows
+from fitr.report.text.answer import assumptions, curved_row, rule_rows, verdict_rows
 from fitr.report.text.comparison import Comparison
 
 
@@ -20,4 +20,5 @@ def opening(analysis: Analysis) -> Record:
 
 def verdict(analysis: Analysis, alpha: float) -> dict[str, str]:
     """Return the lines that need it."""
-    return verdict_rows(Comparison(analysis.held_out, alpha))
+    comparison = Comparison(analysis.held_out, alpha)
+    return verdict_rows(comparison) | curved_row(analysis, comparison)

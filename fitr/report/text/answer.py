@@ -5,9 +5,10 @@ import pandas as pd
 
 from fitr.analysis.analysis import Analysis
 from fitr.data.study import Study
-from fitr.messages import joined
+from fitr.messages import joined, say
 from fitr.report.names import policy_words, with_cost
 from fitr.report.plots.style import level
+from fitr.report.tables.values import gain_table
 from fitr.report.text.comparison import Comparison
 from fitr.report.text.facts import lottery_words, outcome_facts
 from fitr.report.text.few_events import comparison_sentence, shortage_sentence
@@ -24,6 +25,7 @@ def answer_table(analysis: Analysis, comparison: Comparison) -> SummaryTable:
         "Assumes": assumptions(analysis.study),
         "Warnings": read_first(analysis.warnings),
         "Compared": against_given(comparison),
+        **curved_row(analysis, comparison),
     }
     return SummaryTable.of_facts("Treatment Rule Results", rows)
 
@@ -64,6 +66,25 @@ def against_given(comparison: Comparison) -> list[str]:
     return [f"With {name!r}, the difference is {_difference(comparison, name)}" for name in names]
 
 
+def curved_row(analysis: Analysis, comparison: Comparison) -> dict[str, str]:
+    """Say what a curved rule would add, if that is clear, and how to get it."""
+    if (gain := analysis.curved_gain) is None:
+        return {}
+    show, alpha = comparison.places, comparison.alpha
+    row = gain_table([(analysis.primary, "linear", gain)], alpha).iloc[0]
+    words = (
+        f"A curved rule would do better than this linear one: it changes the {_measure(comparison)} "
+        f"by {show(gain.estimate)} ({certainty(row, show, alpha)}). To get it, fit again with "
+        f"{say.argument('kernel', 'auto')}."
+    )
+    return {"Curved rule": words}
+
+
+def _measure(comparison: Comparison) -> str:
+    outcome = comparison.evaluation.outcomes[comparison.evaluation.primary]
+    return f"{outcome.measure} {with_cost(outcome)}" if comparison.cost else outcome.measure
+
+
 def _gain(comparison: Comparison) -> str:
     evaluation, show, rule = comparison.evaluation, comparison.places, comparison.subject
     if not comparison.rivals:
@@ -72,10 +93,7 @@ def _gain(comparison: Comparison) -> str:
     if np.isnan(benefit.std_err):
         return f"Too few patients followed {rule} to compare it with {rival}."
     own, theirs = comparison.deciding["value"].iloc[0], comparison.deciding.loc[rival, "value"]
-    measure = evaluation.outcomes[evaluation.primary].measure
-    difference = _difference(comparison, rival)
-    if comparison.cost:
-        measure += f" {with_cost(evaluation.outcomes[evaluation.primary])}"
+    measure, difference = _measure(comparison), _difference(comparison, rival)
     if rival == policy_words(evaluation.study.coding, "lottery"):
         rival += f" ({lottery_words(evaluation)})"
     alternative = "the best alternative"
