@@ -106,7 +106,7 @@ def fit(
     method : {"ramp", "intl", "sepl"}, optional
         Default: "ramp" with secondary outcomes or rules, else "sepl", which does not fuse.
     kernel : {"linear", "gaussian", "auto"}, default "linear"
-        The form of the rule; "auto" chooses by cross-validation.
+        The form of the rule; "auto" chooses from the data, and adds boosted trees for steps.
     bandwidth : float, optional
         The width of the Gaussian kernel. Default: from the median distance between patients.
     rank : int, optional

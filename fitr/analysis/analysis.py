@@ -94,7 +94,7 @@ class Analysis(Appraisal):
 
     @cached_property
     def curved_gain(self) -> Estimate | None:
-        """What a curved rule would add to a linear one, if the held-out evidence of that is clear."""
+        """What a curved rule would add to a linear one, if held-out evidence shows that."""
         evaluation = self.held_out
         if evaluation.shortage or not (policies := curved_and_linear(self.cross_validation)):
             return None

@@ -27,6 +27,7 @@ _REMOTE = 4.0  # spreads from the median, beyond which that weight falls
 _RIDGE, _FLATTEST = 1e-5, 1e-9
 _LEAST_STEEP = 0.5  # the median size of a line, over that of the effects
 _CUT_ALONG, _PATIENTS_PER_SUSPECT = 3, 200
+_PLATEAU_PRICE = 0.7
 _STARTS, _ROUNDS, _START_LOGITS = 2, 4, 3.0
 
 
@@ -49,14 +50,16 @@ def bend(
     """Return what the line through the effects needs added, to put the boundary where they do.
 
     It is zero for effects that are linear. Those of one odds ratio for all are positive but curved,
-    and their line crosses zero. Those that scale with the risk tilt it. They may rise and fall
-    along the `suspects`, which are rows of `lines`, the likeliest first.
+    and their line crosses zero. Those that scale with the risk tilt it. They may step, or rise and
+    fall, along the `suspects`, which are rows of `lines`, the likeliest first.
     """
     most = _MOST_ROWS if effects.ndim == 1 else _MOST_ROWS_OF_MANY_ARMS
     rows = slice(None, None, -(-len(share) // most))
     if len(lines) >= len(share[rows]):
         return np.zeros((*effects.shape[:-1], len(lines)))
-    margins = less(effects, constraint.cutoff(effects[..., rows], share[rows]))
+    # A budget's full price would leave nothing at stake on a step's plateau, and no boundary.
+    discount = _PLATEAU_PRICE if len(suspects) else 1.0
+    margins = less(effects, discount * constraint.cutoff(effects[..., rows], share[rows]))
     nearest = nearest_line(margins, lines, share)
     boundary = _Boundary(margins[..., rows], lines[:, rows], share[rows] / share[rows].sum())
     best = boundary.shifted(nearest)
@@ -97,7 +100,7 @@ class _Boundary:
             return held
         scores = evenly(rival @ self._lines)
         slope = np.vdot(evenly(self._gains), scores) / np.vdot(self._share * scores, scores)
-        rival = self.steep_enough(rival * max(slope, _FLATTEST))
+        rival = self.steep_enough(rival * max(float(slope), _FLATTEST))
         return rival if gained >= 1 else (1 - gained) * self.steep_enough(held) + gained * rival
 
     def steep_enough(self, coef: Floats) -> Floats:

@@ -16,7 +16,7 @@ _MOST_ROWS = 20_000  # more would be slow, and these already show a curve that m
 
 
 def curved_and_linear(validation: CrossValidation) -> tuple[Policy, Policy] | None:
-    """Return both rules' held-out policies, if the fit is a default line and curves are in sight."""
+    """Return both rules' held-out policies, if a default line may be missing curves."""
     fit, sample, settings = validation.fit, validation.sample, validation.fit.settings
     is_default = settings.shrinks_rewards and settings.min_agreement is None
     if settings.kernel != "linear" or not is_default:

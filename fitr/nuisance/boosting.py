@@ -26,7 +26,7 @@ _BINS = 255
 _RATE, _PATIENCE, _MOST_ROUNDS = 0.15, 10, 200
 _LEAST_LEAF, _RIDGE = 5.0, 5.0  # in patients
 _LEAST_PROGRESS = 0.5  # in deviance, of which a useless parameter costs 1
-_LEAST_Z = 1.0  # of the held-out gain. It is about half the z of the trees' slope
+_LEAST_Z = 1.5  # of the held-out gain. It is about half the z of the trees' slope
 _SURVEY, _SURVEY_ROUNDS = {"num_leaves": 8, "learning_rate": 0.3, "min_sum_hessian_in_leaf": 10}, 12
 _SETTINGS = {
     "objective": "none",
@@ -106,7 +106,13 @@ class Part:
     favour: Floats | None = None  # multiplies the gain of a split on each of `ranks.columns`
     kept: list["_Growth"] = field(default_factory=list)
     held_out: Floats | float = 0.0  # (functions, n)
-    importance: Floats | float = 0.0  # by column
+
+    @property
+    def importance(self) -> Floats:
+        """Each column's share of what the splits of those trees gained."""
+        gains = np.zeros(self.ranks.width)
+        gains[self.ranks.columns] = sum(growth.split_gains for growth in self.kept)
+        return gains / gains.sum()
 
     @property
     def forest(self) -> Forest:
@@ -209,9 +215,6 @@ class _Growth:
             return False
         part.kept.append(self)
         part.held_out = part.held_out + held_out
-        split_gains = self._booster.feature_importance("gain", self._best_round)
-        by_column = np.bincount(part.ranks.columns, split_gains, part.ranks.width)
-        part.importance = part.importance + by_column
         return True
 
     def _follow(self, scores: Floats, _: Any) -> list[Any]:
@@ -223,6 +226,10 @@ class _Growth:
         change = functions - self._functions
         self._boosting.predictor += np.einsum("cfi,ci->fi", change, self._part.factors)
         self._functions = functions
+
+    @property
+    def split_gains(self) -> Floats:
+        return self._booster.feature_importance("gain", self._best_round)
 
     @cached_property
     def forest(self) -> Forest:

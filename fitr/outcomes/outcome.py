@@ -69,7 +69,7 @@ class Outcome:
     @property
     def boosted_means(self) -> Floats | None:
         """(n, K): what trees add to the means of its automatic model, if anything."""
-        return self.boost and self.boost.means
+        return None if self.boost is None else self.boost.means
 
     def take(self, rows: Ints) -> Outcome:
         """Return the outcome of these rows."""

@@ -92,7 +92,7 @@
 #'   missing covariates, for new patients too, and reweights for missing outcomes.
 #' @param method `"ramp"`, `"intl"` or `"sepl"`, which does not fuse. Default: `"ramp"` if there
 #'   are secondary outcomes or rules.
-#' @param kernel `"linear"`, `"gaussian"`, or `"auto"` to choose by cross-validation.
+#' @param kernel `"linear"`, `"gaussian"`, or `"auto"` to choose from the data, and add boosted trees for steps.
 #' @param bandwidth,rank The width of the Gaussian kernel, and the most landmarks that it uses.
 #' @param depth 1, 2 or 3: learn a decision tree with at most this many questions to a patient, in
 #'   place of a score. It splits a factor into any two sets of levels, ordered or not. Splits that

@@ -91,7 +91,7 @@ missing covariates, for new patients too, and reweights for missing outcomes.}
 \item{method}{\code{"ramp"}, \code{"intl"} or \code{"sepl"}, which does not fuse. Default: \code{"ramp"} if there
 are secondary outcomes or rules.}
 
-\item{kernel}{\code{"linear"}, \code{"gaussian"}, or \code{"auto"} to choose by cross-validation.}
+\item{kernel}{\code{"linear"}, \code{"gaussian"}, or \code{"auto"} to choose from the data, and add boosted trees for steps.}
 
 \item{bandwidth, rank}{The width of the Gaussian kernel, and the most landmarks that it uses.}
 

@@ -107,7 +107,7 @@ the observed shares, which assumes randomization.}
 \item{eligible}{\code{TRUE} or 1 for each patient who faces the decision: a column, quoted or not, an
 expression such as \code{week6 < 10}, or a vector. Default: everyone.}
 
-\item{kernel}{\code{"linear"}, \code{"gaussian"}, or \code{"auto"} to choose by cross-validation.}
+\item{kernel}{\code{"linear"}, \code{"gaussian"}, or \code{"auto"} to choose from the data, and add boosted trees for steps.}
 
 \item{bandwidth, rank}{The width of the Gaussian kernel, and the most landmarks that it uses.}
 

@@ -73,6 +73,13 @@ def test_version_1_gaussian_file_gives_scores_worked_by_hand():
     assert rule.predict(PATIENTS).tolist() == (1 * (expected > 0)).tolist()
 
 
+def test_version_3_boosted_file_gives_scores_worked_by_hand():
+    smooth = -0.5 + 2 * np.exp(-np.square(PATIENTS["age"] / 10 - 5.5) / 4)
+    rule = fitr.load_rule(KEPT / "v3-boosted.json")
+    leaves = np.array([-1.0, 0.25, 0.5]) + 0.125
+    np.testing.assert_allclose(rule.decision_function(PATIENTS), smooth + leaves)
+
+
 def test_version_2_linear_file_gives_scores_worked_by_hand():
     patients = pd.DataFrame(
         {

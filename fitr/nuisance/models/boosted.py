@@ -158,7 +158,7 @@ class _Trees:
         forest = part.forest.mapped(to_even / size)
         held_out = (fitted := forest(whole.x)).copy()
         held_out[:, self._rows] = own / size
-        return EffectTrees(forest, part.importance / np.sum(part.importance), fitted, held_out)
+        return EffectTrees(forest, part.importance, fitted, held_out)
 
     @property
     def forest(self) -> Forest:

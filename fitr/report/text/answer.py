@@ -73,9 +73,9 @@ def curved_row(analysis: Analysis, comparison: Comparison) -> dict[str, str]:
     show, alpha = comparison.places, comparison.alpha
     row = gain_table([(analysis.primary, "linear", gain)], alpha).iloc[0]
     words = (
-        f"A curved rule would do better than this linear one: it changes the {_measure(comparison)} "
-        f"by {show(gain.estimate)} ({certainty(row, show, alpha)}). To get it, fit again with "
-        f"{say.argument('kernel', 'auto')}."
+        f"A curved rule would do better than this linear one: it changes the "
+        f"{_measure(comparison)} by {show(gain.estimate)} ({certainty(row, show, alpha)}). "
+        f"To get it, fit again with {say.argument('kernel', 'auto')}."
     )
     return {"Curved rule": words}
 
