@@ -7,7 +7,16 @@ from itertools import combinations
 import numpy as np
 
 from fitr.arrays import Floats, Ints
-from fitr.cate.prior import ADDITIVE, AVERAGE, GIVEN, LIKELY_CURVE, LINE, OTHER_CURVE, RISK
+from fitr.cate.prior import (
+    ADDITIVE,
+    AVERAGE,
+    GIVEN,
+    LIKELY_CURVE,
+    LINE,
+    OTHER_CURVE,
+    RISK,
+    RULE_LINE,
+)
 from fitr.cate.response import Response
 from fitr.core.contrasts import evenly
 from fitr.core.solvers.losses import Logistic, Loss, Squared
@@ -17,6 +26,7 @@ from fitr.core.solvers.solve import solve
 _BLOCK_ROWS = 20_000
 _MOST_ROWS = 20_000  # for directions, which more patients would not visibly sharpen
 _HEREDITY = 0.3  # the share of a modifier's expected size that follows its prognostic size
+_RESTS_ON = 0.5  # a rule rests on the lines whose squared weight is above this share of the mean
 _LEVEL_SIZE, _MOST_LEVELS = 0.6, 20  # gives a whole factor about the spread of one line
 _CURVE_RANGE = 2.5
 _KIND = LIKELY_CURVE
@@ -127,6 +137,9 @@ def build_features(
     kinds += [GIVEN] * len(votes) + [_KIND] * len(boosted)
     of_votes = [_direction(plain, share, vote) for vote in votes]
     given = np.reshape(of_votes, (-1, coordinates, len(plain)))
+    for line in _rested_on(given[..., 1 : 1 + width]):
+        kinds[1 + line] = RULE_LINE
+    rules = _scaled(given @ plain, scale, share)
     nearest = np.zeros((len(boosted), coordinates, len(plain)))
     for direction, effects in zip(nearest, boosted, strict=True):
         direction[:, : len(lines)] = [_slopes(lines, share, row) for row in effects]
@@ -139,7 +152,7 @@ def build_features(
         stretch,
         scale,
         others,
-        np.concatenate([given @ plain, np.reshape(boosted, (-1, coordinates, len(share)))]),
+        np.concatenate([rules, np.reshape(boosted, (-1, coordinates, len(share)))]),
         np.array(kinds),
         np.array(groups),
         owners,
@@ -190,6 +203,20 @@ def _direction(features: Floats, share: Floats, vote: Floats) -> Floats:
         squares /= squares.mean() or 1.0
         coef = evenly(_regress(features, loss, loss.benefit, ridge / (squares + 0.01)))
     return coef / (np.sqrt(np.mean(np.square(coef @ features) @ share)) or 1.0)
+
+
+def _rested_on(slopes: Floats) -> Ints:
+    """Return the lines that weigh much in any rule. `slopes` is (rules, coordinates, lines)."""
+    squares = np.square(slopes).sum(axis=1)
+    totals = squares.sum(axis=1, keepdims=True)
+    return np.flatnonzero((squares * squares.shape[1] > _RESTS_ON * totals).any(axis=0))
+
+
+def _scaled(scores: Floats, scale: Floats, share: Floats) -> Floats:
+    """Scale rules' scores like the lines that they are made of, and keep their mean square 1."""
+    scaled = scores * scale
+    sizes = np.sqrt(np.square(scaled).mean(axis=1) @ share)
+    return scaled / np.where(sizes > 0, sizes, 1.0)[:, None, None]
 
 
 def _curves(

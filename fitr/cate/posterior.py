@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from fitr.arrays import Floats, Ints
-from fitr.cate.prior import GIVEN, LINE, SMALLEST_SIZE, Prior, prior
+from fitr.cate.prior import GIVEN, LINES, SMALLEST_SIZE, Prior, prior
 from fitr.core.bayes.mixture import mixture_moments
 
 _ROUNDS, _ROUGH_ROUNDS = 6, 4
@@ -74,7 +74,8 @@ class _Groups:
         self.kinds, self.order = kinds, np.argsort(groups, kind="stable")
         _, self._group, self._members = np.unique(groups, return_inverse=True, return_counts=True)
         self.starts = np.append(0, np.cumsum(self._members))
-        self.lines = max(int(np.sum(kinds[self.order[self.starts[:-1]]] == LINE)), 1)
+        self.is_line = (kinds[:, None] == LINES).any(axis=1)
+        self.lines = max(int(np.sum(self.is_line[self.order[self.starts[:-1]]])), 1)
 
     def pooled(self, values: Floats) -> Floats:
         """Give each coefficient the mean over its group."""
@@ -103,7 +104,7 @@ def posterior(
     error, lines = information[0, 0] ** -0.5, groups.lines
     smallest = float(np.clip(2 ** np.floor(np.log2(error / 2)), _FINEST_SIZE, SMALLEST_SIZE))
     beliefs = prior(lines, smallest, bool(np.any(kinds == GIVEN)), len(evidence) > 1)
-    precision = np.where(groups.kinds == LINE, lines, 1) / _START_VARIANCE
+    precision = np.where(groups.is_line, lines, 1) / _START_VARIANCE
     precision = np.tile(precision, (len(evidence), 1))
     shift, messages = np.zeros_like(precision), np.zeros((len(removed), 2, len(kinds)))
     least_variance = 1e-4 / np.maximum(information, np.maximum(information[:, :1], 1.0))

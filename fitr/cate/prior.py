@@ -13,15 +13,17 @@ import numpy as np
 from fitr.arrays import Floats
 from fitr.core.bayes.mixture import Mixture
 
-AVERAGE, ADDITIVE, LINE, RISK, GIVEN, LIKELY_CURVE, OTHER_CURVE = KINDS = range(7)
+# A RULE_LINE is the line of a covariate on which a given rule rests.
+AVERAGE, ADDITIVE, LINE, RULE_LINE, RISK, GIVEN, LIKELY_CURVE, OTHER_CURVE = KINDS = range(8)
+LINES = [LINE, RULE_LINE]
 
 SMALLEST_SIZE = 0.02
 _LARGEST_SIZE, _SIZES, _OWN_SIZES = 2.5, 9, 6
-_TYPICAL_AVERAGE, _TYPICAL_SPREAD, _TYPICAL_CURVE = 0.28, 0.22, 0.15
+_TYPICAL_AVERAGE, _TYPICAL_SPREAD, _TYPICAL_CURVE = 0.28, 0.3, 0.15
 _SMALL_AVERAGE, _SMALL_CHANCE = 0.045, 0.1
 _FEW, _OWN_FEW = 3.5, 5.0
 # The chance of no heterogeneity, and of heterogeneity in one, a few or all covariates, or in risk.
-_NONE, _ONE, _SOME, _ALL, _BY_RISK = 0.2, 0.2, 0.25, 0.2, 0.15
+_NONE, _ONE, _SOME, _ALL, _BY_RISK = 0.2, 0.15, 0.25, 0.25, 0.15
 _ADDITIVE_BESIDE = 0.4  # under a link, the chance of a constant beside the one on its scale
 _RISK_BESIDE = 0.05  # the chance that risk matters beside the covariates
 _CURVE_CHANCES = {LIKELY_CURVE: 0.2, OTHER_CURVE: 0.015}
@@ -30,6 +32,11 @@ _CURVE_CHANCES = {LIKELY_CURVE: 0.2, OTHER_CURVE: 0.015}
 _GIVEN_SIZES = np.array([0.08, 0.2, 0.5, 1.2, -0.2])
 _GIVEN_CHANCES = np.array([0.15, 0.35, 0.35, 0.15, 0.0])
 _FOLLOWS_GIVEN, _GIVEN_BESIDE, _GIVEN_OPPOSED = 0.6, 0.3, 0.05
+# An effect that follows the rule does so exactly, weighs the rule's covariates otherwise, or
+# drifts in all covariates. It departs by an angle, so by a share of the rule's coefficient.
+_EXACT, _REWEIGHTED, _DRIFTING = 0.45, 0.25, 0.3
+_TYPICAL_DEPARTURE = 0.37
+_NEGLIGIBLE = 1e-3  # the chance of a size that is not worth a component
 
 # The correlation of two outcomes' effects, with its chance, and the ratios of their sizes.
 _LIKENESS = {1.0: 0.2, 0.85: 0.3, 0.5: 0.2, 0.0: 0.2, -0.7: 0.1}
@@ -62,7 +69,7 @@ def _bell(values: Floats, center: float | Floats, width: float) -> Floats:
     return np.exp(-0.5 * np.square(np.log(values / center) / width)) / width
 
 
-def _around(sizes: Floats, typical: float) -> Floats:
+def _around(sizes: Floats, typical: float | Floats) -> Floats:
     """Return the chance of each size: mostly within a factor of five, but nothing is ruled out."""
     return _shares(0.92 * _bell(sizes, typical, 0.8) + 0.08 * _bell(sizes, 2 * typical, 2.0))
 
@@ -94,13 +101,22 @@ def _primary(lines: int, smallest: float, given: bool) -> tuple[Mixture, Floats,
     slabs, few = slice(1, 1 + _SIZES), min(_FEW / lines, 0.7)
     rows: list[tuple[Floats, float, float]] = []
 
-    def add(base: Floats, chance: float, share: float, risk: float, typical: float) -> None:
+    def add(base: Floats, chance: float, share: float, risk: float) -> None:
         """Add a component for each size, in which `share` of the lines have that size."""
         spreads = sizes * np.sqrt(max(share * lines, 1))
-        for k, part in enumerate(_around(spreads, typical)):
+        for k, part in enumerate(_around(spreads, _TYPICAL_SPREAD)):
             weights = base.copy()
-            weights[[LINE, RISK], 1 + k] = share, risk
-            if part > 1e-3 or k == _SIZES - 1 or typical == _TYPICAL_SPREAD:
+            weights[LINES, 1 + k], weights[RISK, 1 + k] = share, risk
+            rows.append((weights, chance * part, spreads[k]))
+
+    def depart(base: Floats, chance: float, kinds: list[int], count: float) -> None:
+        """Add a component for each size by which about `count` lines depart from a given rule."""
+        spreads = sizes * np.sqrt(count)
+        joint = _GIVEN_CHANCES * _around(spreads, _TYPICAL_DEPARTURE * np.abs(shifted)[:, None]).T
+        for k, part in enumerate(joint.sum(axis=1)):
+            weights = base.copy()
+            weights[kinds, 1 + k], weights[GIVEN, slabs.stop :] = 1.0, joint[k] / part
+            if part > _NEGLIGIBLE:
                 rows.append((weights, chance * part, spreads[k]))
 
     alone = _empty(sizes, 1 + _SIZES + len(shifted))
@@ -113,13 +129,13 @@ def _primary(lines: int, smallest: float, given: bool) -> tuple[Mixture, Floats,
         alone[GIVEN, -1] = _GIVEN_OPPOSED
         follows[GIVEN, slabs.stop :] = _GIVEN_CHANCES
         follows[AVERAGE, slabs] = small
-        rows.append((follows, 0.4 * _FOLLOWS_GIVEN, 0.0))
-        for share in (few, 1.0):
-            add(follows, 0.3 * _FOLLOWS_GIVEN, share, 0.0, _TYPICAL_SPREAD / 2)
+        rows.append((follows, _EXACT * _FOLLOWS_GIVEN, 0.0))
+        depart(follows, _REWEIGHTED * _FOLLOWS_GIVEN, [RULE_LINE], min(_FEW, lines))
+        depart(follows, _DRIFTING * _FOLLOWS_GIVEN, LINES, lines)
     rows.append((alone, rest * _NONE, 0.0))
     for chance, share in ((_ONE, min(1 / lines, 0.5)), (_SOME, few), (_ALL, 1.0)):
-        add(alone, rest * chance, share, _RISK_BESIDE, _TYPICAL_SPREAD)
-    add(alone, rest * _BY_RISK, 0.0, 1.0, _TYPICAL_SPREAD)
+        add(alone, rest * chance, share, _RISK_BESIDE)
+    add(alone, rest * _BY_RISK, 0.0, 1.0)
 
     components, chances, spreads = zip(*rows, strict=True)
     means = np.concatenate([np.zeros(1 + _SIZES), shifted])
@@ -137,7 +153,7 @@ def _own(lines: int, smallest: float) -> tuple[Mixture, Floats]:
         if k == 0:
             weights *= 0.3
         else:
-            weights[[LINE, RISK], k] = few, 0.2
+            weights[LINES, k], weights[RISK, k] = few, 0.2
         weights[GIVEN, 1:] = _around(sizes, 0.3)
         components.append(weights)
     variances = np.square(np.concatenate([[0.0], sizes]))

@@ -106,8 +106,8 @@ def respond(
         leverage = share * contrast_of(sample) / spread
         noise = spread * _tamed(noise / spread, quieter, lines, leverage)
     noise /= unit
-    signal, odds = noise + modelled / unit, means.family.link_odds
-    return Response(signal, noise, spread**-2, unit, prognosis, sensitivity, odds)
+    odds = means.family.link_odds(float(share @ sample.outcome.values))
+    return Response(noise + modelled / unit, noise, spread**-2, unit, prognosis, sensitivity, odds)
 
 
 def _spread(noise: Floats, lines: Floats, share: Floats) -> Floats:

@@ -3,10 +3,13 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import expit
 from scipy.stats import multivariate_normal
 
+import fitr
 from fitr.cate.posterior import Evidence, posterior
 from fitr.cate.prior import AVERAGE, LINE, SMALLEST_SIZE, prior
 from fitr.constraints.budgets import Budget
@@ -14,6 +17,7 @@ from fitr.constraints.constraint import UNCONSTRAINED
 from fitr.core.bayes.mixture import Mixture, mixture_moments
 from fitr.core.bayes.ridge import averaged_ridge
 from fitr.learn.benefits import bend, nearest_line
+from fitr.nuisance.models.families import Binomial
 
 NONE = np.empty(0), np.empty((0, 0))
 
@@ -115,3 +119,38 @@ def test_the_bent_line_has_the_boundary_of_effects_that_scale_with_risk():
         bent = nearest + bend(effects, lines, share, UNCONSTRAINED)
         assert np.mean((nearest @ lines > 0) != (effects > 0)) > 0.1
         assert np.mean((bent @ lines > 0) != (effects > 0)) < 0.01
+
+
+def regret_beside_a_rule(seed, n, draw):
+    """`draw` gives the outcome, the true effect and the given rule's score."""
+    rng = np.random.default_rng(seed)
+    x, arm = rng.normal(size=(10, n)), rng.integers(2, size=n)
+    outcome, effect, score = draw(rng, x, arm - 0.5)
+    data = pd.DataFrame(x.T).add_prefix("x")
+    formula, rules = "y ~ " + " + ".join(data), {"given": 1 * (score > 0)}
+    data = data.assign(a=arm, y=outcome)
+    res = fitr.fit(formula, data, treatment="a", secondary_rules=rules, lam=1e-4, mu=0.002)
+    return np.mean(np.abs(effect) * (res.predict(data).to_numpy(bool) != (effect > 0)))
+
+
+def test_an_effect_may_weigh_a_given_rules_covariates_otherwise():
+    def draw(rng, x, arm):
+        effect = 0.8 * x[0] + 1.6 * x[1]
+        return arm * effect + rng.normal(size=len(arm)), effect, x[0] + 0.8 * x[1]
+
+    assert np.mean([regret_beside_a_rule(seed, 200, draw) for seed in range(20)]) < 0.0027
+
+
+def test_a_given_rule_is_followed_on_the_scale_of_the_link():
+    def draw(rng, x, arm):
+        score = 0.5 * x[0] + 0.4 * x[1] - 0.4 * x[2]
+        effect = expit(2 * x[0] + score / 2) - expit(2 * x[0] - score / 2)
+        return 1 * (rng.random(len(arm)) < expit(2 * x[0] + arm * score)), effect, score
+
+    assert np.mean([regret_beside_a_rule(seed, 300, draw) for seed in range(20)]) < 0.0045
+
+
+def test_only_a_common_events_modifiers_are_expected_on_the_scale_of_the_link():
+    odds = Binomial(origin=1.0, scale=2.0).link_odds
+    assert odds(1.1) < 0 < odds(2.0)
+    assert odds(1.4) == pytest.approx(odds(2.6))

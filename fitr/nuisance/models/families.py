@@ -27,6 +27,9 @@ _MOST_STEPS = 50
 _LEAST_INSIDE = 0.25  # the share of residuals within Huber's bound, which tiny samples can miss
 _LEAST_RECORDED = 0.8  # the share of real values that a robust fit needs among pseudo-values
 _TINY_RATE = 1e-6
+_LINK_ODDS = 1.0
+# The shares of a rare and of a common event, and the `link_odds` at each.
+_EVENT_SHARES, _EVENT_ODDS = (0.1, 0.3), (-2.0, 1.5)
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,6 @@ class Family:
     name: ClassVar[str] = "linear"
     has_link: ClassVar[bool] = False
     knows_variance: ClassVar[bool] = False
-    link_odds: ClassVar[float] = 0.0  # prior log odds that modifiers act on the link's scale
     settled: ClassVar[float] = 1e-4  # the step in the predictor at which a rough fit stops
 
     origin: float = 0.0
@@ -51,6 +53,10 @@ class Family:
 
     def link(self, mean: Any) -> Floats:
         return mean
+
+    def link_odds(self, average: float) -> float:
+        """Return the prior log odds that modifiers act on the link's scale, at a mean outcome."""
+        return _LINK_ODDS
 
     def linearized(self, predictor: Floats, outcome: Floats) -> tuple[Floats, Floats]:
         """Return the response and the weights of a least-squares step from `predictor`."""
@@ -158,7 +164,6 @@ class Binomial(_Linked):
     name: ClassVar[str] = "logistic"
     knows_variance: ClassVar[bool] = True
     distribution = families.Binomial
-    link_odds: ClassVar[float] = -2.0
 
     def mean(self, predictor: Floats) -> Floats:
         return expit(predictor)
@@ -169,13 +174,21 @@ class Binomial(_Linked):
     def slope(self, mean: Floats) -> Floats:
         return mean * (1 - mean)
 
+    def link_odds(self, average: float) -> float:
+        # For a common event, the link only says that chances near 0 or 1 have little room to move.
+        # For a rare one it would stake the modifiers on the few patients at high risk.
+        chance = (average - self.origin) / self.scale
+        return float(np.interp(min(chance, 1 - chance), _EVENT_SHARES, _EVENT_ODDS))
+
 
 @dataclass(frozen=True)
 class _ShareOfHorizon(Binomial):
     """For censored times. A hazard ratio does little for those who would last anyway."""
 
     knows_variance: ClassVar[bool] = False
-    link_odds: ClassVar[float] = 1.0
+
+    def link_odds(self, average: float) -> float:
+        return _LINK_ODDS
 
 
 @dataclass(frozen=True)
@@ -184,7 +197,6 @@ class Poisson(_Linked):
 
     name: ClassVar[str] = "poisson"
     distribution = families.Poisson
-    link_odds: ClassVar[float] = 1.0
 
     ceiling: float = np.inf  # of the predictor, so that an unusual patient gets no absurd mean
 
