@@ -146,9 +146,9 @@ class CrossFittedRewards:
     Higher is better on all, and no cost has been charged.
     """
 
-    def __init__(self, sample: Sample, cross_fitting: CrossFitting, by_logit: bool) -> None:
-        """`by_logit` says that a logistic model gave the sample its propensities."""
-        self.sample, self.cross_fitting, self._by_logit = sample, cross_fitting, by_logit
+    def __init__(self, sample: Sample, cross_fitting: CrossFitting, penalty: Floats | float | None) -> None:
+        """`penalty` is that of the logit that gave the sample its propensities, if one did."""
+        self.sample, self.cross_fitting, self._penalty = sample, cross_fitting, penalty
         self._predictions: dict[str, Predictions] = {}
 
     @cached_property
@@ -174,4 +174,4 @@ class CrossFittedRewards:
 
     @cached_property
     def _propensity_model(self) -> PropensityModel | None:
-        return propensity_model(self.sample) if self._by_logit else None
+        return None if self._penalty is None else propensity_model(self.sample, self._penalty)

@@ -46,7 +46,7 @@ class Appraisal(ABC):
         return self.held_out
 
     def _rewards_of(self, study: Study) -> CrossFittedRewards:
-        return CrossFittedRewards(study.sample, self.settings.cross_fitting, study.has_logit)
+        return CrossFittedRewards(study.sample, self.settings.cross_fitting, study.logit_penalty)
 
 
 class GivenRules(Appraisal):

@@ -73,8 +73,8 @@ def with_propensities(study: Study, seed: int) -> Study:
     if study.propensity_kind not in ("formula", "classifier"):
         return study
     classifier = study.request.classifier
-    values, floors, clipped, by_arm = estimate_propensities(study.sample, classifier, seed)
-    study = replace(study, sample=replace(study.sample, propensity=values))
+    values, floors, clipped, by_arm, penalty = estimate_propensities(study.sample, classifier, seed)
+    study = replace(study, sample=replace(study.sample, propensity=values), fitted_penalty=penalty)
     if not clipped:
         return study
     if len(floors) == 2:

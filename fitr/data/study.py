@@ -49,6 +49,7 @@ class Study:
     kept: Kept
     compared: dict[str, Recommendation]  # by the rules that are given to be judged
     option_warnings: tuple[str, ...] = ()  # those of `warnings` that the next fit may not earn
+    fitted_penalty: Floats | None = None  # of a formula's logit, unless trees were added to it
 
     @property
     def encoder(self) -> Encoder:
@@ -115,9 +116,9 @@ class Study:
         return pd.DataFrame({name: table[name].values for name in names}, self.index)
 
     @property
-    def has_logit(self) -> bool:
-        """Whether a logistic model gives the propensities. Shares have an intercept alone."""
-        return self.propensity_kind in ("formula", "share")
+    def logit_penalty(self) -> Floats | float | None:
+        """The penalty, if a logit alone gives the propensities. Shares have only an intercept."""
+        return 0.0 if self.propensity_kind == "share" else self.fitted_penalty
 
     def outcome(self, name: str) -> Outcome:
         """Return the outcome of this name."""

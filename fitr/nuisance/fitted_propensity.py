@@ -3,24 +3,26 @@
 import numpy as np
 
 from fitr.arrays import Floats, Ints
-from fitr.nuisance.logit import crossed_blocks, information
+from fitr.nuisance.logit import crossed_blocks, information, outer_product, precision
 from fitr.nuisance.propensity import logit_design
 from fitr.sample import Sample
 
 _MOST_LEVERAGE = 0.5  # a level with one patient has a leverage of 1
+_MOST_EXCESS = 2.0  # beyond it, taking out what the scores explain would enlarge the errors
 _FEWEST_IN_CELL = 3  # patients or clusters
 
 
 class FittedPropensity:
     """The logit that gave the sample its propensities. Shares have an intercept alone."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, penalty: Floats | float = 0.0) -> None:
         self._design = design = logit_design(sample)
-        self._weights = sample.weights
+        self._weights = weights = sample.weights / sample.weights.mean()
         members = sample.arm[:, None] == np.arange(1, sample.n_arms)
         self._surprise = members - sample.propensity[:, 1:]
-        matrix = information(design, sample.propensity, sample.weights)
-        self._inverse = np.linalg.pinv(matrix, 1e-10, hermitian=True)
+        matrix = information(design, sample.propensity, weights)
+        matrix += precision(penalty, design.shape[1], sample.n_arms)
+        self._inverse = _guarded_inverse(matrix, outer_product(design, self._surprise, weights))
         self._kept: Floats | float = 1.0
         if design.shape[1] > 1:
             # What a fitted model leaves is too small, the more so at high leverage (as in HC3).
@@ -39,9 +41,23 @@ class FittedPropensity:
         leverage = np.zeros(len(design))
         for k in range(others):
             leverage += chances[:, k + 1] * np.einsum("ij,ij->i", design @ blocks[k, :, k], design)
-        for rows, crossed in crossed_blocks(design, chances):
+        for rows, crossed in crossed_blocks(design, chances[:, 1:]):
             leverage[rows] -= np.einsum("ij,ij->i", crossed @ self._inverse, crossed)
         return self._weights * leverage
+
+
+def _guarded_inverse(matrix: Floats, observed: Floats) -> Floats:
+    """Invert the information, after raising it wherever the scores' outer product is far larger.
+
+    The two agree under the model. But a patient who had an arm against long odds has a large score
+    and almost no information, and their ratio would multiply the error.
+    """
+    sizes, directions = np.linalg.eigh(matrix)
+    kept = sizes > 1e-10 * sizes[-1]
+    root = directions[:, kept] / np.sqrt(sizes[kept])
+    excess, turn = np.linalg.eigh(root.T @ observed @ root)
+    root = root @ turn / np.sqrt(np.maximum(excess / _MOST_EXCESS, 1))
+    return root @ root.T
 
 
 class StratumShares:
@@ -70,8 +86,8 @@ class StratumShares:
 PropensityModel = FittedPropensity | StratumShares
 
 
-def propensity_model(sample: Sample) -> PropensityModel:
+def propensity_model(sample: Sample, penalty: Floats | float) -> PropensityModel:
     """Return what estimated the propensities of a sample that was given none."""
     if sample.confounders is None and sample.strata is not None:
         return StratumShares(sample, sample.strata)
-    return FittedPropensity(sample)
+    return FittedPropensity(sample, penalty)

@@ -1,23 +1,31 @@
-"""Cross-fitted propensities, from a multinomial logit or a scikit-learn classifier."""
+"""Cross-fitted propensities: a penalised logit and its trees, or a scikit-learn classifier."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from fitr import seeds
 from fitr.arrays import Floats, Ints
 from fitr.core.fences import Fences
 from fitr.messages import InputError
+from fitr.nuisance.boosting import Boosting, Part, Ranks, can_boost
 from fitr.nuisance.estimators import fit_clone
-from fitr.nuisance.folds import most_folds, split, unlabelled_arms
-from fitr.nuisance.logit import fit_logit, logit_chances
+from fitr.nuisance.folds import Fold, most_folds, random_rows, split, unlabelled_arms
+from fitr.nuisance.logit import fit_logit, logit_chances, supported_penalty
 from fitr.nuisance.models.columns import side_by_side
+from fitr.nuisance.models.families import Binomial
 from fitr.parallel import single_threaded_blas
 from fitr.sample import Sample
 
 _FLOOR = 0.01
 _LOGIT_FOLDS, _CLASSIFIER_FOLDS = 10, 5
 _TWO_FOLDS_ABOVE = 20_000
+_BY_CHANCE = 1e-3  # a level that is less likely than this to lack an arm cannot get it
+_MOST_CELLS = 200_000  # patients times contrasts, from which the trees are grown
+_LEAVES = 6
+_LEAST_Z = 2.0  # stricter than for an outcome, since trees cost the errors their allowance
 
 
 class Propensities(NamedTuple):
@@ -27,6 +35,7 @@ class Propensities(NamedTuple):
     floors: Floats  # by arm
     clipped: int
     clipped_by_arm: Ints
+    penalty: Floats | None  # by column of `logit_design`, if a logit alone gave the values
 
 
 def estimate_propensities(sample: Sample, classifier: Any, seed: int) -> Propensities:
@@ -38,43 +47,107 @@ def estimate_propensities(sample: Sample, classifier: Any, seed: int) -> Propens
     wanted = _LOGIT_FOLDS if classifier is None else _CLASSIFIER_FOLDS
     if len(sample) > _TWO_FOLDS_ABOVE:
         wanted = 2
-    if classifier is None:
-        columns = logit_design(sample)
-    else:
-        columns = side_by_side(sample.x, sample.stratum_flags)
+    folds = split(sample, max(2, min(wanted, most_folds(sample))), seed, seeds.PROPENSITY_FOLDS)
     codes = unlabelled_arms(sample)  # so that swapping the labels changes no model
-    event = codes[sample.arm]
-    weights = sample.weights / sample.weights.mean()
-    chance = np.zeros((len(sample), sample.n_arms))
+    sample = replace(sample, arm=codes[sample.arm], weights=sample.weights / sample.weights.mean())
     with single_threaded_blas():
-        for train, test in split(
-            sample, max(2, min(wanted, most_folds(sample))), seed, seeds.PROPENSITY_FOLDS
-        ):
-            training = columns[train], event[train], weights[train]
-            if classifier is None:
-                # Separation shows in these predictions, and is reported in the user's terms.
-                chance[test] = logit_chances(columns[test], fit_logit(*training, sample.n_arms))
-            else:
-                model = fit_clone(classifier, *training, seed)
-                chance[np.ix_(test, np.unique(event[train]))] = model.predict_proba(columns[test])
-    return _clip(chance[:, codes], sample)
+        if classifier is None:
+            chances, penalty = _by_logit(sample, folds, seed)
+        else:
+            chances, penalty = _by_classifier(sample, folds, classifier, seed), None
+    return _clip(chances[:, codes], _floors(sample)[codes], penalty)
 
 
 def logit_design(sample: Sample) -> Floats:
-    """Return an intercept and the standardized confounders."""
+    """Return an intercept and the confounders, centred and scaled.
+
+    The scale is 1.25 SDs of a normal column, and half the step of any flag. The SD itself would
+    magnify a rare level, and so free it from the penalty.
+    """
     ones = np.ones((len(sample), 1))
     if sample.confounders is None:
         return ones
     columns = side_by_side(sample.confounders, sample.stratum_flags)
     columns = Fences.of(columns)(columns)
     varying = columns[:, np.ptp(columns, axis=0) > 0]
-    return np.hstack([ones, (varying - varying.mean(axis=0)) / varying.std(axis=0)])
+    varying = varying - varying.mean(axis=0)
+    return np.hstack([ones, varying * (np.abs(varying).mean(axis=0) / varying.var(axis=0))])
 
 
-def _clip(values: Floats, sample: Sample) -> Propensities:
-    # Where an arm is rare, small propensities are ordinary and the bound moves out.
-    floors = np.minimum(_FLOOR, sample.arm_shares / 10)
-    low = values < floors
+def _by_classifier(sample: Sample, folds: list[Fold], classifier: Any, seed: int) -> Floats:
+    columns = side_by_side(sample.x, sample.stratum_flags)
+    chances = np.zeros((len(sample), sample.n_arms))
+    for train, test in folds:
+        arms = sample.arm[train]
+        model = fit_clone(classifier, columns[train], arms, sample.weights[train], seed)
+        chances[np.ix_(test, np.unique(arms))] = model.predict_proba(columns[test])
+    _check_undetermined(chances, sample)
+    return chances
+
+
+def _by_logit(sample: Sample, folds: list[Fold], seed: int) -> tuple[Floats, Floats | None]:
+    """Return the chances, and the penalty unless trees were added."""
+    design, arm, weights, n_arms = logit_design(sample), sample.arm, sample.weights, sample.n_arms
+    penalty, start = supported_penalty(design, arm, weights, n_arms)
+    chances, coefs = np.empty((len(sample), n_arms)), []
+    for train, test in folds:
+        coefs.append(fit_logit(design[train], arm[train], weights[train], n_arms, penalty, start))
+        chances[test] = logit_chances(design[test], coefs[-1])
+    possible = _possible_arms(design, sample)
+    # Trees can find near certainty in most of a study whose other patients do overlap. The
+    # clipping warns of that.
+    _check_undetermined(_among(possible, chances), sample)
+    if (added := _tree_log_odds(sample, design, folds, coefs, seed)).any():
+        return _among(possible, expit(Binomial().link(chances) + added)), None
+    return _among(possible, chances), penalty
+
+
+def _tree_log_odds(
+    sample: Sample, design: Floats, folds: list[Fold], coefs: list[Floats], seed: int
+) -> Floats:
+    """Return what trees add to each arm's log odds against the rest, where they clearly help."""
+    added, family = np.zeros((len(sample), sample.n_arms)), Binomial()
+    rows = random_rows(len(sample), _MOST_CELLS // (sample.n_arms - 1), seed)
+    if not can_boost(taken := sample.take(rows)):
+        return added
+    columns, others = design[rows], np.delete(np.arange(len(sample)), rows)
+    within = [tuple(np.flatnonzero(np.isin(rows, side)) for side in fold) for fold in folds]
+    ranks, by_fold = Ranks(columns), np.array([logit_chances(columns, coef) for coef in coefs])
+    for arm in range(sample.n_arms == 2, sample.n_arms):
+        part, start = Part(ranks, np.ones((1, len(rows))), _LEAVES), family.link(by_fold[..., arm])
+        if Boosting(taken, 1.0 * (taken.arm == arm), family, within, start).run([part], _LEAST_Z):
+            added[rows, arm], added[others, arm] = part.held_out, part.forests[0](design[others])
+    return added if sample.n_arms > 2 else added[:, [1]] * [-1, 1]
+
+
+def _possible_arms(design: Floats, sample: Sample) -> Floats:
+    """Return (n, K): 0 where the patient's level lacks an arm beyond chance, and otherwise 1.
+
+    A penalty keeps such a chance well above 0, which would hide that the arms do not overlap.
+    """
+    possible = np.ones((len(sample), sample.n_arms))
+    missed = 1 - np.bincount(sample.arm) / len(sample)
+    for column in design.T[1:]:
+        levels = column == column.min(), column == column.max()
+        for members in levels if np.logical_or(*levels).all() else ():
+            counts = np.bincount(sample.arm[members], minlength=sample.n_arms)
+            lacking = (counts == 0) & (missed ** counts.sum() < _BY_CHANCE)
+            possible[np.ix_(members, lacking)] = 0
+    return possible
+
+
+def _among(possible: Floats, chances: Floats) -> Floats:
+    kept = possible * np.maximum(chances, np.finfo(float).tiny)
+    return kept / kept.sum(axis=1, keepdims=True)
+
+
+def _floors(sample: Sample) -> Floats:
+    """Where an arm is rare, small propensities are ordinary and the bound moves out."""
+    return np.minimum(_FLOOR, sample.arm_shares / 10)
+
+
+def _check_undetermined(chances: Floats, sample: Sample) -> None:
+    low = chances < _floors(sample)
     foregone = (low | (sample.arm[:, None] == np.arange(sample.n_arms))).all(axis=1)
     if foregone.mean() > 0.5:
         raise InputError(
@@ -84,8 +157,12 @@ def _clip(values: Floats, sample: Sample) -> Propensities:
             "was recorded after, or copies, the treatment, or keep only patients who could have "
             f"had {'either' if sample.n_arms == 2 else 'any'} treatment."
         )
+
+
+def _clip(values: Floats, floors: Floats, penalty: Floats | None) -> Propensities:
+    low = values < floors
     moved = low.any(axis=1)
     # The arms above their floors pay for it, in proportion to the room that they have.
     room = np.maximum(values[moved] - floors, 0)
     values[moved] = floors + room * ((1 - floors.sum()) / room.sum(axis=1, keepdims=True))
-    return Propensities(values, floors, int(moved.sum()), low.sum(axis=0))
+    return Propensities(values, floors, int(moved.sum()), low.sum(axis=0), penalty)

@@ -127,8 +127,8 @@ class SequenceComparison:
 
     @cached_property
     def _propensity_models(self) -> list[FittedPropensity | None]:
-        studies = self.cohort.studies
-        return [FittedPropensity(study.sample) if study.has_logit else None for study in studies]
+        pairs = ((study.sample, study.logit_penalty) for study in self.cohort.studies)
+        return [None if own is None else FittedPropensity(sample, own) for sample, own in pairs]
 
 
 def _learn_fold(
