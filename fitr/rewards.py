@@ -146,7 +146,9 @@ class CrossFittedRewards:
     Higher is better on all, and no cost has been charged.
     """
 
-    def __init__(self, sample: Sample, cross_fitting: CrossFitting, penalty: Floats | float | None) -> None:
+    def __init__(
+        self, sample: Sample, cross_fitting: CrossFitting, penalty: Floats | float | None
+    ) -> None:
         """`penalty` is that of the logit that gave the sample its propensities, if one did."""
         self.sample, self.cross_fitting, self._penalty = sample, cross_fitting, penalty
         self._predictions: dict[str, Predictions] = {}

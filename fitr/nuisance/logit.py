@@ -39,11 +39,11 @@ def fit_logit(
 def supported_penalty(
     design: Floats, classes: Ints, weights: Floats, n_classes: int
 ) -> tuple[Floats, Floats]:
-    """Return each column's penalty, and the coefficients under it. The first column has none.
+    """Return a penalty for each column but the first, and coefficients from which to start.
 
     The coefficients have a Student prior: a common precision, times a factor for each column.
     MacKay's updates of both maximise the evidence, so many idle columns are shrunk hard while a
-    strong one is not. The penalty stays bounded as the data grow.
+    strong one is not. The penalty stays bounded as the data grow, so its effect vanishes.
     """
     newton, width = _Newton(design, classes, weights, n_classes), design.shape[1]
     between, others = _between(n_classes), n_classes - 1

@@ -22,10 +22,13 @@ from fitr.sample import Sample
 _FLOOR = 0.01
 _LOGIT_FOLDS, _CLASSIFIER_FOLDS = 10, 5
 _TWO_FOLDS_ABOVE = 20_000
-_BY_CHANCE = 1e-3  # a level that is less likely than this to lack an arm cannot get it
+# Of the penalty that predicts best. Shrinkage leaves confounding in, and the noise of held-out
+# predictions takes too much out. At about a half the two cancel.
+_PENALTY_SHARE = 0.5
+_BY_CHANCE = 0.05  # the false discovery rate among the levels that are found to lack an arm
 _MOST_CELLS = 200_000  # patients times contrasts, from which the trees are grown
 _LEAVES = 6
-_LEAST_Z = 2.0  # stricter than for an outcome, since trees cost the errors their allowance
+_LEAST_Z = 2.5  # stricter than for an outcome, since trees cost the errors their allowance
 
 
 class Propensities(NamedTuple):
@@ -89,6 +92,7 @@ def _by_logit(sample: Sample, folds: list[Fold], seed: int) -> tuple[Floats, Flo
     """Return the chances, and the penalty unless trees were added."""
     design, arm, weights, n_arms = logit_design(sample), sample.arm, sample.weights, sample.n_arms
     penalty, start = supported_penalty(design, arm, weights, n_arms)
+    penalty *= _PENALTY_SHARE
     chances, coefs = np.empty((len(sample), n_arms)), []
     for train, test in folds:
         coefs.append(fit_logit(design[train], arm[train], weights[train], n_arms, penalty, start))
@@ -111,7 +115,8 @@ def _tree_log_odds(
     if not can_boost(taken := sample.take(rows)):
         return added
     columns, others = design[rows], np.delete(np.arange(len(sample)), rows)
-    within = [tuple(np.flatnonzero(np.isin(rows, side)) for side in fold) for fold in folds]
+    tested = (np.isin(rows, test) for _, test in folds)
+    within = [(np.flatnonzero(~test), np.flatnonzero(test)) for test in tested]
     ranks, by_fold = Ranks(columns), np.array([logit_chances(columns, coef) for coef in coefs])
     for arm in range(sample.n_arms == 2, sample.n_arms):
         part, start = Part(ranks, np.ones((1, len(rows))), _LEAVES), family.link(by_fold[..., arm])
@@ -125,14 +130,22 @@ def _possible_arms(design: Floats, sample: Sample) -> Floats:
 
     A penalty keeps such a chance well above 0, which would hide that the arms do not overlap.
     """
-    possible = np.ones((len(sample), sample.n_arms))
-    missed = 1 - np.bincount(sample.arm) / len(sample)
+    missed, flags, lacking = 1 - np.bincount(sample.arm) / len(sample), 0, []
     for column in design.T[1:]:
         levels = column == column.min(), column == column.max()
-        for members in levels if np.logical_or(*levels).all() else ():
-            counts = np.bincount(sample.arm[members], minlength=sample.n_arms)
-            lacking = (counts == 0) & (missed ** counts.sum() < _BY_CHANCE)
-            possible[np.ix_(members, lacking)] = 0
+        if np.logical_or(*levels).all():
+            flags += 1
+            for members in levels:
+                counts = np.bincount(sample.arm[members], minlength=sample.n_arms)
+                absent = np.flatnonzero(counts == 0)
+                lacking += [(missed[arm] ** counts.sum(), members, arm) for arm in absent]
+    # Benjamini and Hochberg's rule: many small levels that lack an arm are evidence together.
+    lacking.sort(key=lambda found: found[0])
+    while lacking and lacking[-1][0] > _BY_CHANCE * len(lacking) / flags:
+        lacking.pop()
+    possible = np.ones((len(sample), sample.n_arms))
+    for _, members, arm in lacking:
+        possible[members, arm] = 0
     return possible
 
 

@@ -10,6 +10,7 @@ from fitr.evaluation.estimate import check_alpha
 from fitr.messages import joined, say
 from fitr.report.tables.values import gain_frame, value_frame
 from fitr.report.text.answer import certainty, read_first
+from fitr.report.text.balance import balance_report
 from fitr.report.text.blocks import (
     favouring,
     gains_table,
@@ -42,8 +43,10 @@ def summarize(analysis: SequenceAnalysis, alpha: float) -> RuleSummary:
     """Return the tables and the notes."""
     check_alpha(alpha)
     report = _Report(analysis, alpha)
-    tables = [report.answer(), *report.tables(), _facts(analysis)]
-    return RuleSummary(tables, [*analysis.warnings, *report.notes()])
+    studies = enumerate(analysis.cohort.studies, 1)
+    balance, imbalance = balance_report({f"Stage {k}: ": study for k, study in studies})
+    tables = [report.answer(), *report.tables(), _facts(analysis), *balance]
+    return RuleSummary(tables, [*analysis.warnings, *imbalance, *report.notes()])
 
 
 class _Report:

@@ -189,9 +189,10 @@ def _propensity(study: Study) -> str:
     if study.propensity_kind == "share":
         within = " in each stratum" * (study.sample.strata is not None)
         return f"each arm's observed share{within}; randomization was assumed"
+    logit = f"penalised {'multinomial ' * (study.sample.n_arms > 2)}logit"
     source = {
         "given": "given",
-        "formula": f"cross-fitted {'multinomial ' * (study.sample.n_arms > 2)}logit",
+        "formula": f"cross-fitted {logit}{' with boosted trees' * (study.logit_penalty is None)}",
         "classifier": "cross-fitted",
     }
     return f"{propensity_label(study)} ({source[study.propensity_kind]})"

@@ -4,6 +4,7 @@ from fitr.analysis.appraisal import GivenRules
 from fitr.evaluation.estimate import check_alpha
 from fitr.report.names import cost_label
 from fitr.report.text import answer, facts
+from fitr.report.text.balance import balance_report
 from fitr.report.text.comparison import Comparison
 from fitr.report.text.layout import RuleSummary, SummaryTable
 from fitr.report.text.notes import estimator_note, evaluation_notes
@@ -26,12 +27,14 @@ def summarize_given(given: GivenRules, alpha: float) -> RuleSummary:
         "Lottery": facts.lottery_words(given.held_out),
         "Seed": str(given.settings.seed),
     }
+    balance, imbalance = balance_report({"": study})
     tables = [
         SummaryTable.of_facts("Treatment Rule Evaluation", answer_rows(given, comparison)),
         *comparison_tables(comparison),
         SummaryTable.of_facts("Data", about_data),
+        *balance,
     ]
-    notes = [estimator_note(comparison), *evaluation_notes(comparison)]
+    notes = [*imbalance, estimator_note(comparison), *evaluation_notes(comparison)]
     return RuleSummary(tables, [*given.warnings, *notes, *given.notes])
 
 

@@ -18,7 +18,9 @@ from fitr.report.typesetting import patients
 _IMPORTANCE = "Importance is a covariate's share of the change in score when each is shuffled."
 
 
-def notes(analysis: Analysis, comparison: Comparison, score_shown: bool) -> list[str]:
+def notes(
+    analysis: Analysis, comparison: Comparison, imbalance: list[str], score_shown: bool
+) -> list[str]:
     """Return the warnings, then what the numbers rest on, then what was done to the data."""
     fitted = analysis.fitted
     if isinstance(fitted, FittedTree):
@@ -32,6 +34,7 @@ def notes(analysis: Analysis, comparison: Comparison, score_shown: bool) -> list
         of_score = [_IMPORTANCE]
     return [
         *analysis.warnings,
+        *imbalance,
         *of_score,
         _value_note(analysis, comparison),
         *evaluation_notes(comparison),

@@ -11,6 +11,7 @@ from fitr.evaluation.estimate import check_alpha
 from fitr.report.names import with_cost
 from fitr.report.tables.fit import coefficient_frame
 from fitr.report.text.answer import answer_table
+from fitr.report.text.balance import balance_report
 from fitr.report.text.blocks import (
     favouring,
     gains_table,
@@ -33,15 +34,17 @@ def summarize(analysis: Analysis, alpha: float) -> RuleSummary:
     comparison = Comparison(analysis.held_out, alpha)
     is_linear = isinstance(analysis.fitted, FittedLinear)
     of_score = _coefficients(analysis, alpha) if is_linear else _importance(analysis.fitted)
+    balance, imbalance = balance_report({"": analysis.study})
     tables = [
         answer_table(analysis, comparison),
         of_score,
         *comparison_tables(comparison),
         _agreement(analysis),
         facts_table(analysis),
+        *balance,
     ]
     shown = [table for table in tables if table is not None]
-    return RuleSummary(shown, notes(analysis, comparison, score_shown=of_score is not None))
+    return RuleSummary(shown, notes(analysis, comparison, imbalance, of_score is not None))
 
 
 def comparison_tables(comparison: Comparison) -> list[SummaryTable]:
