@@ -16,7 +16,7 @@ _SETTLED = 1e-7  # the gain in log likelihood, for each unit of weight, of a ste
 _TRACE = 1e-10  # of curvature, which keeps a step finite where columns are collinear
 _BLOCK_CELLS = 2_000_000
 _TAILS = 3.0  # the degrees of freedom of the coefficients' prior
-_GUESS = 1.0  # of their square, which counts as one more coefficient
+_GUESS = 0.5  # of their square. It counts as one more coefficient, and so bounds the penalty
 _MOST_UPDATES, _SETTLED_PENALTY = 30, 0.02
 
 

@@ -23,7 +23,7 @@ _FLOOR = 0.01
 _LOGIT_FOLDS, _CLASSIFIER_FOLDS = 10, 5
 _TWO_FOLDS_ABOVE = 20_000
 # Of the penalty that predicts best. Shrinkage leaves confounding in, and the noise of held-out
-# predictions takes too much out. At about a half the two cancel.
+# predictions takes too much out. At about a half the two roughly cancel.
 _PENALTY_SHARE = 0.5
 _BY_CHANCE = 0.05  # the false discovery rate among the levels that are found to lack an arm
 _MOST_CELLS = 200_000  # patients times contrasts, from which the trees are grown
@@ -137,8 +137,9 @@ def _possible_arms(design: Floats, sample: Sample) -> Floats:
             flags += 1
             for members in levels:
                 counts = np.bincount(sample.arm[members], minlength=sample.n_arms)
-                absent = np.flatnonzero(counts == 0)
-                lacking += [(missed[arm] ** counts.sum(), members, arm) for arm in absent]
+                for arm in np.flatnonzero(counts == 0):
+                    units = len(np.unique(sample.units[members]))
+                    lacking.append((missed[arm] ** units, members, arm))
     # Benjamini and Hochberg's rule: many small levels that lack an arm are evidence together.
     lacking.sort(key=lambda found: found[0])
     while lacking and lacking[-1][0] > _BY_CHANCE * len(lacking) / flags:

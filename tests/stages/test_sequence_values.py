@@ -55,6 +55,14 @@ def test_aipw_and_its_error_match_the_formula(smart, stages, monkeypatch):
     assert found.std_err == pytest.approx(np.sqrt(terms @ terms))
 
 
+def test_the_summary_ends_with_the_balance_of_each_stage_whose_propensities_vary(smart, stages):
+    res = fitr.fit_stages("y", smart(), stages({}, {"propensity": "~ mid"}), repeats=1)
+    table = res.summary().tables[-1].as_text()
+    assert table.startswith("Balance")
+    assert "Stage 2: " in table
+    assert "Stage 1: " not in table
+
+
 @pytest.mark.parametrize("propensity", [0.5, "~ z"])
 def test_with_one_stage_the_estimators_are_those_of_one_decision(smart, propensity):
     step = fitr.Stage("~ x + z", treatment="first", propensity=propensity)
