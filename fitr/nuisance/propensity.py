@@ -25,6 +25,8 @@ _TWO_FOLDS_ABOVE = 20_000
 # Of the penalty that predicts best. Shrinkage leaves confounding in, and the noise of held-out
 # predictions takes too much out. At about a half the two roughly cancel.
 _PENALTY_SHARE = 0.5
+_ORDINARY_INFLATION = 2.0  # of a coefficient's variance, by the other columns
+_REPEATED = 1e-10  # an eigenvalue of their correlations
 _BY_CHANCE = 0.05  # the false discovery rate among the levels that are found to lack an arm
 _MOST_CELLS = 200_000  # patients times contrasts, from which the trees are grown
 _LEAVES = 6
@@ -74,7 +76,23 @@ def logit_design(sample: Sample) -> Floats:
     columns = Fences.of(columns)(columns)
     varying = columns[:, np.ptp(columns, axis=0) > 0]
     varying = varying - varying.mean(axis=0)
-    return np.hstack([ones, varying * (np.abs(varying).mean(axis=0) / varying.var(axis=0))])
+    scales = varying.var(axis=0) / np.abs(varying).mean(axis=0)
+    return np.hstack([ones, varying * (_collinear_allowance(varying) / scales)])
+
+
+def _collinear_allowance(centred: Floats) -> Floats:
+    """Return how much to magnify each column, which is 1 unless others nearly repeat it.
+
+    Age and its square bend a curve only by large and opposite coefficients, which the penalty
+    would forbid. Exact repeats, and the inflation that many columns bring by chance, do not count.
+    """
+    gram = centred.T @ centred
+    lengths = np.sqrt(np.diag(gram))
+    sizes, directions = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    kept = sizes > _REPEATED
+    inflation = np.square(directions[:, kept]) @ (1 / sizes[kept])
+    inflation *= 1 - (kept.sum() + 1) / len(centred)
+    return np.sqrt(np.maximum(inflation / _ORDINARY_INFLATION, 1))
 
 
 def _by_classifier(sample: Sample, folds: list[Fold], classifier: Any, seed: int) -> Floats:

@@ -44,6 +44,14 @@ def test_idle_columns_are_shrunk_and_a_strong_one_is_not():
     assert penalty[1] < 2 < 30 < np.median(penalty[2:])
 
 
+def test_a_square_bends_the_logit_however_far_its_covariate_lies_from_zero():
+    rng = np.random.default_rng(0)
+    year = rng.uniform(1990, 2010, 390)  # too few for trees
+    sample = study(np.column_stack([year, year**2]), np.square(year - 2000) / 25 - 1.3, rng)
+    found = estimate_propensities(sample, None, 0)
+    assert np.abs(found.values - sample.propensity).mean() < 0.06  # a line is off by 0.2
+
+
 def test_more_columns_than_patients_still_give_usable_propensities():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(100, 120))
