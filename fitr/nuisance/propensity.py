@@ -23,10 +23,9 @@ _FLOOR = 0.01
 _LOGIT_FOLDS, _CLASSIFIER_FOLDS = 10, 5
 _TWO_FOLDS_ABOVE = 20_000
 # Of the penalty that predicts best. Shrinkage leaves confounding in, and the noise of held-out
-# predictions takes too much out. At about a half the two roughly cancel.
-_PENALTY_SHARE = 0.5
-_ORDINARY_INFLATION = 2.0  # of a coefficient's variance, by the other columns
-_REPEATED = 1e-10  # an eigenvalue of their correlations
+# predictions takes too much out. Near this share the two roughly cancel.
+_PENALTY_SHARE = 0.4
+_REPEATED = 1e-10  # an eigenvalue of the columns' correlations
 _BY_CHANCE = 0.05  # the false discovery rate among the levels that are found to lack an arm
 _MOST_CELLS = 200_000  # patients times contrasts, from which the trees are grown
 _LEAVES = 6
@@ -81,7 +80,7 @@ def logit_design(sample: Sample) -> Floats:
 
 
 def _collinear_allowance(centred: Floats) -> Floats:
-    """Return how much to magnify each column, which is 1 unless others nearly repeat it.
+    """Return how much to magnify each column: the root of its variance inflation factor.
 
     Age and its square bend a curve only by large and opposite coefficients, which the penalty
     would forbid. Exact repeats, and the inflation that many columns bring by chance, do not count.
@@ -92,7 +91,7 @@ def _collinear_allowance(centred: Floats) -> Floats:
     kept = sizes > _REPEATED
     inflation = np.square(directions[:, kept]) @ (1 / sizes[kept])
     inflation *= 1 - (kept.sum() + 1) / len(centred)
-    return np.sqrt(np.maximum(inflation / _ORDINARY_INFLATION, 1))
+    return np.sqrt(np.maximum(inflation, 1))
 
 
 def _by_classifier(sample: Sample, folds: list[Fold], classifier: Any, seed: int) -> Floats:
