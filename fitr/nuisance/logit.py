@@ -106,7 +106,7 @@ class _Newton:
 def logit_chances(design: Floats, coef: Floats) -> Floats:
     """Return each row's chance of each class."""
     if coef.shape[1] == 1:
-        return expit(design @ coef * [-1, 1])
+        return expit(design @ np.hstack([-coef, coef]))
     return softmax(design @ np.pad(coef, ((0, 0), (1, 0))), axis=1)
 
 

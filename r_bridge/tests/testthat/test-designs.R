@@ -57,6 +57,17 @@ test_that("three arms give Python's numbers, by arm", {
   expect_warning(in_r(y ~ age, within(wide, age[rx == "low"] <- NA), "rx"), "rx = 'low' is left")
 })
 
+test_that("a propensity formula gives Python's balance", {
+  fit <- in_r(y ~ age, wide, "rx", propensity = ~ bmi + site, depth = 1, repeats = 1)
+  lines <- strsplit(summary(fit)$text, "\n")[[1]]
+  shown <- read.table(text = lines[grep("^Balance", lines) + 4:8])
+  expect_setequal(shown[[1]], c("age", "bmi", paste0("site", levels(wide$site))))
+  expect_equal(c(shown[[2]], shown[[3]]), in_python(wide,
+    "formula='y ~ age', treatment='rx', propensity='~ bmi + site', depth=1, repeats=1",
+    "[numpy.array(res.summary().tables[-1].data)[2:, 1:].astype(float)]"
+  ))
+})
+
 test_that("censored times give Python's numbers, and Python's refusals", {
   fit <- in_r(survival::Surv(time, status) ~ age, wide, "arm",
     secondary = "Surv(bmi / 2, smoker)", horizon = 11, method = "sepl"
