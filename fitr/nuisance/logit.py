@@ -112,7 +112,7 @@ def logit_chances(design: Floats, coef: Floats) -> Floats:
 
 def precision(penalty: Floats | float, width: int, n_classes: int) -> Floats:
     """Return what the penalty adds to the information matrix."""
-    return np.kron(_between(n_classes), penalty * np.eye(width))
+    return np.kron(_between(n_classes), penalty * np.eye(width)).astype(float)
 
 
 def information(design: Floats, chances: Floats, weights: Floats) -> Floats:
