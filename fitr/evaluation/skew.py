@@ -20,6 +20,8 @@ Parts = tuple[Skewed | Unseen, ...]
 _MILD, _MARKED = 1.0, 2.0
 # Where events vary in size, those that a sample missed tend to be larger than those that it has.
 _MISSED_SIZE = 2.0
+# That ceases to be so as the largest of many carries these shares of the variance.
+_DOMINANT, _MANY = (0.5, 0.8), 500
 
 
 class Skew:
@@ -39,8 +41,10 @@ class Skew:
         known, seen = sample.outcome.known, np.concatenate([self._recorded, earlier])
         seen = seen[~np.isnan(seen)]
         self._range = float(seen.min()), float(seen.max())
-        self._missed_size = 1.0 if np.isin(seen, self._range).all() else _MISSED_SIZE
-        self._steps = [_step(*self._by_unit(known, sample.weights[known]))]
+        residual, weights = self._by_unit(known, sample.weights[known])
+        two_valued = np.isin(seen, self._range).all()
+        self._missed_size = 1.0 if two_valued else _missed_size(residual, int(self.events.sum()))
+        self._steps = [_step(residual, weights)]
         if self.events.sum() < FEWEST:
             self._steps.append(_step(seen, np.ones(len(seen))))
 
@@ -107,6 +111,13 @@ class Skew:
         groups = self._sample.groups[rows]
         sums, sizes = (np.bincount(groups, w) for w in (weights * self._residual[rows], weights))
         return sums[sizes > 0] / sizes[sizes > 0], sizes[sizes > 0].astype(float)
+
+
+def _missed_size(residual: Floats, events: int) -> float:
+    if min(events, len(residual)) < _MANY:
+        return _MISSED_SIZE
+    squares = np.square(residual - residual.mean())
+    return float(np.interp(squares.max() / (squares.sum() or 1.0), _DOMINANT, (_MISSED_SIZE, 1.0)))
 
 
 def _variance(values: Floats, shares: Floats) -> float:

@@ -28,6 +28,7 @@ _RIDGE, _FLATTEST = 1e-5, 1e-9
 _LEAST_STEEP = 0.5  # the median size of a line, over that of the effects
 _CUT_ALONG, _PATIENTS_PER_SUSPECT = 3, 200
 _PLATEAU_PRICE = 0.7
+_NONE = np.empty(0, np.intp)
 _STARTS, _ROUNDS, _START_LOGITS = 2, 4, 3.0
 
 
@@ -45,7 +46,7 @@ def nearest_line(values: Floats, lines: Floats, share: Floats) -> Floats:
 
 
 def bend(
-    effects: Floats, lines: Floats, share: Floats, constraint: Constraint, suspects: Ints
+    effects: Floats, lines: Floats, share: Floats, constraint: Constraint, suspects: Ints = _NONE
 ) -> Floats:
     """Return what the line through the effects needs added, to put the boundary where they do.
 

@@ -48,7 +48,7 @@ class CrossValidation:
         # Without a bootstrap or a grid of lam, one drawing has little work that more could skip.
         if not isinstance(settings.outcome_model, str) or (settings.lam and not linear):
             return SLOW
-        cheap = linear and not (self.fit.learned.boosted or any(map(needs_pseudo_values, outcomes)))
+        cheap = linear and not (self.fit.repeated.boosts or any(map(needs_pseudo_values, outcomes)))
         if not self.checked:
             return Pace((10 if cheap else 4) * min(settings.cv, 4) // 4, folds=10)
         return Pace(8) if cheap and not self.fit.fused else SLOW

@@ -45,8 +45,8 @@ class Fit:
 
     @property
     def repeated(self) -> Settings:
-        """The settings of a refit that need not try trees again, if this fit kept none."""
-        return replace(self.settings.in_task, boosts=bool(self.learned.boosted))
+        """The settings of a refit that need not try trees again, if none mattered here."""
+        return replace(self.settings.in_task, boosts=any(rule.boosted for rule in self.rules))
 
     def afresh(self, sample: Sample, checked: bool = True) -> Fit:
         """Repeat every step of learning on `sample`. Unless `checked`, skip what was idle here."""

@@ -36,7 +36,7 @@ class Learned:
     converged: bool
     trust: tuple[float, ...] = ()  # see `Training.trust`; empty in a fit saved without it
     outcome_model: str | None = None  # a family, "ols" or "supplied"; None in such a fit
-    # Where trees were kept: in "any" model, in the primary's "means", and in its "effects".
+    # Where trees matter: in the primary outcome's "means" or "effects", or a "secondary"'s means.
     boosted: tuple[str, ...] = ()
     low_rank: int | None = None  # the rank, if the Gram matrix was approximated
     # One row per candidate: stage ("lam" or "mu"), kernel, penalty, width, lam, mu, kappa,

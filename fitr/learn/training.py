@@ -82,12 +82,12 @@ class Training:
         return (0.0 if unused else np.nan,) * len(self.secondary)
 
     def boosted(self, tuning: Tuning) -> tuple[str, ...]:
-        """Return where trees were used, as `Learned.boosted` has it."""
-        boosts = [outcome.boost for outcome in self.sample.outcomes.values() if outcome.boost]
+        """Return where trees matter, as `Learned.boosted` has it."""
+        others = (objective.outcome for objective in self.secondary if objective)
         uses = {
-            "any": any(boost.effects or boost.means is not None for boost in boosts),
             "means": self.primary.outcome.is_boosted,
             "effects": self.settings.shrinks(tuning) and self.unfused(tuning).effects(tuning).trees,
+            "secondary": any(outcome.is_boosted for outcome in others),
         }
         return tuple(name for name, used in uses.items() if used)
 

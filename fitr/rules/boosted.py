@@ -22,7 +22,7 @@ class BoostedScore(GaussianScore):
     """The Gaussian score, plus the contrasts in one leaf of each tree."""
 
     kind, since_version = "boosted", 3
-    made_of = "Gaussian kernel and boosted trees"
+    made_of, shape = "Gaussian kernel and boosted trees", "function"
 
     forest: Forest
 

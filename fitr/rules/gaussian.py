@@ -29,6 +29,7 @@ class GaussianScore(Score):
 
     kind, label = "gaussian", "Gaussian"
     made_of: ClassVar[str] = "Gaussian kernel"
+    shape: ClassVar[str] = "smooth function"
 
     intercept: Level
     alpha: Floats  # with three or more arms, a row for each but the control
@@ -46,7 +47,7 @@ class GaussianScore(Score):
         return replace(self, intercept=self.intercept - by)
 
     def describe(self, encoder: Encoder, coding: Coding, digits: int = DIGITS) -> list[str]:
-        scores = "score is a function" if len(coding.labels) == 2 else "scores are functions"
+        scores = f"score is a {self.shape}" if len(coding.labels) == 2 else "scores are functions"
         return [choice(coding), f"The {scores} of {joined(encoder.inputs)} ({self.made_of})."]
 
     def disclosure(self) -> str:

@@ -204,7 +204,7 @@ DEEP = '{"op": "abs", "args": [' * 42 + "1" + "]}" * 42
         (lambda content: pickle.dumps({"format": "fitr-rule"}), "a pickle or an archive"),
         (lambda content: content.decode().encode("cp1252"), "not valid UTF-8.*save it as UTF-8"),
         (lambda content: b"[1, 2]", "not a rule file"),
-        (swap('"version": 1', '"version": 3, "new": 0'), "format version 3.*Upgrade"),
+        (swap('"version": 1', '"version": 4, "new": 0'), "format version 4.*Upgrade"),
         (swap('"version": 1', '"version": true'), "version must be a finite number"),
         (swap('"version": 1', '"version": 1, "version": 1'), "'version' appears twice"),
         (swap('"version": 1', '"version": 1, "formula": "x"'), "unknown key 'formula'"),

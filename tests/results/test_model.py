@@ -77,7 +77,7 @@ def test_resampling_waits_until_asked_and_runs_once(fit, trial, monkeypatch, few
     res.params, res.predict(), res.agreement()
     assert calls == []
     res.value(), res.gain(), res.bse, res.summary(), res.summary()
-    assert (calls.count("learn"), calls.count("relearn")) == (100, 20)
+    assert (calls.count("learn"), calls.count("relearn")) == (100 + 1, 20)  # one tries curves
 
 
 def test_editing_a_report_or_the_data_changes_no_result(fit, trial, few_replicates):
