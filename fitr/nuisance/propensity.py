@@ -138,7 +138,7 @@ def _tree_log_odds(
     for arm in range(sample.n_arms == 2, sample.n_arms):
         part, start = Part(ranks, np.ones((1, len(rows))), _LEAVES), family.link(by_fold[..., arm])
         if Boosting(taken, 1.0 * (taken.arm == arm), family, within, start).run([part], _LEAST_Z):
-            added[rows, arm], added[others, arm] = part.held_out, part.forests[0](design[others])
+            added[rows, arm], added[others, arm] = part.held_out, part.forest(design[others])
     return added if sample.n_arms > 2 else added[:, [1]] * [-1, 1]
 
 
