@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import sample_of
 
+from fitr.core.contrasts import against_control
 from fitr.nuisance.boosting import Boosting, Part, Ranks
 from fitr.nuisance.folds import split
 from fitr.nuisance.models.automatic import Automatic
@@ -72,3 +73,11 @@ def test_a_clusters_shared_noise_is_not_taken_for_signal():
     arm = rng.integers(2, size=600)
     assert Boosted(0).helps(sample_of(arm, y, x=x))
     assert not Boosted(0).helps(sample_of(arm, y, x=x, groups=groups))
+
+
+def test_large_arms_get_trees_of_their_own_and_the_mix_follows_the_effects():
+    sample, _ = draw(7800, arms=3, size=0.3)
+    (new, truth), trees = draw(2000, 1, 3), with_boosts(sample, 0, fine=True).outcome.boost.effects
+    first, second = against_control(trees.forest(new.x))
+    assert np.corrcoef(first, truth[:, 1] - truth[:, 0])[0, 1] > 0.8
+    assert second.std() < 0.4 * first.std()
