@@ -13,8 +13,8 @@ from benchmarks.pages import table
 LEARNERS = ("default",)
 _PATIENTS, _NEW, _TRIALS, _ANGLES = 20_000, 30_000, 3, 120
 _TAILS = {
-    "Lognormal, σ = 1": lambda rng, n: rng.lognormal(0, 1, n),
-    "Lognormal, σ = 2": lambda rng, n: rng.lognormal(0, 2, n),
+    "Lognormal, log SD 1": lambda rng, n: rng.lognormal(0, 1, n),
+    "Lognormal, log SD 2": lambda rng, n: rng.lognormal(0, 2, n),
     "Pareto, index 1": lambda rng, n: rng.pareto(1, n),
     "Cauchy about 1": lambda rng, n: 1 + rng.standard_cauchy(n),
 }

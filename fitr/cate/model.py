@@ -21,7 +21,8 @@ from fitr.sample import Sample
 _LEAST_OWN_NOISE = 0.15
 _LINE_VARIANCES = np.geomspace(1e-4, 1, 9)
 _MOST_ROWS = 30_000
-_LEAST_TREES = 1.0  # in squared standard errors; below it, no rule or function keeps the trees
+# Trees matter if they vary by a standard error, and by this share of what the effects do.
+_LEAST_TREES = 0.15
 _REMAINDER_VARIANCES = np.append(np.zeros(4), np.geomspace(1e-3, 100, 11))
 
 
@@ -137,8 +138,9 @@ class CateModel:
         trees, relevance = stacked(grown, weights), kept**2 * effects.relevance
         squares = np.square(weights / effects.error) / len(values)
         relevance[1] += squares @ [own.importance for own in grown]
-        material = squares.sum() > _LEAST_TREES
-        values = against_control(values + trees.values)
+        values = values + trees.values
+        least = max(effects.error, _LEAST_TREES * values.std(axis=1).mean())
+        material, values = trees.values.std() > least, against_control(values)
         return replace(
             effects, values=values, relevance=relevance, trees=trees if material else None
         )

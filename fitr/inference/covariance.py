@@ -14,12 +14,14 @@ from fitr.evaluation.estimate import cluster_df
 from fitr.inference.sandwich import sandwich_covariance
 from fitr.learn.fit import Fit, warn_if_unconverged
 from fitr.learn.learner import for_resampling
+from fitr.nuisance.folds import subsample
 from fitr.rules.linear import LinearScore
 from fitr.sample import Sample
 
 REPLICATES = 200
 _FEWER_REPLICATES, _FEWER_ABOVE = 40, 200_000
 _PER_TASK = 10
+_MOST_REGROWN = 20_000  # patients. More would take minutes; leaving them out errs on the wide side
 
 
 class Covariance(NamedTuple):
@@ -56,6 +58,8 @@ def bootstrap(sample: Sample, fit: Fit) -> Floats:
     regrown = "effects" in fit.learned.boosted
     count = _FEWER_REPLICATES if regrown or len(sample) > _FEWER_ABOVE else REPLICATES
     chunks = [range(start, start + _PER_TASK) for start in range(0, count, _PER_TASK)]
+    if regrown:
+        sample = subsample(sample, _MOST_REGROWN, fit.settings.seed)
     sample = for_resampling(sample, fit.repeated, regrown)
     results = fit.settings.run(partial(_replicates, sample, fit), chunks, "Bootstrap")
     rows, converged = zip(*chain.from_iterable(results), strict=True)

@@ -23,7 +23,10 @@ _FEWEST_ROWS, _FEWEST_IN_ARM = (
     10,
 )  # below this, trees seldom earn their place, and a fit would be slower
 _BINS = 255
-_RATE, _PATIENCE, _MOST_ROUNDS = 0.15, 10, 200
+# The learning rate, the rounds without progress after which it stops, and the most rounds.
+_CAREFUL, _BRISK = (0.15, 10, 200), (0.45, 3, 40)
+LARGE = 30_000  # patients, above which the noise is too small to repay careful steps
+MOST_CELLS = 100_000  # patients times contrasts, from which trees are grown
 _LEAST_LEAF, _RIDGE = 5.0, 5.0  # in patients
 _LEAST_PROGRESS = 0.5  # in deviance, of which a useless parameter costs 1
 _LEAST_Z = 1.5  # of the held-out gain. It is about half the z of the trees' slope
@@ -150,9 +153,9 @@ class Boosting:
             return 2 * self.weights * (np.logaddexp(0, predictor) - self.target * predictor)
         return self.weights * np.square(self.target - predictor)
 
-    def dispersion(self) -> float:
+    def dispersion(self, mean_deviance: float) -> float:
         """Return the deviance that one useless parameter gains."""
-        return 1.0 if self.family.has_link else float(self.deviances().mean())
+        return 1.0 if self.family.has_link else float(mean_deviance)
 
     def descent(self) -> tuple[Floats, Floats]:
         """Return the slope and the curvature of each fold's loss in each patient's predictor."""
@@ -168,13 +171,15 @@ class _Growth:
         self._boosting, self._part = boosting, part
         self._shape = (len(part.factors), *boosting.predictor.shape)
         patient = 0.25 if boosting.family.has_link else 1.0  # its curvature, at the most
+        rate, self._patience, self._most = _BRISK if len(boosting.sample) > LARGE else _CAREFUL
         settings = _SETTINGS | {
             "num_class": math.prod(self._shape[:2]),
             "num_leaves": part.leaves,
-            "learning_rate": _RATE,
+            "learning_rate": rate,
             "min_sum_hessian_in_leaf": _LEAST_LEAF * patient,
             "lambda_l2": _RIDGE * patient,
-            "min_gain_to_split": part.least_split * boosting.dispersion(),
+            "min_gain_to_split": part.least_split
+            * boosting.dispersion(boosting.deviances().mean()),
         }
         if part.favour is not None:
             settings["feature_contri"] = part.favour.round(3).tolist()
@@ -191,15 +196,16 @@ class _Growth:
             np.reshape(rows, (-1, self._shape[2])).T
             for rows in (slope * factors, curvature * np.square(factors))
         ]
-        before = boosting.deviances()
+        before = boosting.deviances().mean()
         is_stuck = self._booster.update(fobj=lambda *_: by_class)
         self._booster.eval_train(self._follow)
         self._round += 1
-        self._gained += float(np.sum(before - boosting.deviances()))
-        if self._gained > self._most_gained + _LEAST_PROGRESS * boosting.dispersion():
+        after = boosting.deviances().mean()
+        self._gained += len(boosting.sample) * float(before - after)
+        if self._gained > self._most_gained + _LEAST_PROGRESS * boosting.dispersion(after):
             self._best, self._best_round = self._functions, self._round
             self._most_gained = self._gained
-        if is_stuck or self._round >= min(self._best_round + _PATIENCE, _MOST_ROUNDS):
+        if is_stuck or self._round >= min(self._best_round + self._patience, self._most):
             self._move_to(self._best)
             return False
         return True

@@ -10,7 +10,7 @@ from fitr import seeds
 from fitr.arrays import Floats, Ints
 from fitr.core.fences import Fences
 from fitr.messages import InputError
-from fitr.nuisance.boosting import Boosting, Part, Ranks, can_boost
+from fitr.nuisance.boosting import MOST_CELLS, Boosting, Part, Ranks, can_boost
 from fitr.nuisance.estimators import fit_clone
 from fitr.nuisance.folds import Fold, most_folds, random_rows, split, unlabelled_arms
 from fitr.nuisance.logit import fit_logit, logit_chances, supported_penalty
@@ -27,7 +27,6 @@ _TWO_FOLDS_ABOVE = 20_000
 _PENALTY_SHARE = 0.4
 _REPEATED = 1e-10  # an eigenvalue of the columns' correlations
 _BY_CHANCE = 0.05  # the false discovery rate among the levels that are found to lack an arm
-_MOST_CELLS = 200_000  # patients times contrasts, from which the trees are grown
 _LEAVES = 6
 _LEAST_Z = 2.5  # stricter than for an outcome, since trees cost the errors their allowance
 
@@ -128,7 +127,7 @@ def _tree_log_odds(
 ) -> Floats:
     """Return what trees add to each arm's log odds against the rest, where they clearly help."""
     added, family = np.zeros((len(sample), sample.n_arms)), Binomial()
-    rows = random_rows(len(sample), _MOST_CELLS // (sample.n_arms - 1), seed)
+    rows = random_rows(len(sample), MOST_CELLS // (sample.n_arms - 1), seed)
     if not can_boost(taken := sample.take(rows)):
         return added
     columns, others = design[rows], np.delete(np.arange(len(sample)), rows)

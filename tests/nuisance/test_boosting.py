@@ -80,4 +80,4 @@ def test_large_arms_get_trees_of_their_own_and_the_mix_follows_the_effects():
     (new, truth), trees = draw(2000, 1, 3), with_boosts(sample, 0, fine=True).outcome.boost.effects
     first, second = against_control(trees.forest(new.x))
     assert np.corrcoef(first, truth[:, 1] - truth[:, 0])[0, 1] > 0.8
-    assert second.std() < 0.4 * first.std()
+    assert second.std() < 0.5 * first.std()

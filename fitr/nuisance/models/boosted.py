@@ -16,7 +16,7 @@ from fitr.arms import CONTROL
 from fitr.arrays import Floats, Ints
 from fitr.core.contrasts import evenly
 from fitr.core.trees.forest import Forest
-from fitr.nuisance.boosting import Boosting, Part, Ranks, can_boost
+from fitr.nuisance.boosting import LARGE, MOST_CELLS, Boosting, Part, Ranks, can_boost
 from fitr.nuisance.folds import random_rows, split
 from fitr.nuisance.models.automatic import Automatic, TermMeans, arm_coding
 from fitr.nuisance.models.columns import covariates
@@ -25,8 +25,7 @@ from fitr.outcomes.boost import Boost, EffectTrees
 from fitr.outcomes.outcome import Outcome
 from fitr.sample import Sample
 
-_FOLDS, _TWO_FOLDS_ABOVE = 5, 30_000
-_MOST_CELLS = 200_000  # patients times contrasts
+_FOLDS = 5
 _PROGNOSIS_LEAVES, _EFFECT_LEAVES = 6, 4
 _WHOLE_LEAVES, _CLEAR_SPLIT = 6, 10.0  # the squared z of about the best split of noise
 _FEWEST_FOR_OWN_TREES = 2_500  # in each arm
@@ -101,7 +100,7 @@ class _Trees:
     def of(cls, sample: Sample, model: Automatic, terms: TermMeans, seed: int) -> _Trees | None:
         """Return None if there are too few patients, or nothing is left to explain."""
         known = sample.outcome.known
-        rows = known[random_rows(len(known), _MOST_CELLS // len(terms.coding), seed)]
+        rows = known[random_rows(len(known), MOST_CELLS // len(terms.coding), seed)]
         if not can_boost(taken := sample.take(rows)) or np.ptp(taken.outcome.values) == 0:
             return None
         trees = cls(taken, rows, model, terms, seed)
@@ -113,7 +112,7 @@ class _Trees:
         self._sample, self._rows, self._model, self._extra = sample, rows, model, terms.extra
         self._by_terms = terms.predict(sample)
         self._unit = float(np.std(self._left(self._by_terms)))
-        count = 2 if len(sample) > _TWO_FOLDS_ABOVE else _FOLDS
+        count = 2 if len(sample) > LARGE else _FOLDS
         self._folds = split(sample, count, seed, seeds.BOOSTING_FOLDS)
         ranks = Ranks(covariates(sample, terms.extra))
         self.prognosis = Part(ranks, np.ones((1, len(sample))), _PROGNOSIS_LEAVES)
