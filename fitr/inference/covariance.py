@@ -14,14 +14,14 @@ from fitr.evaluation.estimate import cluster_df
 from fitr.inference.sandwich import sandwich_covariance
 from fitr.learn.fit import Fit, warn_if_unconverged
 from fitr.learn.learner import for_resampling
-from fitr.nuisance.folds import subsample
+from fitr.nuisance.folds import random_rows
 from fitr.rules.linear import LinearScore
 from fitr.sample import Sample
 
 REPLICATES = 200
 _FEWER_REPLICATES, _FEWER_ABOVE = 40, 200_000
 _PER_TASK = 10
-_MOST_REGROWN = 20_000  # patients. More would take minutes; leaving them out errs on the wide side
+_MOST_REGROWN, _FEWEST_KEPT = 20_000, 100  # patients; more would take minutes
 
 
 class Covariance(NamedTuple):
@@ -58,13 +58,28 @@ def bootstrap(sample: Sample, fit: Fit) -> Floats:
     regrown = "effects" in fit.learned.boosted
     count = _FEWER_REPLICATES if regrown or len(sample) > _FEWER_ABOVE else REPLICATES
     chunks = [range(start, start + _PER_TASK) for start in range(0, count, _PER_TASK)]
-    if regrown:
-        sample = subsample(sample, _MOST_REGROWN, fit.settings.seed)
+    if is_thinned(sample, fit):
+        sample = _thinned(sample, fit.settings.seed)
     sample = for_resampling(sample, fit.repeated, regrown)
     results = fit.settings.run(partial(_replicates, sample, fit), chunks, "Bootstrap")
     rows, converged = zip(*chain.from_iterable(results), strict=True)
     warn_if_unconverged(converged, "bootstrap replicates", "standard errors")
     return np.array(rows)
+
+
+def is_thinned(sample: Sample, fit: Fit) -> bool:
+    """Whether the bootstrap leaves patients out, and so overstates the errors."""
+    return "effects" in fit.learned.boosted and len(sample) > _MOST_REGROWN
+
+
+def _thinned(sample: Sample, seed: int) -> Sample:
+    """A rare level keeps some patients, or its coefficient would seem to have no error."""
+    rows = [random_rows(len(sample), _MOST_REGROWN, seed)]
+    for column in sample.x.T:
+        unusual = np.flatnonzero(column != np.median(column[rows[0]]))
+        if len(unusual) * _MOST_REGROWN < _FEWEST_KEPT * len(sample):
+            rows.append(unusual[random_rows(len(unusual), _FEWEST_KEPT, seed)])
+    return sample.take(np.unique(np.concatenate(rows)))
 
 
 def _replicates(sample: Sample, fit: Fit, numbers: range) -> list[tuple[Floats, bool]]:

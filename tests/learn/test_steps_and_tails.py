@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fitr
+from fitr.inference import covariance
 
 TAILS = {
     "lognormal": lambda rng, n: rng.lognormal(0, 2, n),
@@ -108,3 +109,12 @@ def test_the_answer_says_what_a_curved_rule_would_add():
 
 def test_it_says_nothing_where_a_line_is_best():
     assert "Curved" not in str(fit(draw(300, shape="line"), repeats=1).summary().tables[0])
+
+
+def test_a_thinned_bootstrap_grows_trees_and_keeps_a_rare_level(monkeypatch):
+    monkeypatch.setattr(covariance, "_MOST_REGROWN", 450)
+    monkeypatch.setattr(covariance, "_FEWER_REPLICATES", 10)
+    data = draw(4000, "lognormal", "step", noise=0.5).assign(rare=lambda d: d.index < 3)
+    res = fit(data, "y ~ x + w + rare", lam=1e-4)
+    assert res.bse.min() > 1e-4
+    assert "10 bootstrap replicates of a part" in " ".join(str(res.summary()).split())

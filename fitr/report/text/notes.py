@@ -8,6 +8,7 @@ from fitr.analysis.analysis import Analysis
 from fitr.analysis.fitted import FittedLinear, FittedTree
 from fitr.data.strata import FEW_CLUSTERS
 from fitr.data.study import Study
+from fitr.inference.covariance import is_thinned
 from fitr.messages import say
 from fitr.nuisance.partitions import TWO_FOLDS_ABOVE, Partitions
 from fitr.report.text.comparison import Comparison
@@ -86,6 +87,8 @@ def _tree_note(fitted: FittedTree) -> str:
 def _linear_note(analysis: Analysis) -> str:
     replicates = analysis.inference.covariance.replicates
     source = f"{replicates} bootstrap replicates" if replicates else "a sandwich variance"
+    if replicates and is_thinned(analysis.study.sample, analysis.fit):
+        source += " of a part of the patients, which overstate them,"
     scores = "score, of which only the sign is used"
     if analysis.study.sample.n_arms > 2:
         scores = "scores, of which only the order is used"
