@@ -246,7 +246,7 @@ class FITRResults(Plots):
 
     @cached_property
     def _cate_functions(self) -> dict[str, CateFunction]:
-        return cate_functions(self._analysis.study.sample, self._analysis.fit.settings)
+        return cate_functions(self._analysis.study.sample, self._analysis.fit)
 
     def subgroups(
         self, by: Any = None, *, alpha: float = 0.05, data: Any = None, propensity: Any = None

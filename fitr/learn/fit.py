@@ -52,7 +52,8 @@ class Fit:
         """Repeat every step of learning on `sample`. Unless `checked`, skip what was idle here."""
         settings = replace(self.repeated, checks_favourite=False)
         settings = self.settings.in_task if checked else settings
-        return replace(self, rules=learn_rules(sample, settings, self.joint))
+        rules = learn_rules(sample, settings, self.joint)
+        return replace(self, rules=tuple(replace(rule, boosts={}) for rule in rules))
 
     def at_same_tuning(self, sample: Sample, mu: float | None = None) -> Fit:
         """Repeat every step but the tuning on `sample`, at another `mu` if one is given."""

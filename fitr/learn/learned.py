@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from fitr.arrays import Ints
+from fitr.outcomes.boost import Boost
 from fitr.rules.score import Decision
 from fitr.sample import Sample
 
@@ -38,6 +39,8 @@ class Learned:
     outcome_model: str | None = None  # a family, "ols" or "supplied"; None in such a fit
     # Where trees matter: in the primary outcome's "means" or "effects", or a "secondary"'s means.
     boosted: tuple[str, ...] = ()
+    # By outcome, so that `effects()` need not grow a curved rule's trees again. It is never saved.
+    boosts: Mapping[str, Boost] = field(default_factory=dict, compare=False, repr=False)
     low_rank: int | None = None  # the rank, if the Gram matrix was approximated
     # One row per candidate: stage ("lam" or "mu"), kernel, penalty, width, lam, mu, kappa,
     # criterion (its name), score (higher is better), agreement (the least), chosen.

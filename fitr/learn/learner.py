@@ -38,7 +38,11 @@ def learn(sample: Sample, settings: Settings) -> Learned:
         sepl = sepl_rule(training, tuning)
         if training.unfused(tuning) is not training.primary:
             training.primary.release_features()  # the fused rule gets its own
-        return tuner.reported(replace(_fit(training, tuning, secondary), sepl=sepl))
+        learned = replace(_fit(training, tuning, secondary), sepl=sepl)
+        if settings.kernel != "linear":
+            boosts = {name: own.boost for name, own in sample.outcomes.items() if own.boost}
+            learned = replace(learned, boosts=boosts)
+        return tuner.reported(learned)
 
 
 def relearn(
