@@ -181,6 +181,7 @@ quit()
 
 def test_a_saved_fit_stores_every_field_that_is_learned():
     nested = {"decision", "sepl", "secondary", "tuning"}
-    assert {one.name for one in fields(Learned)} == {*nested, *state.SCALAR_KEYS, *state.LIST_KEYS}
+    learned = {one.name for one in fields(Learned)} - {"boosts"}  # a cache, which is grown again
+    assert learned == {*nested, *state.SCALAR_KEYS, *state.LIST_KEYS}
     assert {one.name for one in fields(Tuning)} == {"secondary", *state.TUNING_KEYS}
     assert Covariance._fields == ("matrix", "df", "replicates")

@@ -20,7 +20,7 @@ test_that("a rule with boosted trees is Python's, and a saved fit keeps it", {
   fit <- readRDS("fit.rds")
   expect_match(paste(trimws(capture.output(print(fit))), collapse = " "), "boosted trees")
   expect_equal(unname(scores(fit, boxed)), theirs$score, tolerance = 1e-6)
-  expect_equal(fitr_effects(fit)$y, theirs$y, tolerance = 1e-6)
+  expect_equal(effects(fit)$y, theirs$y, tolerance = 1e-6)
 })
 
 test_that("a linear fit says how to get a curved rule, in R's words", {
