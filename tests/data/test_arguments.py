@@ -90,10 +90,10 @@ def test_each_form_of_a_secondary_rule_gives_the_same_fit(data, tmp_path):
     forms = [other.rule, fitr.load_rule(tmp_path / "rule.json"), other.predict, advice[::-1]]
     forms += [advice.to_numpy(), advice.astype(float), advice.astype(str), advice == 1, "advice"]
     data["advice"] = advice
-    expected = fit(data, "y ~ dose + smoker", secondary_rules={"s": other}, **FUSED)
-    assert not np.allclose(expected.params, fit(data, "y ~ dose + smoker").params)
+    expected = fit(data, "y ~ age + dose", secondary_rules={"s": other}, **FUSED)
+    assert not np.allclose(expected.params, fit(data, "y ~ age + dose").params)
     for form in forms:
-        result = fit(data, "y ~ dose + smoker", secondary_rules={"s": form}, **FUSED)
+        result = fit(data, "y ~ age + dose", secondary_rules={"s": form}, **FUSED)
         assert_same_rule(result, expected)
 
 

@@ -71,7 +71,7 @@ def test_a_large_study_gets_the_true_logit_and_no_trees():
 
 @pytest.mark.parametrize(("n_arms", "most_cells"), [(2, 200_000), (3, 200_000), (2, 1000)])
 def test_trees_find_what_the_logit_misses_under_any_labels(n_arms, most_cells, monkeypatch):
-    monkeypatch.setattr(propensity, "_MOST_CELLS", most_cells)
+    monkeypatch.setattr(propensity, "MOST_CELLS", most_cells)
     rng = np.random.default_rng(0)
     x = rng.normal(size=(1500, 2))
     steps = np.where(np.abs(x) > 0.7, 1.2, -1.2)  # which no line follows
