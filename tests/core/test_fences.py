@@ -52,6 +52,7 @@ def trial():
         ("y", {"propensity": "~ weight", "outcome_model": "ols", "budget": 0.3}),
     ],
 )
+@pytest.mark.slow
 def test_one_wild_weight_changes_little(outcome, options, wild):
     clean = trial()
     typed = clean.assign(weight=clean.weight.mask(clean.index == 3, wild))

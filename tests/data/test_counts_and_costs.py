@@ -40,6 +40,7 @@ def cells():
         {"secondary_rules": {"old": lambda frame: frame["smoker"]}, "mu": 0.1, "method": "intl"},
     ],
 )
+@pytest.mark.slow
 def test_counts_equal_repeating_the_rows(options):
     data, new = counted(), counted(1).dropna()
     result = fit(data, freq_weights="n", **options)

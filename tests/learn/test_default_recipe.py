@@ -24,6 +24,7 @@ def regret(res, patients, effect=None):
         [{}, {"method": "intl"}, {"penalty": "l1"}, {"kernel": "auto"}, {"kernel": "gaussian"}]
     ),
 )
+@pytest.mark.slow
 def test_units_and_origins_change_no_recommendation(fit, draw, seed, options):
     data, rng = draw(100, seed), np.random.default_rng(seed)
     data["c"] = (data.c > 0.5) * 1.0

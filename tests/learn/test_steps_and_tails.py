@@ -49,6 +49,7 @@ def gain(rule, new):
         ("cauchy", "step", {"budget": 0.3}),
     ],
 )
+@pytest.mark.slow
 def test_a_linear_rule_nears_the_best_threshold_on_a_long_tail(tail, shape, options):
     res, new = fit(draw(6000, tail, shape, noise=0.5), **options), draw(20_000, tail, shape, 1)
     from_top = new.effect.to_numpy()[np.argsort(-new.x)]
@@ -76,6 +77,7 @@ def test_trees_follow_a_box_that_the_kernel_alone_rounds(boosted):
     assert "boosted trees" not in smooth.rule.describe()
 
 
+@pytest.mark.slow
 def test_a_secondary_outcome_lends_its_trees():
     data, new = draw(600, noise=3.0), draw(5000, seed=1)
     best, options = np.maximum(new.effect, 0).mean(), {"kernel": "auto", "lam": 1e-4}
@@ -96,6 +98,7 @@ def test_a_boosted_rule_is_saved_as_plain_data(arms, tmp_path):
     assert_array_equal(pickle.loads(pickle.dumps(res)).predict(data), res.predict())
 
 
+@pytest.mark.slow
 def test_the_answer_says_what_a_curved_rule_would_add():
     data = draw(390, noise=0.5).assign(y=lambda d: -d.y)
     res, curved = (
@@ -111,6 +114,7 @@ def test_it_says_nothing_where_a_line_is_best():
     assert "Curved" not in str(fit(draw(300, shape="line"), repeats=1).summary().tables[0])
 
 
+@pytest.mark.slow
 def test_a_thinned_bootstrap_grows_trees_and_keeps_a_rare_level(monkeypatch):
     monkeypatch.setattr(covariance, "_MOST_REGROWN", 450)
     monkeypatch.setattr(covariance, "_FEWER_REPLICATES", 10)

@@ -78,6 +78,7 @@ def test_three_arms_and_the_names_of_arms_and_levels():
     assert 0.2 < np.mean(limited == 2) <= 0.3
 
 
+@pytest.mark.slow
 def test_values_are_held_out_and_rules_can_be_joint():
     data = trial(5, effect=old_at_two_sites)
     gain = fit(data).gain().set_index("policy").loc["all_control"]

@@ -202,6 +202,7 @@ def test_a_classifier_needs_covariates(trial):
 @pytest.mark.filterwarnings("ignore::fitr.FitrWarning")
 @settings(max_examples=12, deadline=None)
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_on_any_design_a_compared_rule_has_the_value_that_evaluate_gives_it(seed):
     rng = np.random.default_rng(seed)
     data = three_arms(360, seed).assign(w=rng.uniform(1, 3, 360), site=np.arange(360) % 3)

@@ -31,6 +31,7 @@ def test_fusion_draws_the_rules_together(trial, method):
     assert share > apart["y"].agreement()["s"] + 0.1
 
 
+@pytest.mark.slow
 def test_each_result_reports_on_its_own_outcome(trial, words):
     data = trial()
     data.loc[::10, "s"] = np.nan
