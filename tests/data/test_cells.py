@@ -76,6 +76,7 @@ def learners_scores(results, sample=None):
         },
     ),
 )
+@pytest.mark.slow
 def test_scores_do_not_depend_on_which_level_is_first(seed, formula, options):
     data = draw(seed)
     one, other = (fit(formula, frame, **options) for frame in (data, relabelled(data, seed)))

@@ -148,6 +148,7 @@ def test_dropping_many_rows_mentions_the_option(gappy, data):
     assert not read(data.assign(arm=data["arm"].mask(data.index < 30)), missing="drop").notes
 
 
+@pytest.mark.slow
 def test_stacked_imputations_count_each_patient_once(gappy):
     rng = np.random.default_rng(0)
     copies = [

@@ -44,6 +44,7 @@ def observational(n=400, seed=0):
 
 @pytest.mark.parametrize("option", [{"budget": 0.2}, {"cost": 0.5}, {"cost": "dose"}])
 @pytest.mark.parametrize("kind", [object, "category"])
+@pytest.mark.slow
 def test_a_limit_on_an_arm_that_the_alphabet_chose(data, option, kind):
     named = labelled(data, "Placebo", "Active").astype({"arm": kind})
     with warned(rf"The {next(iter(option))} took 'Placebo' as the treated.*control='Placebo'"):

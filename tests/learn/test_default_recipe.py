@@ -45,6 +45,7 @@ def test_it_beats_the_papers_recipe(fit, draw):
     assert ours < papers
 
 
+@pytest.mark.slow
 def test_a_good_secondary_rule_helps_and_an_opposed_one_does_no_harm(fit, draw):
     patients, trials = draw(3000, 99), [draw(120, seed) for seed in range(20)]
 
@@ -64,6 +65,7 @@ def test_fusion_reaches_a_covariate_that_the_primary_outcome_ignores(fit, draw):
     assert fit(draw(300), secondary_rules=rules, mu=20).agreement()["other"] > 0.95
 
 
+@pytest.mark.slow
 def test_the_kernel_follows_the_boundary(fit, draw):
     data, patients = draw(400), draw(2000, 99)
     kernels = [fit(draw(400, seed), kernel="auto").tuning["kernel"] for seed in range(10)]

@@ -48,6 +48,7 @@ def test_spending_a_budget_on_an_equal_benefit_is_not_personalising(fit, trial, 
 
 
 @pytest.mark.parametrize("method", ["ramp", "intl"])
+@pytest.mark.slow
 def test_the_path_trades_the_primary_outcome_for_the_secondary(fit, trial, row, method):
     res = fit(trial(600), secondary="s", method=method)
     path = res.fusion_path()

@@ -197,6 +197,7 @@ def test_an_arm_that_won_narrowly_gets_a_simultaneous_interval(fit, trial, row, 
     assert list(row(res.value(), "fitted")) == list(row(res.value(alpha=alpha), "all_treated"))
 
 
+@pytest.mark.slow
 def test_repeated_folds_steady_a_small_trial_and_keep_patients_held_out(fit, trial):
     data = trial(100, 1003, effect=lambda d: 0.1 + 0.15 * d.x)
 
