@@ -14,6 +14,7 @@ from numba.core import event
 from numpy.typing import ArrayLike
 
 from fitr.arrays import Floats
+from fitr.core.cache import ForgivingCache
 
 _KERNEL_MODULES: set[str] = set()
 
@@ -34,7 +35,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     }
     compiled = numba.njit(**defaults | options)(function)
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in each process
-        compiled.enable_caching()
+        compiled._cache = ForgivingCache(function)
     return compiled
 
 

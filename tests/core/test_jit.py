@@ -45,6 +45,35 @@ from fitr.core.generic import constant
 from fitr.core.jit import kernel
 print(kernel(lambda: constant())())
 """
+SMALL = """
+from fitr.core.jit import kernel
+def fresh():
+    return kernel(lambda x: x + 1234.5678)
+"""
+# Prints whether the kernel came from the cache after each mishap, and then once more.
+DAMAGE = """
+import resource, struct
+from pathlib import Path
+from fitr.core.small import fresh
+
+def loaded():
+    add = fresh()
+    assert add(0.0) == 1234.5678
+    return sum(add.stats.cache_hits.values())
+
+def after(name, suffix, damage):
+    for path in Path("fitr").rglob("*" + suffix):
+        path.write_bytes(damage(path.read_bytes()))
+    print(name + ":", loaded(), loaded())
+
+loaded()
+after("untouched", ".nbi", lambda data: data)
+after("empty index", ".nbi", lambda data: b"")
+after("short data", ".nbc", lambda data: data[:100])
+after("changed constant", ".nbc", lambda data: data.replace(struct.pack("d", 1234.5678), bytes(8)))
+resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))  # room for the index, but not the code
+after("full disk", ".nbi", lambda data: b"")
+"""
 FITS = """
 import numpy as np, fitr
 rng = np.random.default_rng(0)
@@ -134,6 +163,21 @@ def test_it_works_with_nowhere_to_keep_a_cache(package):
     result = run(package, HOME=str(blocker), XDG_CACHE_HOME=str(blocker))
     assert result.stdout == "0.367879\n"
     assert "NUMBA_CACHE_DIR" in result.stderr
+
+
+@pytest.mark.slow
+def test_damaged_files_and_a_full_disk_only_cost_a_compilation(package):
+    pytest.importorskip("resource")
+    (package / "core" / "small.py").write_text(SMALL)
+    result = run(package, DAMAGE)
+    loaded = dict(line.split(":") for line in result.stdout.splitlines())
+    assert loaded == {
+        "untouched": " 1 1",
+        "empty index": " 0 1",
+        "short data": " 0 1",
+        "changed constant": " 0 1",
+        "full disk": " 0 0",
+    }
 
 
 @pytest.mark.slow
