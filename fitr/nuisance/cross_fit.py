@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fitr.arrays import Floats
+from fitr.messages import InputError, say
 from fitr.nuisance.folds import Fold, most_folds, split
 from fitr.nuisance.models import OutcomeModel
 from fitr.nuisance.models.supplied import Regressor
@@ -36,7 +37,17 @@ def with_regressor_predictions(sample: Sample, outcome_model: Any, seed: int) ->
         if outcome.predictions is not None:
             return outcome
         folds = split(sample, max(2, min(_REGRESSOR_FOLDS, most_folds(sample))), seed)
-        means = cross_fit(Regressor(outcome_model, seed), sample.with_outcome(outcome), folds)
+        try:
+            means = cross_fit(Regressor(outcome_model, seed), sample.with_outcome(outcome), folds)
+        except (InputError, TypeError):  # scikit-learn's own refusal of a parameter is a TypeError
+            raise
+        except ValueError as error:
+            given = ", here as pseudo-values, which can be negative" if outcome.is_pseudo else ""
+            raise InputError(
+                f"outcome_model could not be fitted to {outcome.name!r} ({error}). It is fitted to "
+                f"each outcome in turn{given}. Choose a regressor that suits them all, "
+                f"or {say.argument('outcome_model', 'auto')}."
+            ) from error
         return replace(outcome, predictions=means)
 
     return sample.with_each_outcome(filled)

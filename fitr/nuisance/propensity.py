@@ -14,7 +14,7 @@ from fitr.nuisance.boosting import MOST_CELLS, Boosting, Part, Ranks, can_boost
 from fitr.nuisance.estimators import fit_clone
 from fitr.nuisance.folds import Fold, most_folds, random_rows, split, unlabelled_arms
 from fitr.nuisance.logit import fit_logit, logit_chances, supported_penalty
-from fitr.nuisance.models.columns import side_by_side
+from fitr.nuisance.models.columns import column_names, side_by_side
 from fitr.nuisance.models.families import Binomial
 from fitr.parallel import single_threaded_blas
 from fitr.sample import Sample
@@ -95,11 +95,12 @@ def _collinear_allowance(centred: Floats) -> Floats:
 
 def _by_classifier(sample: Sample, folds: list[Fold], classifier: Any, seed: int) -> Floats:
     columns = side_by_side(sample.x, sample.stratum_flags)
+    names = column_names(sample, ("x", "stratum_flags"))
     chances = np.zeros((len(sample), sample.n_arms))
     for train, test in folds:
         arms = sample.arm[train]
-        model = fit_clone(classifier, columns[train], arms, sample.weights[train], seed)
-        chances[np.ix_(test, np.unique(arms))] = model.predict_proba(columns[test])
+        model = fit_clone(classifier, columns[train], arms, sample.weights[train], seed, names)
+        chances[np.ix_(test, np.unique(arms))] = model.predict(columns[test], "predict_proba")
     _check_undetermined(chances, sample)
     return chances
 

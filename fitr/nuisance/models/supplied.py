@@ -9,8 +9,8 @@ import numpy as np
 
 from fitr.arrays import Floats, Ints
 from fitr.messages import InputError, say
-from fitr.nuisance.estimators import fit_clone
-from fitr.nuisance.models.columns import covariates, new_columns
+from fitr.nuisance.estimators import Clone, fit_clone
+from fitr.nuisance.models.columns import OTHER_DESIGNS, column_names, covariates, new_columns
 from fitr.nuisance.models.families import Family
 from fitr.sample import Sample, for_every_arm
 
@@ -32,28 +32,35 @@ class Given:
 
 @dataclass(frozen=True)
 class Regressor:
-    """A regressor of the outcome on the covariates, which does not see the arm."""
+    """A regressor of the outcome on the covariates, which does not see the arm.
+
+    It sees the outcome as the user has it, since its loss may need counts or positive values.
+    """
 
     estimator: Any
     seed: int
 
     def fit(self, sample: Sample) -> FittedRegressor:
-        extra = new_columns(sample)
-        training = covariates(sample, extra), sample.outcome.values, sample.weights
-        return FittedRegressor(fit_clone(self.estimator, *training, self.seed), extra)
+        extra, outcome = new_columns(sample), sample.outcome
+        training = covariates(sample, extra), outcome.sign * outcome.values, sample.weights
+        others = column_names(sample, OTHER_DESIGNS)
+        names = [*column_names(sample, ("x",)), *(others[j] for j in extra)]
+        clone = fit_clone(self.estimator, *training, self.seed, names)
+        return FittedRegressor(clone, extra, outcome.sign)
 
 
 @dataclass(frozen=True)
 class FittedRegressor:
     """A fitted `Regressor`."""
 
-    estimator: Any
+    clone: Clone
     extra: Ints  # the columns it uses beyond the rule's covariates
+    sign: float
     family: Family = field(default_factory=Family)
     terms_used: float = 0.0  # unknown, but it predicts only for other rows
 
     def predict(self, sample: Sample) -> Floats:
-        means = np.ravel(self.estimator.predict(covariates(sample, self.extra))).astype(float)
+        means = self.sign * np.ravel(self.clone.predict(covariates(sample, self.extra)))
         if not np.isfinite(means).all():
             raise InputError(
                 "outcome_model predicted missing or infinite values. Check the regressor on its "
