@@ -79,7 +79,8 @@ weights.fitr <- function(object, ...) {
 #' @export
 df.residual.fitr <- function(object, ...) {
   stored <- checked(object)[["df.residual"]]
-  if (is.null(stored)) with_opening(object)[["df.residual"]] else stored
+  df <- if (is.null(stored)) with_opening(object)[["df.residual"]] else stored
+  if (called_by("mice", "D1")) min(df, 1e6) else df # its formula makes NaN of Inf
 }
 
 #' @importFrom stats variable.names

@@ -19,16 +19,30 @@ call_python <- function(operation, ...) {
   reply$value
 }
 
-# Not in .onLoad: rpy2 starts an Rscript, which would reread .Rprofile and load the package again.
+# Not in .onLoad, so that the user can still choose a Python after library(fitr).
 connect <- function() {
-  if (!is.null(bridge$entry)) {
-    return(invisible())
-  }
+  if (is.null(bridge$entry)) keeping_session(start_python())
+  invisible()
+}
+
+start_python <- function() {
   if (!python_is_running()) {
     python <- chosen_python()
     # Checked from outside first, because a session cannot change its Python once it has one.
     check_python(python, probe(python))
-    reticulate::use_python(python, required = TRUE)
+    announce_windows()
+    tryCatch(
+      {
+        reticulate::use_python(python, required = TRUE)
+        reticulate::py_config()
+      },
+      error = function(error) {
+        abort("fitr_setup_error", paste0(
+          "reticulate could not start the Python at ", python, ": ",
+          trimws(conditionMessage(error)), "\nRun fitr_install() with another Python as `python`."
+        ))
+      }
+    )
   }
   if (is_outdated(bridge$imported)) abort("fitr_setup_error", OUTDATED)
   bridge$imported <- imported_files() # in case this fails, and the user then installs something
@@ -46,7 +60,6 @@ connect <- function() {
       ))
     }
   )
-  invisible()
 }
 
 OUTDATED <- "Packages that this session's Python had already loaded were replaced. Restart R."

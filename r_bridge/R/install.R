@@ -44,6 +44,7 @@ fitr_install <- function(source, extras = character(), python = NULL, ..., into 
   if (!is.null(into) && (!is_string(into) || !is.null(python))) {
     input_error("`into` must be the path of one Python. It takes the place of `python`.")
   }
+  announce_windows()
   if (is.null(bridge$imported) || !is_outdated(bridge$imported)) bridge$imported <- imported_files()
   installed <- if (is.null(into)) {
     install_privately(source, extras, python)
@@ -69,13 +70,15 @@ install_privately <- function(source, extras, python) {
 
 install_into <- function(python, source, extras) {
   requirement <- source_requirement(source, extras)
-  if (!is.null(obstacle <- install_obstacle(probe(python)))) {
-    abort("fitr_setup_error", paste0("fitr cannot use the Python at ", python, ". ", obstacle))
-  }
+  if (!is.null(obstacle <- install_obstacle(probe(python)))) refuse_python(python, obstacle)
   message("Installing fitr's Python package into the Python at ", python, ".")
   pip_install(python, requirement)
   if (python_is_running()) reticulate::py_run_string("__import__('importlib').invalidate_caches()")
   python
+}
+
+refuse_python <- function(python, obstacle) {
+  abort("fitr_setup_error", paste0("fitr cannot use the Python at ", python, ". ", obstacle))
 }
 
 pip_install <- function(python, requirement) {
@@ -156,12 +159,16 @@ base_python <- function(python) {
     "import sys; assert sys.version_info >= (3, 10);",
     "print(getattr(sys, '_base_executable', sys.executable))"
   )
+  static <- NULL
   for (candidate in candidates[nzchar(candidates)]) {
     output <- run_python(candidate, c("-c", shQuote(code)))
-    if (is.null(attr(output, "status"))) {
+    if (!is.null(attr(output, "status"))) next
+    if (!identical(probe(candidate)$installs, "static")) {
       return(output[length(output)])
     }
+    static <- c(static, candidate)
   }
+  if (!is.null(static)) refuse_python(static[[1]], NO_LIBRARY)
   abort(
     "fitr_setup_error",
     "Python 3.10 or later was not found. Install it, or give its path as `python`."

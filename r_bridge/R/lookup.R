@@ -9,7 +9,9 @@ argument_of <- function(name, frame, caller = parent.env(frame)) {
   env <- rlang::quo_get_env(eval(as.call(list(rlang::enquo0, symbol)), frame))
   value <- function() eval(symbol, frame)
   if (!identical(env, emptyenv())) {
-    return(list(code = code, written = code, env = env, value = value))
+    argument <- list(code = code, written = code, env = env, value = value)
+    # In the code that makes these, a pronoun belongs to some other function.
+    return(if (name %in% c("data", "stages")) argument else without_pronouns(argument))
   }
   # It has been evaluated, as by lapply(), and has forgotten where.
   env <- new.env(parent = caller)

@@ -43,7 +43,7 @@ chosen_python <- function() {
 
 # It has to run on a Python that is too old for fitr.
 PROBE <- "
-import os, sys, sysconfig
+import glob, os, sys, sysconfig
 found = 'versions none none old'
 if sys.version_info >= (3, 10):
     from importlib.metadata import distributions
@@ -56,8 +56,20 @@ if sys.version_info >= (3, 10):
     found += ' managed' if managed else ' pip' if find_spec('pip') else ' bare'
 "
 
+# The library is sought where reticulate seeks it. conda's Pythons misreport Py_ENABLE_SHARED.
+LIBRARY_PROBE <- "
+folders = [*sysconfig.get_config_vars('LIBPL', 'LIBDIR'), sys.exec_prefix, sys.base_exec_prefix]
+names = ['libpython%d.%d*' % sys.version_info[:2] + end for end in ('.so*', '.dylib')]
+shared = [glob.glob(os.path.join(glob.escape(folder), below, name))
+          for folder in filter(None, folders) for below in ('', 'lib') for name in names]
+if os.name != 'nt' and not any(shared) and not found.endswith('old'):
+    found = found.rpartition(' ')[0] + ' static'
+"
+
 probe <- function(python) {
-  read_probe(run_python(python, c("-c", shQuote(paste0(PROBE, "print(found)")))))
+  is_host <- python_is_host() && is_same_python(python, running_python()) # which needs no library
+  code <- paste0(PROBE, if (!is_host) LIBRARY_PROBE, "print(found)")
+  read_probe(run_python(python, c("-c", shQuote(code))))
 }
 
 probe_running <- function() read_probe(reticulate::py_run_string(PROBE, local = TRUE)$found)
@@ -72,6 +84,8 @@ check_python <- function(python, found) {
   wanted <- unname(getNamespaceVersion("fitr"))
   problem <- if (is.null(found)) {
     "does not run"
+  } else if (found$installs == "static") {
+    "cannot be loaded into R"
   } else if (found$fitr == "none") {
     "does not have fitr's Python package"
   } else if (found$fitr != wanted) {
@@ -88,7 +102,11 @@ check_python <- function(python, found) {
 # What follows the cause: how to mend this Python, and how to use the private one in its place.
 setup_advice <- function(python, found, extras = character()) {
   if (is_same_python(python, private_python())) {
-    return(paste0(" ", install_advice(extras), if (python_is_running()) " Then restart R."))
+    advice <- c(
+      if (identical(found$installs, "static")) NO_LIBRARY, install_advice(extras),
+      if (python_is_running()) "Then restart R."
+    )
+    return(paste(c("", advice), collapse = " "))
   }
   obstacle <- install_obstacle(found)
   use_it <- if (is.null(obstacle)) {
@@ -112,6 +130,7 @@ install_obstacle <- function(found) {
   switch(c(found$installs, "broken")[1],
     broken = "It does not run.",
     old = "It is older than Python 3.10, so fitr cannot be installed into it.",
+    static = NO_LIBRARY,
     managed = paste(
       "It belongs to the system, so pip installs nothing into it. A virtual environment that is",
       "made from it with --system-site-packages sees its packages, and can take fitr."
@@ -122,6 +141,11 @@ install_obstacle <- function(found) {
     )
   )
 }
+
+NO_LIBRARY <- paste(
+  "It has no shared library (libpython). Add that, as with conda-forge's package libpython or",
+  "Debian's python3-dev, or give fitr_install() another Python as `python`."
+)
 
 has_private_python <- function(extras) {
   found <- probe(private_python())

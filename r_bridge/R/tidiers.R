@@ -2,12 +2,14 @@
 #'
 #' @param x A fit from [fitr()].
 #' @param conf.int,conf.level Whether to add confidence intervals, and their level.
+#' @param exponentiate Must be `FALSE`: a rule's coefficients are not logarithms of ratios.
 #' @param data,newdata Patients to add recommendations to. Default: the fit's model frame.
 #' @param ... Not used.
 #' @return A data frame.
 #'   * `tidy()`: `term`, `estimate`, `std.error`, `statistic` and `p.value`, with `conf.low` and
 #'     `conf.high` on request, and with three or more arms `arm`, which is repeated as `y.level`
-#'     for `mice::pool()`. For a Gaussian rule or a tree, `term` and `importance`.
+#'     for `mice::pool()`. For a Gaussian rule or a tree, `term` and `importance`, which
+#'     `modelsummary::modelsummary()` shows in rows of their own.
 #'   * `glance()`: one row, with the tuning, the share of patients treated, `nobs` and
 #'     `df.residual`.
 #'   * `augment()`: the data with the columns `.score` and `.treatment`, the recommendation.
@@ -20,7 +22,14 @@
 #' glance(fit)
 #' head(augment(fit, newdata = trial))
 #' @export
-tidy.fitr <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
+tidy.fitr <- function(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE) {
+  if (!isFALSE(exponentiate)) {
+    input_error(
+      "A rule's coefficients are those of a score, and not logarithms of odds or hazard ratios, ",
+      "so their exponentials have no meaning. Leave out `exponentiate`. fitr_gain() and ",
+      "fitr_subgroups() give the effects."
+    )
+  }
   if (!is_linear(x)) {
     if ("parametric" %in% ...names()) { # as mice::pool() asks
       input_error(
@@ -28,7 +37,11 @@ tidy.fitr <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
         "or on the incomplete data with missing = \"impute\"."
       )
     }
-    return(report(x, "importance"))
+    table <- report(x, "importance")
+    if (called_by("modelsummary", "get_estimates")) { # which shows only an `estimate`
+      table <- data.frame(term = paste("Importance of", table$term), estimate = table$importance)
+    }
+    return(table)
   }
   columns <- c(
     term = "term", estimate = "estimate", std.error = "std_err", statistic = "z",
@@ -41,10 +54,20 @@ tidy.fitr <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
 #' @rdname tidy.fitr
 #' @export
 glance.fitr <- function(x, ...) {
+  if (called_by("mice", "D3")) refuse_likelihood("D3(), though D1() tests its coefficients")
   choices <- c("method", "recipe", "kernel", "penalty", "lam", "mu", "kappa", "bandwidth")
   tuning <- lapply(checked(x)$tuning[choices], function(one) if (is.null(one)) NA_real_ else one)
   facts <- intersect(c("treated_share", "objective", "converged", "nobs", "df.residual"), names(x))
-  data.frame(tuning, unclass(x)[facts])
+  facts <- unclass(x)[facts]
+  if (!is.null(facts[["df.residual"]])) facts$df.residual <- stats::df.residual(x)
+  data.frame(tuning, facts)
+}
+
+# Whether this function of another package is under way, for those that cannot say what they need.
+called_by <- function(package, name) {
+  caller <- if (isNamespaceLoaded(package)) get0(name, asNamespace(package), inherits = FALSE)
+  is_caller <- function(frame) identical(sys.function(frame), caller)
+  !is.null(caller) && any(vapply(seq_len(sys.nframe()), is_caller, NA))
 }
 
 #' @rdname tidy.fitr

@@ -6,7 +6,7 @@
 \alias{augment.fitr}
 \title{A fit as data frames}
 \usage{
-\method{tidy}{fitr}(x, conf.int = FALSE, conf.level = 0.95, ...)
+\method{tidy}{fitr}(x, conf.int = FALSE, conf.level = 0.95, ..., exponentiate = FALSE)
 
 \method{glance}{fitr}(x, ...)
 
@@ -19,6 +19,8 @@
 
 \item{...}{Not used.}
 
+\item{exponentiate}{Must be \code{FALSE}: a rule's coefficients are not logarithms of ratios.}
+
 \item{data, newdata}{Patients to add recommendations to. Default: the fit's model frame.}
 }
 \value{
@@ -26,7 +28,8 @@ A data frame.
 \itemize{
 \item \code{tidy()}: \code{term}, \code{estimate}, \code{std.error}, \code{statistic} and \code{p.value}, with \code{conf.low} and
 \code{conf.high} on request, and with three or more arms \code{arm}, which is repeated as \code{y.level}
-for \code{mice::pool()}. For a Gaussian rule or a tree, \code{term} and \code{importance}.
+for \code{mice::pool()}. For a Gaussian rule or a tree, \code{term} and \code{importance}, which
+\code{modelsummary::modelsummary()} shows in rows of their own.
 \item \code{glance()}: one row, with the tuning, the share of patients treated, \code{nobs} and
 \code{df.residual}.
 \item \code{augment()}: the data with the columns \code{.score} and \code{.treatment}, the recommendation.
