@@ -92,6 +92,56 @@ def robustness() -> str:
     return table(["Wrong model", "Error of fitr", "Error of Kaplan-Meier", "Standard error"], rows)
 
 
+def competing_trial(seed: int, n: int) -> tuple[pd.DataFrame, dict[str, Floats]]:
+    """Return a trial with two causes of death, and each patient's true means of the first by arm.
+
+    The treatment lowers the first cause and raises the second. Dropout depends on arm and risk.
+    """
+    rng = np.random.default_rng(seed)
+    x, arm = rng.normal(size=(n, 4)), rng.integers(2, size=n)
+    first = 0.2 * np.exp(0.6 * x[:, [0]] + np.outer(-0.3 - 0.5 * x[:, 2], [0, 1]))
+    both = first + 0.15 * np.exp(0.3 * x[:, [0]] + 0.5 * x[:, [1]] + [0, 0.4])
+    death = rng.exponential(1 / both[np.arange(n), arm])
+    cause = 2 - (rng.random(n) < (first / both)[np.arange(n), arm])
+    leaves = rng.exponential(np.exp(1.7 - 0.6 * x[:, 0] - 0.4 * arm))
+    data = pd.DataFrame(x, columns=COVARIATES[:4]).assign(
+        a=arm, time=np.minimum(death, leaves), status=cause * (death <= leaves)
+    )
+    dead = -np.expm1(-both * HORIZON)
+    lost = first / both * (HORIZON - dead / both)
+    return data, {"survival": 1 - first / both * dead, "rmst": HORIZON - lost}
+
+
+def competing(trials: int) -> str:
+    """The rule that is judged treats those whose risk of the first cause it lowers."""
+    new, truths = competing_trial(10**6, 4 * 10**6)
+    formula, rows = f"Surv(time, status, cause=1) ~ {' + '.join(COVARIATES[:4])}", []
+    rules = {"rule": lambda data: 1 * (data["x2"] > -0.6)}
+    for estimand, means in truths.items():
+        value = means[np.arange(len(new)), rules["rule"](new)].mean()
+        for n, count in ((500, trials), (_LARGE, 1)):
+            found = []
+            for seed in range(count):
+                data, target = (
+                    competing_trial(seed, n)[0],
+                    {"horizon": HORIZON, "estimand": estimand},
+                )
+                check = fitr.evaluate(formula, data, treatment="a", rules=rules, **target)
+                gain = _against(_row(check.gain(), "all_control"), value - means[:, 0].mean())
+                found.append([_against(_row(check.value(), "rule"), value), gain])
+            for name, (bias, error, covered) in zip(
+                ("Value", "Gain"), np.mean(found, 0), strict=True
+            ):
+                cells = f"{bias:+.4f}", f"{error:.4f}", f"{covered:.1%}" if count > 1 else ""
+                rows.append([f'`"{estimand}"`', f"{n:,}", count, name, *cells])
+    header = ["`estimand`", "Patients", "Trials", "Quantity", "Mean error", "Standard error"]
+    return table([*header, "Truth covered"], rows)
+
+
+def _against(row: pd.Series, truth: float) -> tuple[float, float, bool]:
+    return row["estimate"] - truth, row["std_err"], row["ci_lower"] <= truth <= row["ci_upper"]
+
+
 def speed() -> str:
     fit_times(weibull_trial("Crossing", 0, 500)[0]).summary()  # compiles
     rows = []
@@ -143,11 +193,14 @@ def _kaplan_meier_mean(data: pd.DataFrame) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.incomplete", description=__doc__)
-    parser.add_argument("--trials", type=int, default=100, help="for regret and for dropout")
+    parser.add_argument(
+        "--trials", type=int, default=100, help="competing takes four times as many"
+    )
     parts = {  # speed comes first, since a process has only one peak of memory
         "speed": ("survival", speed),
         "regret": ("survival", lambda: regret(arguments.trials)),
         "robustness": ("survival", robustness),
+        "competing": ("survival", lambda: competing(4 * arguments.trials)),
         "dropout": ("missing", lambda: dropout(arguments.trials)),
     }
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

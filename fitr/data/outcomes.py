@@ -75,12 +75,15 @@ def read_outcomes(
     present = [m for m in measures if m is primary or all(c in table for c in m.atom.columns)]
     times = {m.atom.name: m.value.read(table) for m in present if isinstance(m.value, Times)}
     labels = [plain(label) for label in coding.labels]
-    horizon = choose_horizon(times, arm, labels, request.horizon) if times else np.nan
+    ends = {name: (time, event | other) for name, (time, event, other) in times.items()}
+    horizon = choose_horizon(ends, arm, labels, request.horizon) if times else np.nan
     outcomes = []
     for measure in present:
         name, sign = measure.atom.name, measure.sign
         if isinstance(measure.value, Times):
-            outcome: Outcome = ESTIMANDS[request.estimand].of(name, *times[name], horizon, sign)
+            (time, event, competing), cause = times[name], measure.value.cause
+            kind = ESTIMANDS[request.estimand]
+            outcome: Outcome = kind.of(name, time, event, horizon, sign, competing, cause)
         else:
             values = _values(name, measure.value, table, measure is primary)
             outcome = Outcome(name, sign * values, sign=sign)

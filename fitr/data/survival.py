@@ -3,7 +3,7 @@
 import ast
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -12,18 +12,26 @@ import numpy as np
 import pandas as pd
 
 from fitr.arrays import Bools, Floats
+from fitr.checks.event_codes import (
+    MOST_CODES,
+    call_for_cause,
+    event_warnings,
+    is_uneventful,
+    marks_censoring,
+)
+from fitr.data.causes import Causes, fit_causes
 from fitr.formula.degeneracy import check_magnitudes
 from fitr.formula.expressions import Expression, Input, columns_of, evaluate_where_known
-from fitr.formula.labels import listing, meaning, plain
+from fitr.formula.labels import Label, listing, meaning, plain
 from fitr.formula.parsing import Atom, parse, quote
 from fitr.formula.translate import Translator, function_name
-from fitr.frames import Table
-from fitr.messages import InputError, brief, say
+from fitr.frames import Column, Table
+from fitr.messages import InputError, brief, joined, say
 from fitr.messages.arguments import one_of
-from fitr.outcomes.survival import ESTIMANDS
+from fitr.outcomes.survival import ESTIMANDS, FollowUp
 
 _CALL = re.compile(r"\s*Surv\s*\(")
-_MARKS_CENSORING = re.compile(r"(.*[._ ])?(cnsr|censor(ed|ing)?|alive)", re.IGNORECASE)
+CAUSE_ARGUMENTS = ("cause", "censored")
 _START = re.compile(r"t?[._]?start([._]?time)?|time[._]?(start|[01])", re.IGNORECASE)
 _TIME = re.compile(r"((fu|surv|survival|os|pfs|dfs)[._]?)?(time|days|months)", re.IGNORECASE)
 _EVENT = re.compile(r"status|fustat|event|cens|cnsr|censor(ed)?", re.IGNORECASE)
@@ -41,11 +49,11 @@ class Times:
     name: str
     time: Expression
     event: Expression
-    event_code: int  # 1, or 2 as in R. One less is censoring.
+    coding: int | Causes  # the event's code, 1 or as in R 2, of which one less is censoring
 
-    def read(self, table: Table) -> tuple[Floats, Bools]:
-        """Return the times, NaN where the time or the event is missing, and the events."""
-        time, event = (evaluate_where_known(part, table, self.name) for part in self.parts)
+    def read(self, table: Table) -> FollowUp:
+        """Return the times, NaN where the time or the event is missing, and how they ended."""
+        time = evaluate_where_known(self.time, table, self.name)
         if (time < 0).any():
             raise InputError(
                 f"The time of {self.name} is negative in {(time < 0).sum()} rows (such as "
@@ -54,15 +62,28 @@ class Times:
             )
         size = np.nanmax(time, initial=0.0, keepdims=True)
         check_magnitudes([self.name], size, size)
-        codes = _codes(event)
-        if not set(codes) <= {self.event_code - 1, self.event_code}:
+        event, competing = self.events(table)
+        known = ~np.isnan(time + event)
+        return FollowUp(np.where(known, time, np.nan), known & (event == 1), known & competing)
+
+    def events(self, table: Table) -> tuple[Floats, Bools]:
+        """Return 1 for an event, NaN if unknown and else 0, and who had a competing event."""
+        if isinstance(self.coding, Causes):
+            return self.coding.read(self.name, _status(self.event, table, self.name))
+        event = evaluate_where_known(self.event, table, self.name)
+        if not set(codes := _codes(event)) <= {self.coding - 1, self.coding}:
             raise InputError(
                 f"The event of {self.name} has the values {listing(codes)}, but in the fit "
-                f"{self.event_code} was an event and {self.event_code - 1} a censored time. Code "
-                "it in the same way."
+                f"{self.coding} was an event and {self.coding - 1} a censored time. Code it in "
+                "the same way."
             )
-        time = np.where(np.isnan(event), np.nan, time)
-        return time, (event == self.event_code) & ~np.isnan(time)
+        return event - (self.coding - 1), np.zeros(len(event), dtype=bool)
+
+    @property
+    def cause(self) -> str:
+        """The event in words, if others compete with it."""
+        coding = self.coding
+        return coding.words if isinstance(coding, Causes) and coding.competing else ""
 
     @property
     def parts(self) -> tuple[Expression, Expression]:
@@ -86,10 +107,15 @@ def attach_times(values: Any, table: Table, name: str | None, role: str) -> Atom
     """Add arrays of times and events to `table`, if that is what `values` holds.
 
     They are a dict, frame or structured array with "time" and "event", or scikit-survival's array.
+    A dict may also have Surv's "cause" and "censored".
     """
     fields = getattr(getattr(values, "dtype", None), "names", None)
     if fields and [values.dtype[name].kind == "b" for name in fields] == [True, False]:
         values = {"event": values[fields[0]], "time": values[fields[1]]}
+    causes = {}
+    if isinstance(values, Mapping):
+        causes = {key: np.asarray(values[key], object) for key in CAUSE_ARGUMENTS if key in values}
+        values = {key: entry for key, entry in values.items() if key not in causes}
     keys = values if isinstance(values, Mapping) else fields or getattr(values, "columns", ())
     if isinstance(values, pd.Series) or set(keys) != {"time", "event"}:
         if len(keys) == 2 or getattr(values, "shape", ())[1:] == (2,):
@@ -101,22 +127,32 @@ def attach_times(values: Any, table: Table, name: str | None, role: str) -> Atom
     prefix = "" if name is None else f"{name}_"
     parts = ("time", "event")
     columns = tuple(table.attach(values[k], prefix + k, f"{role}[{k!r}]") for k in parts)
-    node = ast.Call(ast.Name("Surv"), [ast.Name(column) for column in columns], [])
-    return Atom(name or f"Surv({', '.join(map(quote, columns))})", node, columns)
+    keywords = cause_keywords({key: np.ravel(labels) for key, labels in causes.items()})
+    node = ast.Call(ast.Name("Surv"), [ast.Name(column) for column in columns], keywords)
+    written = ", ".join([*map(quote, columns), *map(ast.unparse, keywords)])
+    return Atom(name or f"Surv({written})", node, columns)
+
+
+def cause_keywords(given: Mapping[str, Iterable[object]]) -> list[ast.keyword]:
+    """Return the arguments of a call of Surv that name these labels."""
+    lists: dict[str, list[ast.expr]] = {
+        key: [ast.Constant(plain(label)) for label in labels] for key, labels in given.items()
+    }
+    return [ast.keyword(k, own[0] if len(own) == 1 else ast.List(own)) for k, own in lists.items()]
 
 
 def arguments(atom: Atom) -> tuple[ast.expr, ast.expr]:
     """Return the time and the event of a call of Surv."""
     call = atom.node
     assert isinstance(call, ast.Call)
-    named = {str(keyword.arg): keyword.value for keyword in call.keywords}
+    named = {str(k.arg): k.value for k in call.keywords if k.arg not in CAUSE_ARGUMENTS}
     kind = named.pop("type", ast.Constant("right"))
     if len(call.args) + len(named) > 2 or "time2" in named:
         raise InputError(f"{atom.name} has more than a time and an event. {_START_STOP}")
-    if not isinstance(kind, ast.Constant) or kind.value != "right":
+    if not isinstance(kind, ast.Constant) or kind.value not in ("right", "mstate"):
         raise InputError(
             f"{atom.name} has {say.assigned('type', ast.unparse(kind))}, but only right-censored "
-            "times of one kind of event are supported: Surv(time, event)."
+            "times are supported: Surv(time, event)."
         )
     found = dict(zip(("time", "event"), call.args, strict=False)) | named
     if set(found) != {"time", "event"} or not all(map(names_in, found.values())):
@@ -141,22 +177,50 @@ def fit_times(atom: Atom, table: Table) -> tuple[Times, list[str], list[str]]:
         raise InputError(f"{atom.name} is missing for every patient. Check its columns.")
     term = Translator(atom.name, known)
     time, event = map(term.expression, arguments(atom))
-    if isinstance(event, Input):
-        _refuse_labels(atom.name, event.column, known)
-    # Rows that were left out still tell whether a column of ones is R's code for censoring.
-    codes = _codes(evaluate_where_known(event, table.unshared(), atom.name))
-    if not set(codes) <= {0, 1} and not set(codes) <= {1, 2}:
-        raise InputError(_other_codes(atom.name, event, codes))
-    times = Times(atom.name, time, event, 2 if 2 in codes else 1)
-    _refuse_intervals(times, known)
-    notes = [f"In {atom.name}, 2 is an event and 1 a censored time, as in R."] * (2 in codes)
-    if isinstance(event, Input) and _MARKS_CENSORING.fullmatch(event.column):
-        column, code = quote(event.column), times.event_code
-        term.warnings.append(
-            f"{atom.name} takes {column} = {code} as an event, but that name suggests a censored "
-            f"time. Write {column} == {code - 1} if it is one, or {column} == {code} to confirm."
+    # Rows that were left out still tell which codes there are.
+    status = _status(event, table.unshared(), atom.name)
+    assert isinstance(atom.node, ast.Call)
+    given = {k.arg: term.literal(k.value) for k in atom.node.keywords if k.arg in CAUSE_ARGUMENTS}
+    clock = time.column if isinstance(time, Input) else "..."
+    coding: int | Causes
+    if given.get("cause") is not None:
+        coding, warnings = fit_causes(atom.name, status, given["cause"], given.get("censored"))
+        notes = [coding.note(atom.name)]
+    elif given:
+        values = listing(status.labels().levels, MOST_CODES)
+        raise InputError(
+            f"{atom.name} does not say which status is the event. Name it in "
+            f"{say.argument('cause')}: one or more of {values}."
         )
-    return times, notes, term.warnings
+    else:
+        coding, warnings = _event_code(atom.name, clock, status), []
+        notes = [f"In {atom.name}, 2 is an event and 1 a censored time, as in R."] * (coding == 2)
+    times = Times(atom.name, time, event, coding)
+    _refuse_intervals(times, known)
+    sources = set(columns_of(event)) - set(columns_of(time))
+    if not given and len(sources) == 1:
+        is_named = getattr(event, "name", "") == "equal"
+        column, events = known[sources.pop()], times.events(known)[0]
+        warnings += event_warnings(atom.name, clock, column, events, is_named=is_named)
+    return times, notes, [*term.warnings, *warnings]
+
+
+def _status(event: Expression, table: Table, name: str) -> Column:
+    if isinstance(event, Input):
+        return table[event.column]
+    return Column("status", evaluate_where_known(event, table, name))
+
+
+def _event_code(name: str, time: str, status: Column) -> int:
+    """Return which of two codes is the event, or say how to name it."""
+    if status.kind in ("text", "category"):
+        levels = [plain(level) for level in status.labels().levels]
+        if any(isinstance(meaning(level), str) for level in levels):
+            raise InputError(_other_labels(name, time, status.name, levels))
+    codes = _codes(status.finite_numbers())
+    if not set(codes) <= {0, 1} and not set(codes) <= {1, 2}:
+        raise InputError(_other_codes(name, time, status.name, codes))
+    return 2 if 2 in codes else 1
 
 
 def _codes(event: Floats) -> list[float]:
@@ -164,43 +228,51 @@ def _codes(event: Floats) -> list[float]:
     return [int(code) if code.is_integer() else code for code in found]
 
 
-def _refuse_labels(name: str, column: str, table: Table) -> None:
-    if table[column].kind not in ("text", "category"):
-        return
-    levels = table[column].labels().levels
-    if any(isinstance(meaning(level), str) for level in levels):
-        raise InputError(
-            f"The event of {name} has the labels {listing(levels)}. Say which is the event, as in "
-            f"{quote(column)} == {say.value(plain(levels[-1]))}."
-            + f" Competing risks are not supported: join the kinds of event, with {say.name('in')}."
-            * (len(levels) > 2)
-        )
+def _other_labels(name: str, time: str, source: str, levels: list[Label]) -> str:
+    column = quote(source)
+    start = f"The event of {name} has the labels {listing(levels, MOST_CODES)}."
+    events = [level for level in levels if not is_uneventful(level)] or levels
+    if len(levels) <= 2 or len(events) == 1:
+        choices = joined([f"{column} == {say.value(level)}" for level in events], "or")
+        return f"{start} Say which is the event: write {choices}."
+    none = [level for level in levels if level not in events]
+    return f"{start} Say which is the event. {_competing_advice(time, source, none)}"
 
 
-def _other_codes(name: str, event: Expression, codes: list[float]) -> str:
-    column = quote(event.column) if isinstance(event, Input) else "status"
+def _competing_advice(time: str, source: str, none: Sequence[object]) -> str:
+    tests = [f"{quote(source)} != {say.value(label)}" for label in none or [...]]
+    any_event = tests[0] if len(tests) == 1 else " & ".join(f"({test})" for test in tests)
+    return (
+        f"For one cause among competing risks, write {call_for_cause(time, source, [], none)}. "
+        f"For the time to any of them, the event is {any_event}."
+    )
+
+
+def _other_codes(name: str, time: str, source: str, codes: list[float]) -> str:
+    column = quote(source)
     start = (
         f"The event of {name} has the values {listing(codes)}. It must be 0 or 1, false or true, "
         "or 1 or 2 as in R, with the second for an event."
     )
-    if len(codes) > 6 or any(code % 1 for code in codes):
+    if len(codes) > MOST_CODES or any(code % 1 for code in codes) or _TIME.fullmatch(source):
         return f"{start} The time comes first, and the event second. {_START_STOP}"
-    if len(codes) > 2 and codes[0] in (0, 1) and codes[-1] - codes[0] < len(codes):
+    if marks_censoring(source) and codes[0] == 0:
         return (
-            f"{start} If they are kinds of event, these are competing risks, which are not "
-            f"supported. For the time to any of them write {column} > {codes[0]}. With "
-            f"{column} == {codes[-1]} the other kinds count as censored, which describes a world "
-            "without them."
+            f"{start} In a column of that name, 0 is usually the event, and the other codes are "
+            f"reasons for censoring. If so, write {column} == 0."
         )
-    return (
-        f"{start} Mark a code for missing as {say.name('NaN')}, or name the event's: "
-        f"{column} == {codes[-1]}."
-    )
+    if len(codes) <= 2:
+        choices = joined([f"{column} == {code}" for code in codes], "or")
+        return (
+            f"{start} Mark a code for missing as {say.name('NaN')}, or name the event's: {choices}."
+        )
+    advice = _competing_advice(time, source, [0] * (0 in codes))
+    return f"{start} Mark a code for missing as {say.name('NaN')}. {advice}"
 
 
 def _refuse_intervals(times: Times, table: Table) -> None:
     """Refuse rows that start where another was censored: they are parts of one patient."""
-    time, event = times.read(table)
+    time, event, _ = times.read(table)
     for name in table.names:
         if not _START.fullmatch(name) or name in columns_of(times.time):
             continue

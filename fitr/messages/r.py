@@ -28,7 +28,6 @@ NAMES = {
     ".importance": "tidy()",
     ".rule.describe()": "print()",
     ".plot_tree()": "plot()",
-    "in": "`|`",
     "data.loc[data.index.repeat(counts)]": "data[rep(seq_len(nrow(data)), counts), ]",
     "rng.binomial(counts, 0.01)": "rbinom(length(counts), counts, 0.01)",
     "na_values= and decimal=": "`na.strings` and `dec`",

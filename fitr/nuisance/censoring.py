@@ -5,6 +5,9 @@ With p the modelled chance of the event in a bin, and w one over the chance of b
     curve[k] = curve[k - 1] * (1 - p[k]) - at_risk[k] * w[k] * (event[k] - p[k])
 
 has the mean of the true curve if either p or w is right. With no censoring it is the patient's own.
+
+Competing events take a second such step in each bin. Those whom it removes never have the event, so
+they are added back: the result is one less the cumulative incidence.
 """
 
 from collections.abc import Iterator
@@ -52,41 +55,73 @@ class PatientCurves:
         bins = len(self.times)
         last = np.minimum(np.searchsorted(self.times, time), bins - 1)
         self.events = Exits(last, outcome.failed, bins)
-        # Censoring comes at the end of a bin, after its events.
-        self._losses = Exits(last - self.events.event, outcome.censored, bins)
+        # Within a bin the events come first, then the competing ones, and then censoring.
+        preempted = outcome.preempted
+        self._causes = [self.events]
+        if preempted.any():
+            self._causes.append(Exits(last - outcome.failed, preempted, bins))
+        self._losses = Exits(last - (outcome.failed | preempted), outcome.censored, bins)
 
     def __iter__(self) -> Iterator[Block]:
         for train, test in self._folds:
             training = self._sample.take(train)
-            event = fit_hazard(training, self.events.take(train))
+            causes = [fit_hazard(training, exits.take(train)) for exits in self._causes]
             loss = fit_hazard(training, self._losses.take(train))
             for start in range(0, len(test), _BLOCK_ROWS):
-                yield self._block(test[start : start + _BLOCK_ROWS], train, event, loss)
+                yield self._block(test[start : start + _BLOCK_ROWS], train, causes, loss)
 
-    def _block(self, rows: Ints, train: Ints, event: Hazard, loss: Hazard) -> Block:
-        patients, exits = self._sample.take(rows), self.events.take(rows)
-        hazards, lost = event.predict(patients), loss.predict(patients)
+    def _block(self, rows: Ints, train: Ints, causes: list[Hazard], loss: Hazard) -> Block:
+        patients = self._sample.take(rows)
+        hazards, lost = [cause.predict(patients) for cause in causes], loss.predict(patients)
         weights = np.exp(np.minimum(lost.cumsum(axis=0) - lost, np.log(2 * rarity(self.cap))))
-        chance, bins = -np.expm1(-hazards), np.arange(exits.bins)[:, None]
-        surprise = (bins <= exits.last) * ((exits.event & (bins == exits.last)) - chance)
-        curves = -np.minimum(weights, self.cap) * surprise
-        before: Floats | float = 1.0
-        for curve, failing in zip(curves, chance, strict=True):
-            curve += before * (1 - failing)
-            before = curve
+        chances = [-np.expm1(-own) for own in hazards]
+        surprises = [
+            _surprise(exits.take(rows), chance)
+            for exits, chance in zip(self._causes, chances, strict=True)
+        ]
+        clipped = np.minimum(weights, self.cap)
+        curves = _curves(chances, [clipped * surprise for surprise in surprises])
         beyond = weights > rarity(self.cap)
-        unsupported = beyond[-1] * np.exp(-np.sum(hazards, axis=0, where=~beyond))
-        proportional = _one_step(hazards, 1 / weights, surprise.sum(axis=0))
-        last_weight = weights[exits.last, np.arange(len(rows))]
-        return Block(rows, train, curves, proportional, last_weight, unsupported)
+        passed = sum(np.sum(own, axis=0, where=~beyond) for own in hazards)
+        proportional = _one_step(hazards, 1 / weights, [own.sum(axis=0) for own in surprises])
+        last_weight = weights[self.events.last[rows], np.arange(len(rows))]
+        return Block(rows, train, curves, proportional, last_weight, beyond[-1] * np.exp(-passed))
 
 
-def _one_step(hazards: Floats, staying: Floats, residual: Floats) -> Floats:
-    """Move each modelled curve as far as its martingale residual would move its hazard ratio."""
-    total = hazards.cumsum(axis=0)
-    survival = np.exp(-total)
-    information = np.sum(staying * survival * hazards, axis=0)
-    return survival * (1 - total * residual / np.maximum(information, 1e-12))
+def _surprise(exits: Exits, chance: Floats) -> Floats:
+    """Return the event less its chance, in each bin in which the patient is at risk."""
+    bins = np.arange(exits.bins)[:, None]
+    return (bins <= exits.last) * ((exits.event & (bins == exits.last)) - chance)
+
+
+def _curves(chances: list[Floats], surprises: list[Floats]) -> Floats:
+    """Follow the recursion above. The lists hold the event, and then any competing one."""
+    curves = np.empty_like(chances[0])
+    free, preempted = np.ones(curves.shape[1]), np.zeros(curves.shape[1])
+    for k in range(len(curves)):
+        free -= free * chances[0][k] + surprises[0][k]
+        curves[k] = free + preempted
+        if len(chances) > 1:
+            leaving = free * chances[1][k] + surprises[1][k]
+            free -= leaving
+            preempted += leaving
+    return curves
+
+
+def _one_step(hazards: list[Floats], staying: Floats, residuals: list[Floats]) -> Floats:
+    """Move each modelled curve as far as the martingale residuals would move its hazard ratios."""
+    totals = [own.cumsum(axis=0) for own in hazards]
+    free = np.exp(-sum(totals))
+    steps = [
+        residual / np.maximum(np.sum(staying * free * own, axis=0), 1e-12)
+        for own, residual in zip(hazards, residuals, strict=True)
+    ]
+    moved = free * (1 - sum(total * step for total, step in zip(totals, steps, strict=True)))
+    if len(hazards) == 1:
+        return moved
+    # The same first-order change, in the chance of a competing event in each bin.
+    odds = np.expm1(np.minimum(hazards[1], 100))
+    return moved + np.cumsum(moved * odds + free * (1 + odds) * hazards[1] * steps[1], axis=0)
 
 
 def without_censoring(sample: Sample, folds: list[Fold]) -> tuple[Outcome, Positivity]:
@@ -127,9 +162,9 @@ def _grouped(outcome: TimeToEvent) -> tuple[Floats, Floats]:
     _, position, counts = np.unique(time[early], return_inverse=True, return_counts=True)
     leaving = counts / (np.isfinite(time).sum() - np.cumsum(counts) + counts)
     stretch = (_STRETCHES * (np.cumsum(leaving) - leaving / 2) / leaving.sum()).astype(np.intp)
-    ends = [outcome.horizon]
+    ends, censored = [outcome.horizon], outcome.censored
     for rows in np.split(early, 1 + np.flatnonzero(np.diff(stretch[position]))):
-        events, lost = rows[outcome.event[rows]], rows[~outcome.event[rows]]
+        events, lost = rows[~censored[rows]], rows[censored[rows]]
         ends += time[events[-1:]].tolist()
         if len(lost):
             time[lost] = np.median(time[lost])

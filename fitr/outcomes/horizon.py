@@ -12,7 +12,7 @@ from fitr.messages import InputError, say
 # The default horizon leaves this share of every arm under observation, and this many patients.
 _SHARE_AT_RISK, _FEWEST_AT_RISK = 0.1, 5
 
-Times = tuple[Floats, Bools]  # each patient's time, NaN if missing, and whether it is an event's
+Times = tuple[Floats, Bools]  # each patient's time, NaN if missing, and whether any event ended it
 
 
 def choose_horizon(

@@ -98,9 +98,6 @@ class Outcome:
         commonest = values[~events(values) & ~np.isnan(values)]
         if not len(commonest):
             return "patients"
-        return self._others_than(commonest[0], len(commonest) / np.sum(~np.isnan(values)))
-
-    def _others_than(self, commonest: float, share: float) -> str:
-        if share < _WORTH_NAMING:
+        if len(commonest) < _WORTH_NAMING * np.sum(~np.isnan(values)):
             return "informative patients"
-        return f"patients whose {self.name} is not {commonest:g}"
+        return f"patients whose {self.name} is not {commonest[0]:g}"

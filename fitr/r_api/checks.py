@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fitr.arrays import Ints
+from fitr.checks.event_codes import event_warnings
 from fitr.checks.identifiers import identifier_warnings
 from fitr.checks.missing_codes import code_warnings
 from fitr.checks.repeats import patient_columns as patient_columns
@@ -34,6 +35,15 @@ def comparison(data: pd.DataFrame, values: list[Label]) -> list[str]:
     places = locate(values, found.levels)
     members = [v if k < 0 else plain(found.levels[k]) for v, k in zip(values, places, strict=True)]
     return check_comparison(name, found, members, quote(name))
+
+
+def events(
+    outcome: str, time: str, data: pd.DataFrame, event: list[bool | None], is_named: bool
+) -> list[str]:
+    """Check the one column of `data`, from which R has computed who had the event."""
+    table = as_table(data)
+    status = table[table.names[0]]
+    return event_warnings(outcome, time, status, np.array(event, dtype=float), is_named=is_named)
 
 
 def codes(

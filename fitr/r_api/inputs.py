@@ -24,7 +24,7 @@ from fitr.formula.parsing import Atom, Formula, column_atom
 from fitr.formula.variables import Variable
 from fitr.frames import Table, as_table
 from fitr.learn.settings import Settings
-from fitr.r_api.outcomes import by_source, censored_atom, request_with_times
+from fitr.r_api.outcomes import by_source, request_with_times, times_atom
 from fitr.r_api.products import factors, over_parts
 
 Record = dict[str, Any]
@@ -101,8 +101,7 @@ def request_of(inputs: Record, table: Table, estimators: Record) -> Request:
     """Check the arguments, and which of the user's columns are covariates."""
     designs, response, roles = inputs["designs"], inputs["response"], dict(inputs["roles"])
     times = {
-        name: censored_atom(name, [time], [event])
-        for name, (time, event) in (inputs.get("times") or {}).items()
+        name: times_atom(name, own, table) for name, own in (inputs.get("times") or {}).items()
     }
     # A fit that was saved without `times` has the text of each call of Surv().
     censored = times.get(response["name"]) or survival_atom(response["name"], table)

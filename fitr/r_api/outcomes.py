@@ -7,16 +7,25 @@ from typing import Any
 
 from fitr.data.arguments import as_list, make_request
 from fitr.data.request import Request, check_outcome_names
-from fitr.data.survival import arguments, is_survival, names_in
+from fitr.data.survival import CAUSE_ARGUMENTS, arguments, cause_keywords, is_survival, names_in
 from fitr.formula.parsing import Atom, Formula, quote
 from fitr.frames import Table
 
 Columns = Mapping[str, Sequence[str]]
 
 
-def censored_atom(name: str, time: Sequence[str], event: Sequence[str]) -> Atom:
-    """Return a censored outcome that is made of these columns."""
-    node = ast.Call(ast.Name("Surv"), [_made_of(time), _made_of(event)], [])
+def times_atom(name: str, columns: Sequence[str], table: Table) -> Atom:
+    """Return the outcome of R's `times`, in which factors' levels are `cause` and `censored`."""
+    time, event, *factors = columns
+    levels = (table[factor].values.categories for factor in factors)
+    causes = cause_keywords(dict(zip(CAUSE_ARGUMENTS, levels, strict=False)))
+    return _censored_atom(name, [time], [event], causes)
+
+
+def _censored_atom(
+    name: str, time: Sequence[str], event: Sequence[str], causes: Sequence[ast.keyword] = ()
+) -> Atom:
+    node = ast.Call(ast.Name("Surv"), [_made_of(time), _made_of(event)], list(causes))
     return Atom(name, node, tuple(dict.fromkeys([*time, *event])))
 
 
@@ -49,7 +58,7 @@ def by_source(request: Request, sources: Columns, covariates: Sequence[str]) -> 
     def traced(atom: Atom) -> Atom:
         if is_survival(atom):
             time, event = (behind(sorted(names_in(part))) for part in arguments(atom))
-            return censored_atom(atom.name, time, event)
+            return _censored_atom(atom.name, time, event)
         return replace(atom, columns=tuple(behind(atom.columns)))
 
     treatment = behind([request.treatment])

@@ -13,8 +13,12 @@ check_columns <- function(designs, frames, data, table, resolved, counts) {
   }))
   for (name in names(resolved$times)) {
     event <- resolved$times[[name]][2]
-    check_event_code(table[[event]], resolved$columns[[event]], name)
-    check_events(table[[event]], name, designs, data, resolved$sources[[name]])
+    source <- resolved$sources[[name]]
+    check_events(table[[event]], name, designs, data, source)
+    if (length(resolved$times[[name]]) == 2) {
+      check_event_code(table[[event]], resolved$columns[[event]], name)
+      by_design <- c(by_design, check_condition(table[[event]], name, data, source))
+    }
   }
   omega <- if (is.list(resolved$omega)) Filter(is.character, resolved$omega)
   numbers <- column_names(c(roles[c("secondary", "weights", "cost", "baseline")], omega))
@@ -39,10 +43,25 @@ check_design <- function(design, frame, data, roles) {
   )
 }
 
+# An event such as status == 1, of which Python sees only the result.
+check_condition <- function(event, outcome, data, source) {
+  code <- source$parts[[2]]
+  name <- setdiff(intersect(all.vars(code), names(data)), all.vars(source$parts[[1]]))
+  status <- own_columns(data, name, is.atomic)
+  if (is.call(code) && length(status) == 1 && all(event %in% c(0, 1, NA))) {
+    call_python(
+      "misreads.events",
+      outcome = outcome, time = deparse1(source$parts[[1]]), data = status, event = I(event == 1),
+      is_named = is_call_of(code, "==")
+    )
+  }
+}
+
 # A Surv object does not tell which columns it was made of, so its status is sought by value.
 check_events <- function(event, outcome, designs, data, source) {
-  is_object <- !is_survival(source$code) && is.numeric(event)
-  if (!is_object || min(tabulate(event + 1, 2)) < 8) { # a rare event can coincide with a rare level
+  is_object <- !is_survival(source$code) || is_call_of(source$parts[[2]], "[")
+  counts <- if (is_object) table(event)
+  if (sum(counts >= 8) < 2) { # a rare event can coincide with a rare level
     return(NULL)
   }
   covariates <- unlist(lapply(designs, function(design) {
@@ -51,8 +70,8 @@ check_events <- function(event, outcome, designs, data, source) {
   columns <- own_columns(data, covariates, is.atomic)
   for (name in names(columns)) {
     known <- !is.na(columns[[name]]) & !is.na(event)
-    by_status <- lapply(split(columns[[name]][known], event[known]), unique)
-    if (identical(unname(lengths(by_status)), c(1L, 1L)) && by_status[[1]] != by_status[[2]]) {
+    by_status <- lapply(split(columns[[name]][known], event[known], drop = TRUE), unique)
+    if (all(lengths(by_status) == 1) && length(unique(by_status)) > 1) {
       input_error(
         "The covariate '", name, "' is a copy of the status of '", outcome, "'. Leave it out: ",
         "covariates are what is known before treatment."

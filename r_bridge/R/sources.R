@@ -57,7 +57,7 @@ with_computed <- function(table, sources, data) {
       columns <- input_columns(source$inputs, data)
       value <- as_input_error(eval_outcome(source$code, columns, source$env))
       label <- code_label(source$code)
-      if (is_times(value) != (length(source$columns) == 2)) {
+      if (is_times(value) != (length(source$columns) > 1)) {
         input_error(label, " must be a censored time for new patients if it was in the fit.")
       }
       parts <- if (is_times(value)) in_units(value, source$units) else list(value)

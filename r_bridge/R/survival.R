@@ -1,46 +1,84 @@
 # A censored time goes to Python as two columns, its `times`. Of a call of Surv(), the arguments are
 # evaluated and the function is not: it would turn a third event code into NA, and those patients
-# would be dropped.
+# would be dropped. `cause` and `censored` follow as further columns: factors with those levels.
 
 is_survival <- function(x) is_call_of(x, "Surv")
 
 is_times <- function(x) inherits(x, "fitr_times")
 
-# `parts` has the code of the time and of the event.
-new_times <- function(time, event, parts) {
+# `parts` has the code of the time and of the event. `causes` has `cause`, and perhaps `censored`.
+new_times <- function(time, event, parts, causes = list()) {
+  if (length(causes) > 0 && inherits(event, "haven_labelled")) {
+    causes <- lapply(causes, label_text, event)
+    event <- factor(label_text(event), unique(label_text(sort(plain_column(event)), event)))
+    parts[[2]] <- call("as_factor", parts[[2]])
+  }
+  causes <- lapply(unname(causes), function(values) unique(as.character(values)))
+  parts <- c(parts, lapply(causes, function(levels) call("factor", parts[[2]], levels)))
+  factors <- lapply(causes, function(levels) factor(event, levels))
   labels <- vapply(parts, function(x) code_label(if (is.name(x)) x else call("I", x)), "")
-  columns <- stats::setNames(list(time, event), labels)
+  columns <- stats::setNames(c(list(time, event), factors), labels)
   structure(as_frame(columns, length(time)), class = c("fitr_times", "data.frame"), parts = parts)
 }
 
 # `evaluate` gives the value of an argument.
 times_of_call <- function(call, evaluate) {
   label <- code_label(call)
-  signature <- function(time, time2, event, type, origin) NULL
+  signature <- function(time, time2, event, type, origin, cause, censored) NULL
   given <- as.list(match.call(signature, call))[-1]
-  if (!is.null(given[["type"]])) check_type(evaluate(given[["type"]]), label)
+  type <- if (is.null(given[["type"]])) "right" else check_type(evaluate(given[["type"]]), label)
   events <- given[intersect(c("time2", "event"), names(given))]
   if (length(events) == 2) check_type("counting", label)
   if (is.null(given[["time"]])) input_error(label, " needs times, as in Surv(time, event).")
+  causes <- read_causes(given, evaluate, label)
   parts <- list(given[["time"]], if (length(events) == 1) events[[1]] else TRUE)
   if (!is.null(given[["origin"]])) parts[[1]] <- call("-", parts[[1]], given[["origin"]])
   time <- evaluate(parts[[1]])
+  if (inherits(time, "Surv") && length(events) == 0) {
+    return(times_of_object(time, code_label(parts[[1]]), causes))
+  }
   event <- if (length(events) == 1) evaluate(parts[[2]]) else rep(TRUE, NROW(time))
   if (!is.atomic(time) || !is.atomic(event) || length(time) != length(event)) {
     input_error("The time and the event of ", label, " must each have one value for each row.")
   }
-  if (is.factor(event)) {
-    input_error(
-      "The event of ", label, " is a factor, with the labels ", quoted(utils::head(levels(event))),
-      ". Say which is the event, as in ", deparse1(call("==", parts[[2]], rev(levels(event))[1])),
-      ". Competing risks are not supported."
-    )
+  if (type != "right" && !is.factor(event)) { # whose first level is censored, as in survival
+    event <- factor(plain_column(event))
+    parts[[2]] <- call("factor", parts[[2]])
+  }
+  if (is.factor(event) && length(causes) == 0) {
+    refuse_states(label, levels(event), paste0(deparse1(parts[[1]]), ", ", deparse1(parts[[2]])))
   }
   if (inherits(time, "difftime")) parts[[1]] <- call("as.numeric", parts[[1]])
-  new_times(time, event, parts)
+  new_times(time, event, parts, causes)
 }
 
-times_of_object <- function(x, label) {
+read_causes <- function(given, evaluate, label) {
+  causes <- lapply(given[intersect(c("cause", "censored"), names(given))], evaluate)
+  causes <- Filter(Negate(is.null), causes)
+  for (values in causes) {
+    if (!is.atomic(values) || length(values) == 0 || anyNA(values)) {
+      input_error(
+        "In ", label, ", `cause` and `censored` each take one or more values of the status, as in ",
+        "Surv(time, status, cause = 1)."
+      )
+    }
+  }
+  if (identical(names(causes), "censored")) {
+    input_error(label, " does not say which status is the event. Name it in `cause`.")
+  }
+  causes
+}
+
+# survival would follow every state at once, but a rule is learned for one outcome.
+refuse_states <- function(label, states, arguments) {
+  input_error(
+    "The status of ", label, " has the labels ", quoted(utils::head(states, 30)), ". Say which is ",
+    "the event, as in Surv(", arguments, ", cause = ...). The first level is a censored time, ",
+    "unless `censored` names another, and the other levels are competing risks."
+  )
+}
+
+times_of_object <- function(x, label, causes = list()) {
   check_type(attr(x, "type"), label)
   values <- unclass(x)
   unknown <- sum(is.na(values[, 2]) & !is.na(values[, 1]))
@@ -52,7 +90,13 @@ times_of_object <- function(x, label) {
     ))
   }
   parts <- lapply(c("time", "status"), function(part) bquote(.(as.name(label))[, .(part)]))
-  new_times(unname(values[, 1]), unname(values[, 2]), parts)
+  status <- unname(values[, 2])
+  if (!is.null(states <- attr(x, "states"))) {
+    if (length(causes) == 0) refuse_states(label, states, label)
+    none <- c(setdiff(attr(x, "inputAttributes")$event$levels, states), "censored")[1]
+    status <- factor(status, 0:length(states), c(unused_name(none, states), states))
+  }
+  new_times(unname(values[, 1]), status, parts, causes)
 }
 
 SURVIVAL_TYPES <- c(
@@ -61,20 +105,21 @@ SURVIVAL_TYPES <- c(
   left = "Left censoring is",
   interval = "Interval censoring is",
   interval2 = "Interval censoring is",
-  mstate = "Multi-state outcomes and competing risks are",
-  mright = "Multi-state outcomes and competing risks are",
-  mcounting = "Multi-state outcomes and competing risks are"
+  mstate = NA,
+  mright = NA,
+  mcounting = "Start-stop rows and late entry are"
 )
 
 check_type <- function(type, label) {
   type <- one_of(type, names(SURVIVAL_TYPES), "type")
-  if (type != "right") {
+  if (!is.na(SURVIVAL_TYPES[[type]])) {
     input_error(
       label, " is of type \"", type, "\". ", SURVIVAL_TYPES[[type]], " not supported. Give each ",
-      "patient one row, with the time from treatment to one kind of event or to the last ",
+      "patient one row, with the time from treatment to the first event or to the last ",
       "contact: Surv(time, event)."
     )
   }
+  type
 }
 
 # Python sees only the `used` rows, and would take a column of ones there for events.
@@ -87,7 +132,7 @@ check_event_code <- function(used, all, name) {
   }
 }
 
-# The two columns, with a difftime as a number of the `units` that it had in the fit.
+# The columns, with a difftime as a number of the `units` that it had in the fit.
 in_units <- function(times, units) {
   columns <- as.list(times)
   if (inherits(columns[[1]], "difftime")) {
@@ -113,4 +158,8 @@ times_or_value <- function(value, name, data, env) {
 
 # Stands in for Surv() in a model frame, where it shows which rows have the outcome. Saved fits
 # hold a copy, so it uses nothing of this package.
-survival_columns <- function(..., type) data.matrix(data.frame(..., check.names = FALSE))
+survival_columns <- function(..., type, cause, censored) {
+  columns <- lapply(list(...), unclass)
+  codes <- function(x) if (is.character(x)) match(x, x, incomparables = NA) else x
+  do.call(cbind, lapply(columns, codes))
+}

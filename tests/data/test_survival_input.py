@@ -47,7 +47,8 @@ def assert_follows(outcome, time, event):
         (SURV, lambda status: (status == 1).astype("boolean")),
         (SURV, lambda status: status + 1.0),
         (SURV, lambda status: status.astype("category")),
-        ("Surv(time, status == 2)", lambda status: np.where(status, 2, ROWS % 2)),
+        ("Surv(time, status == 2)", lambda status: 2 * status),
+        ("Surv(time, status, cause=2, censored=[0, 1])", lambda s: np.where(s, 2, ROWS % 2)),
         ("Surv(time, status > 0)", lambda status: status * (1 + ROWS % 2)),
         ("Surv(time, status == 'dead')", lambda status: np.where(status, "dead", "alive")),
         ("Surv(event=1 - status, time=time, type='right')", lambda status: 1 - status),
@@ -103,7 +104,7 @@ def test_arrays_give_the_same_outcomes(data):
 @pytest.mark.parametrize(
     ("columns", "arguments", "message"),
     [
-        ({"status": ROWS % 3}, {}, "values 0, 1, 2.*competing risks.*status > 0"),
+        ({"status": ROWS % 3}, {}, "values 0, 1, 2.*competing risks.*status != 0"),
         ({"status": 9 * (ROWS % 2)}, {}, "values 0, 9.*status == 9"),
         ({"status": ["alive", "dead"] * 60}, {}, "labels 'alive', 'dead'.*status == 'dead'"),
         ({"status": 0}, {}, "no events up to the horizon"),

@@ -42,6 +42,12 @@ def _chart(evaluation: Evaluation, curves: pd.DataFrame) -> Chart:
     study = evaluation.study
     arms, marks = study.coding.single_treatments, []
     lines = _RULES | {evaluation.name: _RULES["fitted"]}
+    outcome = study.outcome(curves["outcome"].iloc[0])
+    assert isinstance(outcome, TimeToEvent)
+    percent, axis = 100 * curves["survival"], Axis("Without the event (%)", (0, 101))
+    if outcome.cause:  # one less the risk would pass for survival
+        percent = 100 - percent
+        axis = Axis(one_line(f"Risk of {outcome.cause} (%)"), (0, max(1, 1.05 * percent.max())))
     for policy, curve in curves.groupby("policy", sort=False):
         style: dict[str, Any]
         if (name := str(policy)) in arms:
@@ -53,12 +59,12 @@ def _chart(evaluation: Evaluation, curves: pd.DataFrame) -> Chart:
         else:
             style = {"colour": BLACK, "dash": lines[name][0], "width": lines[name][1]}
         label, every = folded(policy_words(study.coding, name)), max(len(curve) // _MARKERS, 1)
-        percent = 100 * curve["survival"]
-        marks.append(Mark("steps", curve["time"], percent, every, label=label, **style))
+        heights = percent[curve.index]
+        marks.append(Mark("steps", curve["time"], heights, every, label=label, **style))
     return Chart(
-        one_line(f"{curves['outcome'].iloc[0]} under each policy{on_whom(evaluation)}"),
+        one_line(f"{outcome.name} under each policy{on_whom(evaluation)}"),
         Axis("Time", (0, curves["time"].max())),
-        Axis("Without the event (%)", (0, 101)),
+        axis,
         marks,
         legend_side="beside",
         inches=(7.6, 4.8),

@@ -56,7 +56,7 @@ test_that("other kinds of censoring are refused by name, and no status is lost s
   Surv <- survival::Surv
   kinds <- with(trial, list(
     "Start-stop" = Surv(time / 2, time, dead), "Left cens" = Surv(time, dead, type = "left"),
-    "Interval cens" = Surv(time, time + 1, type = "interval2"), "Multi-state" = Surv(time, site)
+    "Interval cens" = Surv(time, time + 1, type = "interval2"), "Say which" = Surv(time, site)
   ))
   expect_refusal(read(Surv(time, factor(dead)) ~ age), "Say which is the event")
   expect_refusal(read(Surv(time, dead + 1) ~ age, subset = dead == 0), "all are censored")
