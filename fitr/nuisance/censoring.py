@@ -18,14 +18,14 @@ import numpy as np
 
 from fitr.arrays import Floats, Ints
 from fitr.nuisance.folds import Fold
-from fitr.nuisance.models.hazard import Exits, Hazard, fit_hazard
+from fitr.nuisance.models.hazard import Exits, Hazard, fit_hazard, has_covariates
 from fitr.nuisance.positivity import Positivity, rarity, weight_cap
 from fitr.outcomes.outcome import Outcome
 from fitr.outcomes.survival import TimeToEvent
 from fitr.sample import Sample
 
 _STRETCHES = 40
-_BLOCK_ROWS = 10_000
+_BLOCK_CELLS, _EXACT_CELLS = 800_000, 10_000_000  # patients times bins
 
 
 class Block(NamedTuple):
@@ -48,9 +48,15 @@ class PatientCurves:
         outcome = sample.outcome
         assert isinstance(outcome, TimeToEvent)
         self._sample, self._known = sample, ~np.isnan(outcome.time)
+        # With no covariates there is nothing to overfit, and the means are then exactly Kaplan and
+        # Meier's or Aalen and Johansen's.
+        is_bare = not has_covariates(sample)
+        if is_bare:
+            folds = [(np.arange(len(sample)),) * 2]
         self._folds = [tuple(rows[self._known[rows]] for rows in fold) for fold in folds]
         self.cap = weight_cap(int(outcome.censored.sum()))
-        time, ends = _grouped(outcome)
+        is_exact = is_bare and len(sample) * len(np.unique(outcome.time)) <= _EXACT_CELLS
+        time, ends = _as_recorded(outcome) if is_exact else _grouped(outcome)
         self.times = ends if extra_times is None else np.union1d(ends, extra_times)
         bins = len(self.times)
         last = np.minimum(np.searchsorted(self.times, time), bins - 1)
@@ -63,12 +69,12 @@ class PatientCurves:
         self._losses = Exits(last - (outcome.failed | preempted), outcome.censored, bins)
 
     def __iter__(self) -> Iterator[Block]:
-        for train, test in self._folds:
+        for train, test in (fold for fold in self._folds if len(fold[1])):
             training = self._sample.take(train)
             causes = [fit_hazard(training, exits.take(train)) for exits in self._causes]
             loss = fit_hazard(training, self._losses.take(train))
-            for start in range(0, len(test), _BLOCK_ROWS):
-                yield self._block(test[start : start + _BLOCK_ROWS], train, causes, loss)
+            for rows in np.array_split(test, 1 + len(test) * len(self.times) // _BLOCK_CELLS):
+                yield self._block(rows, train, causes, loss)
 
     def _block(self, rows: Ints, train: Ints, causes: list[Hazard], loss: Hazard) -> Block:
         patients = self._sample.take(rows)
@@ -148,6 +154,12 @@ def without_censoring(sample: Sample, folds: list[Fold]) -> tuple[Outcome, Posit
     if np.nanvar(values - surplus) < np.nanvar(values):
         outcome = replace(outcome, surplus_noise=surplus)
     return outcome, Positivity(curves.cap, clipped, unsupported / float(sample.weights.sum()))
+
+
+def _as_recorded(outcome: TimeToEvent) -> tuple[Floats, Floats]:
+    """Return the times, and the end of a bin at each."""
+    time = np.nan_to_num(outcome.time, nan=np.inf)
+    return time, np.union1d(time[time < outcome.horizon], outcome.horizon)
 
 
 def _grouped(outcome: TimeToEvent) -> tuple[Floats, Floats]:

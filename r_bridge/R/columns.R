@@ -34,13 +34,6 @@ plain_column <- function(x) {
   if (inherits(x, "haven_labelled")) as.vector(unclass(x)) else x
 }
 
-# The text of each value: the label that it has in the column `of`, or else itself.
-label_text <- function(x, of = x) {
-  labels <- attr(of, "labels", exact = TRUE)
-  place <- match(plain_column(x), labels)
-  replace(as.character(plain_column(x)), !is.na(place), names(labels)[place[!is.na(place)]])
-}
-
 # x[rows] with its class and labels, whether or not the package that defines them is loaded.
 take <- function(x, rows) {
   kept <- attributes(x)

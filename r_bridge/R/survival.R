@@ -8,14 +8,9 @@ is_times <- function(x) inherits(x, "fitr_times")
 
 # `parts` has the code of the time and of the event. `causes` has `cause`, and perhaps `censored`.
 new_times <- function(time, event, parts, causes = list()) {
-  if (length(causes) > 0 && inherits(event, "haven_labelled")) {
-    causes <- lapply(causes, label_text, event)
-    event <- factor(label_text(event), unique(label_text(sort(plain_column(event)), event)))
-    parts[[2]] <- call("as_factor", parts[[2]])
-  }
   causes <- lapply(unname(causes), function(values) unique(as.character(values)))
   parts <- c(parts, lapply(causes, function(levels) call("factor", parts[[2]], levels)))
-  factors <- lapply(causes, function(levels) factor(event, levels))
+  factors <- lapply(causes, function(levels) factor(plain_column(event), levels))
   labels <- vapply(parts, function(x) code_label(if (is.name(x)) x else call("I", x)), "")
   columns <- stats::setNames(c(list(time, event), factors), labels)
   structure(as_frame(columns, length(time)), class = c("fitr_times", "data.frame"), parts = parts)

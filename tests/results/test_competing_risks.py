@@ -51,16 +51,15 @@ def aalen_johansen(time, status, grid, weights=None):
 
 @settings(max_examples=6, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 10**6), n_arms=st.integers(2, 4))
-def test_fitted_to_the_same_patients_without_covariates_it_is_aalen_johansen(seed, n_arms):
+def test_without_covariates_it_is_aalen_johansen(seed, n_arms):
     rng, rows = np.random.default_rng(seed), np.arange(240)
     arm, time = rows % n_arms, 1.0 * rng.integers(0, 9, 240)  # ties of every kind, and zeros
     status, counts = rng.integers(0, 3, 240), 1.0 * rng.integers(1, 4, 240)
-    sample = sample_of(arm, propensity=np.full((240, n_arms), 1 / n_arms), weights=counts)
+    shares = np.full((240, n_arms), 1 / n_arms)
+    sample = sample_of(arm, propensity=shares, weights=counts, x=np.empty((240, 0)))
     for estimand, kind in ESTIMANDS.items():
         outcome = kind.of("y", time, status == 1, 5.0, competing=status == 2)
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(hazard, "_POOLED_PATIENTS", 1e-12)
-            done, _ = censoring.without_censoring(sample.with_outcome(outcome), [(rows, rows)])
+        done = pseudo_outcomes(sample.with_outcome(outcome), 0).sample.outcome
         for own in arm == np.arange(n_arms)[:, None]:
             curve = aalen_johansen(time[own], status[own], range(6), counts[own])
             expected = curve[:5].sum() if estimand == "rmst" else curve[5]
@@ -200,8 +199,7 @@ def test_two_causes_with_three_arms_weights_and_clusters():
     for arm, own in data.groupby("arm"):
         for name, status in ((CAUSE, own["status"]), (other, (3 - own["status"]) % 3)):
             expected = aalen_johansen(own["time"], status, 2, own["w"])
-            row = values.loc[name, f"all_{arm}"]
-            assert abs(row["estimate"] - expected) < 0.15 * row["std_err"]
+            assert values.loc[(name, f"all_{arm}"), "estimate"] == pytest.approx(expected)
 
     res = fitr.fit(f"{CAUSE} ~ x", data[:450], cv=3, repeats=1, lam=0.1, mu=0, **shared)
     text = " ".join(res.summary().as_text().split())
@@ -215,4 +213,4 @@ def test_two_causes_with_three_arms_weights_and_clusters():
     axes = check.plot_survival()
     assert axes.get_ylabel() == "Risk of cause 1 (%)"
     ends = sorted(line.get_ydata()[-1] for line in axes.get_lines())
-    assert_allclose(ends, sorted(100 - 100 * values.loc[CAUSE, "estimate"]), atol=0.5)
+    assert_allclose(ends, sorted(100 - 100 * values.loc[CAUSE, "estimate"]), atol=0.2)

@@ -14,6 +14,7 @@ import numpy as np
 from fitr.arrays import Bools, Floats, Ints
 from fitr.nuisance.folds import random_rows
 from fitr.nuisance.models.automatic import MOST_ROWS, Regression, TermMeans
+from fitr.nuisance.models.columns import new_columns
 from fitr.nuisance.models.families import Family
 from fitr.sample import Sample
 
@@ -59,17 +60,24 @@ def fit_hazard(sample: Sample, exits: Exits) -> Hazard:
     ratio = np.ones(len(sample)) if ratios is None else sample.received(ratios.predict(sample))
     weights = sample.weights / sample.weights.mean()
     own, at_risk = _RiskSets(exits, sample.arm, sample.n_arms, weights).baseline(ratio)
+    if not has_covariates(sample):
+        return Hazard(own)
     pooled, _ = _RiskSets(exits, 0 * sample.arm, 1, weights).baseline(ratio)
     borrowed = _POOLED_PATIENTS * np.median(ratio)
     baseline = (at_risk * own + borrowed * pooled) / (at_risk + borrowed)
     return Hazard(baseline, ratios, (ratio.min(), ratio.max()))
 
 
+def has_covariates(sample: Sample) -> bool:
+    """Tell whether a model has anything but the arm to go by."""
+    return bool(sample.x.shape[1] or len(new_columns(sample)))
+
+
 def _fit_ratios(sample: Sample, exits: Exits) -> TermMeans | None:
     rows = np.flatnonzero(exits.last >= 0)
     rows = rows[random_rows(len(rows), MOST_ROWS, seed=0)]
     sample, exits = sample.take(rows), exits.take(rows)
-    if exits.event.sum() < _FEWEST_EVENTS:
+    if exits.event.sum() < _FEWEST_EVENTS or not has_covariates(sample):
         return None
     risk_sets = _RiskSets(exits, sample.arm, sample.n_arms, sample.weights / sample.weights.mean())
     family, regression = (

@@ -22,7 +22,7 @@ test_that("without covariates each arm's value is the Aalen-Johansen estimate", 
     ))
     values <- values[c(3, 2, 6, 5), ]
     expected <- if (estimand == "rmst") 3000 - lost else 1 - c(at$pstate[, 2:3])
-    expect_lt(max(abs(values$estimate - expected) / values$std_err), 0.15)
+    expect_equal(values$estimate, unname(expected), tolerance = 1e-10)
     if (estimand == "survival") expect_equal(values$std_err, c(at$std.err[, 2:3]), tolerance = 0.05)
   }
 })
@@ -36,8 +36,8 @@ test_that("every way to name a cause gives the same numbers, also for new patien
   expected <- numbers(timed(Surv(time, status, cause = 2) ~ age))
   wanted <- "death"
   for (formula in c(
-    Surv(os, cause = wanted) ~ age, Surv(time, coded, cause = 3) ~ age,
-    Surv(time, status + 1, type = "mstate", cause = 3) ~ age,
+    Surv(os, cause = wanted) ~ age, Surv(time, coded, cause = 3, censored = 1) ~ age,
+    Surv(time, status, type = "mstate", cause = 2) ~ age,
     Surv(time, as.character(state), cause = "death", censored = "censored") ~ age
   )) {
     expect_equal(numbers(expect_no_warning(timed(formula, pbc))), expected)
