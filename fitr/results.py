@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from fitr.analysis.analysis import Analysis
-from fitr.cate.function import CateFunction
-from fitr.evaluation.heterogeneity import HeterogeneityTest
-from fitr.learn.cates import cate_functions
 from fitr.messages.arguments import checked_methods
-from fitr.report.plots.methods import Plots
 from fitr.report.tables import fit as fit_tables
-from fitr.report.tables import who_gains
 from fitr.report.tables.values import gain_frame, value_frame
+from fitr.report.who_gains import WhoGains
 from fitr.rules.rule import Rule
 
 if TYPE_CHECKING:
@@ -23,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @checked_methods
-class FITRResults(Plots):
+class FITRResults(WhoGains):
     """A fitted treatment rule, with its inference. `fitr.fit` and `FITR.fit` return one.
 
     Standard errors and values need resampling, which runs when they are first asked for and is
@@ -225,129 +220,6 @@ class FITRResults(Plots):
         """
         evaluation = self._analysis.evaluation(data, propensity)
         return gain_frame(evaluation, evaluation.policies.items(), estimator, alpha)
-
-    def effects(self, data: Any = None) -> pd.DataFrame:
-        """Estimate each patient's effect against the control, on every outcome.
-
-        Parameters
-        ----------
-        data : DataFrame, optional
-            The covariates, as in `predict`.
-
-        Returns
-        -------
-        DataFrame
-            On the index of `data`, with a column for each outcome; with three or more arms, for
-            each (outcome, arm). An effect is the mean under the arm less that under the control,
-            on the outcome's own scale and sign, before any cost. Effects are shrunk toward their
-            average, and are not held out: use `subgroups` for estimates with intervals.
-        """
-        return who_gains.effect_frame(self._analysis, self._cate_functions, data)
-
-    @cached_property
-    def _cate_functions(self) -> dict[str, CateFunction]:
-        return cate_functions(self._analysis.study.sample, self._analysis.fit)
-
-    def subgroups(
-        self, by: Any = None, *, alpha: float = 0.05, data: Any = None, propensity: Any = None
-    ) -> pd.DataFrame:
-        """Estimate the effect on every outcome within groups of patients, held out.
-
-        Parameters
-        ----------
-        by : str or array_like, optional
-            A baseline column of the data, which need not be in the formula, or one value for each
-            of its rows. Missing values form a group. Default: the arm that each patient is
-            recommended by a rule that did not see them.
-        alpha : float, default 0.05
-            One minus the level of the intervals.
-        data, propensity
-            New patients on whom to judge the final rule, as in `value`. `by` then refers to them.
-
-        Returns
-        -------
-        DataFrame
-            Columns group, n, outcome, arm, estimate, std_err, ci_lower and ci_upper. The estimate
-            is the group's mean under `arm` less that under the control, by AIPW, on the outcome's
-            own scale and not net of `cost`. It is NaN, with a warning, if either arm has fewer than
-            three of the group's patients. With fewer than ten events, the interval includes 0.
-        """
-        return who_gains.subgroup_frame(self._analysis.evaluation(data, propensity), by, alpha)
-
-    def benefit_curve(
-        self, data: Any = None, *, alpha: float = 0.05, propensity: Any = None
-    ) -> pd.DataFrame:
-        """Estimate the gain over the control if only the highest-scoring share were treated.
-
-        Patients with equal scores draw lots. With three or more arms, a treated patient gets the
-        arm, other than the control, on which they score highest.
-
-        Parameters
-        ----------
-        data, alpha, propensity
-            As in `value`.
-
-        Returns
-        -------
-        DataFrame
-            Columns share (0 to 1 in steps of 0.05, and the budget), outcome, estimate, std_err,
-            ci_lower, ci_upper and lottery, which is the gain from treating that share at random
-            with the best arm. Gains are per patient of the whole population, by AIPW, on each
-            outcome's own scale and not net of `cost`. Thin data are treated as in `subgroups`.
-        """
-        return who_gains.curve_frame(self._analysis.evaluation(data, propensity), alpha)
-
-    def qini(
-        self, data: Any = None, *, alpha: float = 0.05, propensity: Any = None
-    ) -> pd.DataFrame:
-        """Estimate the area between the benefit curve and the lottery: does the ranking help?
-
-        Parameters
-        ----------
-        data, alpha, propensity
-            As in `value`.
-
-        Returns
-        -------
-        DataFrame
-            Columns outcome, estimate, std_err, ci_lower, ci_upper and a two-sided p_value. On an
-            outcome that is minimised, a negative area favours the ranking.
-        """
-        return who_gains.qini_frame(self._analysis.evaluation(data, propensity), alpha)
-
-    def validate(self, by: Any, *, alpha: float = 0.05) -> pd.DataFrame:
-        """Estimate the gain at each site of a rule that was learned at the other sites.
-
-        Parameters
-        ----------
-        by : str or array_like
-            The site, trial or period: a baseline column with 2 to 50 levels, as in `subgroups`.
-        alpha : float, default 0.05
-            One minus the level of the intervals.
-
-        Returns
-        -------
-        DataFrame
-            Columns group and n, then those of `gain` but for p_value. The last group, "pooled", is
-            the gain over all patients, with an interval that allows for differences between sites.
-            A site with fewer than three patients in an arm has NaN, but counts in the pooled gain.
-        """
-        return who_gains.validation_frame(self._analysis, by, alpha)
-
-    def test_heterogeneity(self) -> HeterogeneityTest:
-        """Test whether the effect on the primary outcome varies with the covariates at all.
-
-        The null hypothesis is that each arm's mean differs from the control's by one amount for all
-        patients. One odds ratio for all is not that, if their risks differ. An effect can vary
-        without changing which arm is best: `gain` tests whether personalising helps.
-
-        Returns
-        -------
-        HeterogeneityTest
-            With the attributes ``statistic`` (the log of a Bayes factor) and ``pvalue``. Both are
-            NaN, with a warning, where the data are too thin.
-        """
-        return who_gains.heterogeneity_test(self._analysis.held_out)
 
     def agreement(self, data: Any = None) -> pd.Series:
         """Return the share of patients on whom this rule and each secondary rule agree.

@@ -26,6 +26,7 @@ class Problem:
     cost: float = 0.0
     randomized: bool = True  # 1:1
     by_arm: bool = False  # whether LightGBM fits each arm apart
+    untreated: Floats | None = None  # each new patient's true mean under the control
 
     @property
     def matrices(self) -> tuple[Floats, Floats]:
@@ -47,12 +48,17 @@ def _effect(truth: pd.DataFrame) -> Floats:
     return ((truth["mu1"] - truth["mu0"]) / truth["y"].std()).to_numpy()
 
 
+def _untreated(truth: pd.DataFrame) -> Floats:
+    return (truth["mu0"] / truth["y"].std()).to_numpy()
+
+
 def confounded(folder: Path, setting: int) -> Problem:
     """As published. Treatment costs the median effect, so that half the patients are worth it."""
     x, truths = _acic(folder)
     truth = truths[setting]
     y, effect = (truth["y"] / truth["y"].std()).to_numpy(), _effect(truth)
-    return Problem(x, truth["z"].to_numpy(), y, x, effect, float(np.median(effect)), False)
+    cost, arm = float(np.median(effect)), truth["z"].to_numpy()
+    return Problem(x, arm, y, x, effect, cost, False, untreated=_untreated(truth))
 
 
 def randomized(folder: Path, setting: int) -> Problem:
@@ -66,8 +72,9 @@ def randomized(folder: Path, setting: int) -> Problem:
     seen, new = np.split(order, [_TRIAL_SIZE])
     x = _numbers(x)
     x = x.loc[:, x.iloc[seen].nunique() > 1]
-    cost = float(np.median(effect))
-    return Problem(x.iloc[seen], arm[seen], y[seen], x.iloc[new], effect[new], cost)
+    cost, untreated = float(np.median(effect)), _untreated(truth)[new]
+    known = x.iloc[seen], arm[seen], y[seen]
+    return Problem(*known, x.iloc[new], effect[new], cost, untreated=untreated)
 
 
 def campaign(size: int, folder: Path, split: int) -> Problem:

@@ -77,6 +77,11 @@ class Planted:
     effect: Floats  # on y, for each row of the population
     about: dict[str, str]
 
+    @property
+    def unit(self) -> float:
+        """The standard deviation of y in the cohort."""
+        return float(_load(COHORTS[self.about["cohort"]])[1][:, 0].std())
+
     def regret(self, treat: Floats, budget: float | None = None) -> float:
         """The best rule's value minus this one's. A rule that overspends draws patients by lot."""
         gains, achieved = np.maximum(self.effect, 0), np.mean(treat * self.effect)

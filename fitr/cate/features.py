@@ -1,7 +1,7 @@
 """The features of which the CATE model builds an effect, on the training rows."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -75,6 +75,12 @@ class Features:
         average, lines, others = np.split(coef, [1, 1 + len(self.lines)], axis=1)
         values = average + (lines * self.stretch) @ self.lines * self.scale + others @ self.others
         return values + np.tensordot(spans, self.spanning, 1) if len(spans) else values
+
+    def values_at(self, coefs: Floats, rows: Ints) -> Floats:
+        """Return `values` for each row of `coefs`, but only of these patients."""
+        parts = ("lines", "scale", "others", "spanning")
+        taken = replace(self, **{name: getattr(self, name)[..., rows] for name in parts})
+        return np.array([taken.values(coef) for coef in coefs])
 
     def by_covariate(self, mean: Floats, variance: Floats) -> Floats:
         """Return the expected squares of each covariate's coefficients: its line, its curves."""

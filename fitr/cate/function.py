@@ -2,20 +2,22 @@
 
 The CATE model speaks only of its training rows. A smooth function is drawn through what it says
 beside any boosted trees. In a large study their sum is then corrected by whatever the unbiased
-rewards show it to have missed.
+rewards show it to have missed. The posterior's deviations are drawn through in the same way.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitr.arrays import Floats
+from fitr.arrays import Floats, Ints
+from fitr.cate.doubt import Doubt, nearest_line, remainder
 from fitr.cate.model import CatePosterior
+from fitr.cate.prognosis import possible_means
 from fitr.core.bayes.ridge import averaged_ridge
-from fitr.core.contrasts import against_control, evenly
+from fitr.core.contrasts import against_control, by_arm, evenly
 from fitr.core.fences import Fences
 from fitr.core.scaling import Covariates, least_relevance, standardized_lines
 from fitr.nuisance.folds import random_rows
@@ -59,28 +61,42 @@ class CateFunction:
 
     parts: tuple[_Part, ...]
     fences: Fences
+    scales: tuple[Floats, Floats]
+    possible: tuple[float, float] = (-np.inf, np.inf)  # the least and most that a mean can be
+    doubt: Doubt | None = None
 
     @classmethod
     def zero(cls, covariates: Covariates, n_arms: int) -> CateFunction:
         """Return no effect for anyone."""
         flat = _Line(covariates.scales, np.zeros((n_arms - 1, len(covariates.lines))))
-        return cls((flat,), covariates.fences)
+        return cls((flat,), covariates.fences, covariates.scales)
 
     def __call__(self, x: Floats) -> Floats:
         """Return the (K - 1, n) effects against the control, before any cost."""
+        effects = np.atleast_2d(against_control(_total(self.parts, self.fences(x))))
+        # No two arms can be further apart than the outcome's bounds.
+        return effects / np.maximum(np.ptp(by_arm(effects), axis=0) / np.ptp(self.possible), 1.0)
+
+    def covariance(self, x: Floats, effects: Floats) -> Floats:
+        """Return that of these patients' `effects`, as (n, K - 1, K - 1) in even coordinates."""
+        if self.doubt is None:  # the outcome never varied, so nothing shows how far it could
+            return np.full((len(x), len(effects), len(effects)), np.nan)
         x = self.fences(x)
-        total = np.sum([np.atleast_2d(part(x)) for part in self.parts], axis=0)
-        return np.atleast_2d(against_control(total))
+        return self.doubt(x, standardized_lines(x, *self.scales), evenly(effects))
+
+
+def smoothed_rows(n: int, seed: int) -> Ints:
+    """Return the patients through whom a function is drawn."""
+    return random_rows(n, _MOST_SMOOTHED, seed)
 
 
 def smoothed(
-    effects: CatePosterior, rewards: Rewards, covariates: Covariates, seed: int
+    effects: CatePosterior, rewards: Rewards, covariates: Covariates, rows: Ints
 ) -> CateFunction:
-    """Draw a function through the posterior's effects on the rewards' patients."""
+    """Draw a function through the posterior's effects on these `rows` of the rewards' patients."""
     sample = replace(rewards.sample, x=covariates.x)
     relevance = effects.relevance.sum(axis=0) + least_relevance(covariates)
     stretch = covariates.scales[1] * (relevance / relevance.mean()) ** 0.25
-    rows = random_rows(len(sample), _MOST_SMOOTHED, seed)
     space = GaussianSpace(
         sample.x[rows],
         covariates.scales[0],
@@ -96,33 +112,71 @@ def smoothed(
     features = np.vstack([covariates.lines[:, rows] * freedom[:, None], space.features])
     share = sample.weights[rows] / sample.weights[rows].sum()
     smooth = evenly(effects.values) - (effects.trees.values if effects.trees else 0.0)
-    coef = _through(smooth[:, rows], features, share)
+    smoother = _Smoother(features, share)
+    coef = smoother.through(smooth[:, rows])
     line, curve = np.split(coef, [len(freedom)], axis=1)
     parts: list[_Part] = [_Line(covariates.scales, line * freedom), _curve(space, curve)]
     if effects.trees:
         parts.append(effects.trees.forest)
+    missed = np.mean(np.square(smooth[:, rows] - coef @ features))
+    fitted = coef @ features + (effects.trees.values[:, rows] if effects.trees else 0.0)
     if len(sample) >= CORRECTED_FROM:
-        parts += _Missed(replace(rewards, sample=sample), parts).corrections(covariates, space)
-    return CateFunction(tuple(parts), covariates.fences)
+        corrections = _Missed(replace(rewards, sample=sample), parts).corrections(covariates, space)
+        corrected = _total(corrections, sample.x[rows])
+        parts += corrections
+        missed, fitted = missed + np.mean(np.square(corrected)), fitted + corrected
+
+    assert effects.deviations is not None
+    deviations = smoother.through(effects.deviations.reshape(-1, len(rows)))
+    line, curve = np.split(deviations, [len(freedom)], axis=1)
+    # All the patients' average, by that of the posterior and what these rows show to be added.
+    whole = evenly(effects.values)
+    average = np.average(whole, 1, sample.weights) + (fitted - whole[:, rows]) @ share
+    doubt = Doubt(
+        line * freedom,
+        space.score(curve),
+        nearest_line(fitted, covariates.lines[:, rows]),
+        remainder(effects, rewards, average, float(missed)),
+        len(sample),
+    )
+    possible = possible_means(sample.outcome)
+    return CateFunction(tuple(parts), covariates.fences, covariates.scales, possible, doubt)
+
+
+def _total(parts: Sequence[_Part], x: Floats) -> Floats:
+    return np.sum([np.atleast_2d(part(x)) for part in parts], axis=0)
 
 
 def _curve(space: GaussianSpace, coef: Floats) -> GaussianScore:
     return space.score(coef[0] if len(coef) == 1 else coef)
 
 
-def _through(values: Floats, features: Floats, share: Floats) -> Floats:
-    """Regress by a ridge that generalised cross-validation picks. The first feature is ones."""
-    root, level, center = np.sqrt(share), values @ share, features @ share
-    values, features = (values - level[:, None]) * root, (features - center[:, None]) * root
-    axes, sizes, rows = np.linalg.svd(features, full_matrices=False)
-    along = values @ rows.T
-    kept = np.square(sizes) / (np.square(sizes) + _RIDGES[:, None])
-    errors = np.square(values - along @ rows).sum() + np.square(1 - kept) @ np.square(along).sum(0)
-    freedom = np.maximum(len(root) - 1 - kept.sum(axis=1), 1e-9)
-    ridge = _RIDGES[np.argmin(errors / np.square(freedom))]
-    coef = (along * sizes / (np.square(sizes) + ridge)) @ axes.T
-    coef[:, 0] += level - coef @ center
-    return coef
+class _Smoother:
+    """Regression by a ridge that generalised cross-validation picks. The first feature is ones."""
+
+    def __init__(self, features: Floats, share: Floats) -> None:
+        self._share, self._center = share, features @ share
+        self._features = (features - self._center[:, None]) * np.sqrt(share)
+        # The smallest ridge is far above the rounding errors of these squares.
+        wide = len(features) > len(share)
+        columns = self._features.T if wide else self._features
+        squares, axes = np.linalg.eigh(columns @ columns.T)
+        real = squares > 1e-13 * max(squares[-1], 1e-3)
+        self._squares, axes = squares[real], axes[:, real]
+        self._axes = self._features @ axes / np.sqrt(self._squares) if wide else axes
+
+    def through(self, values: Floats) -> Floats:
+        """Return the coefficients of each row of `values`."""
+        level, squares = values @ self._share, self._squares
+        values = (values - level[:, None]) * np.sqrt(self._share)
+        along = values @ self._features.T @ self._axes
+        fitted = np.square(along).sum(axis=0) / squares
+        kept = squares / (squares + _RIDGES[:, None])
+        errors = max(np.square(values).sum() - fitted.sum(), 0.0) + np.square(1 - kept) @ fitted
+        freedom = np.maximum(len(self._share) - 1 - kept.sum(axis=1), 1e-9)
+        coef = (along / (squares + _RIDGES[np.argmin(errors / np.square(freedom))])) @ self._axes.T
+        coef[:, 0] += level - coef @ self._center
+        return coef
 
 
 class _Missed:

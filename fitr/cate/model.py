@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from fitr.arrays import Floats, row_blocks
+from fitr.arrays import Floats, Ints, row_blocks
 from fitr.cate.features import Features, build_features
 from fitr.cate.posterior import Evidence, posterior
 from fitr.cate.response import Response, balanced_contrast, contrast_of
@@ -44,6 +44,9 @@ class CatePosterior:
     trust: tuple[float, ...]  # each auxiliary outcome's expected correlation with these effects
     error: float  # the standard error of the average effect, in the outcome's units
     trees: Stacked | None = None  # their part of `values`, if it is material
+    # (any, K - 1, rows), in even coordinates: their outer products add up to the covariance.
+    deviations: Floats | None = None
+    instability: float = 0.0  # the mean square by which one fold's trees differ from them all
 
 
 class CateModel:
@@ -58,8 +61,10 @@ class CateModel:
         self.contrast = contrast_of(sample)
         self._squares = np.square(self.contrast).mean(axis=0)
 
-    def fit(self, auxiliaries: Sequence[Auxiliary], curved: bool, rough: bool) -> CatePosterior:
-        """Return the effects, which are curved in the covariates only if they may be."""
+    def fit(
+        self, auxiliaries: Sequence[Auxiliary], curved: bool, rough: bool, rows: Ints | None = None
+    ) -> CatePosterior:
+        """Return the effects, curved only if they may be, with the `deviations` of any `rows`."""
         primary, coordinates = self.primary, len(self.contrast)
         others = [aux.response for aux in auxiliaries if aux.response is not None]
         votes = [aux.vote for aux in auxiliaries if aux.vote is not None]
@@ -118,6 +123,9 @@ class CateModel:
             tuple(float(max(pair, key=abs)) for pair in trust),
             float(primary.unit / np.sqrt(information[0])),
         )
+        if rows is not None:
+            deviations = primary.unit * evidence[0].deviations(found.precisions[0])
+            effects = replace(effects, deviations=features.values_at(deviations, rows))
         if not grown:
             return effects
         alone = TreesAlone()
@@ -141,8 +149,13 @@ class CateModel:
         values = values + trees.values
         least = max(effects.error, _LEAST_TREES * values.std(axis=1).mean())
         material, values = trees.values.std() > least, against_control(values)
+        one_fold = np.tensordot(weights, [own.held_out for own in grown], 1)
         return replace(
-            effects, values=values, relevance=relevance, trees=trees if material else None
+            effects,
+            values=values,
+            relevance=relevance,
+            trees=trees if material else None,
+            instability=float(np.mean(np.square(one_fold - trees.values))),
         )
 
     def remainder(self, effects: CatePosterior, features: Floats) -> Floats:

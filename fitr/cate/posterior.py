@@ -23,6 +23,7 @@ _ROUNDS, _ROUGH_ROUNDS = 6, 4
 _DAMPING = 0.75
 _START_VARIANCE = 0.04
 _FINEST_SIZE = 2.0**-10
+_MOST_DEVIATIONS = 400  # random ones give a standard deviation to within about 4%
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,7 @@ class Evidence:
     def marginals(self, precision: Floats, shift: Floats) -> tuple[Floats, Floats]:
         """Return each coefficient's mean and variance under normal priors in natural form."""
         if self.gram is not None:
-            matrix = self.gram.copy()
-            matrix.flat[:: len(matrix) + 1] += precision
-            root = lapack.dtrtri(lapack.dpotrf(matrix, overwrite_a=True)[0], overwrite_c=True)[0]
+            root = _covariance_root(self.gram, precision)
             return root @ ((self.score + shift) @ root), np.einsum("ij,ij->i", root, root)
         assert self.root is not None
         scaled = self.root / precision[:, None]
@@ -58,6 +57,30 @@ class Evidence:
         mean = total / precision - scaled @ (solved @ total)
         return mean, 1 / precision - np.einsum("ji,ij->j", scaled, solved)
 
+    def deviations(self, precision: Floats) -> Floats:
+        """Return rows whose outer products add up to the coefficients' covariance.
+
+        Of very many coefficients they are random draws, which do so on average.
+        """
+        gram, count = self.gram, len(precision)
+        if count <= _MOST_DEVIATIONS:
+            gram = gram if self.root is None else self.root @ self.root.T
+            assert gram is not None
+            return _covariance_root(gram, precision).T
+        rng = np.random.default_rng(0)
+        draws = rng.standard_normal((_MOST_DEVIATIONS, count)) / np.sqrt(_MOST_DEVIATIONS)
+        if gram is not None:
+            return draws @ _covariance_root(gram, precision).T
+        assert self.root is not None
+        axes, sizes, _ = np.linalg.svd(self.root / np.sqrt(precision)[:, None], full_matrices=False)
+        return (draws - (draws @ axes * (1 - 1 / np.hypot(1, sizes))) @ axes.T) / np.sqrt(precision)
+
+
+def _covariance_root(gram: Floats, precision: Floats) -> Floats:
+    matrix = gram.copy()
+    matrix.flat[:: len(matrix) + 1] += precision
+    return lapack.dtrtri(lapack.dpotrf(matrix, overwrite_a=True)[0], overwrite_c=True)[0]
+
 
 class Posterior(NamedTuple):
     """A row for each response: the coefficients' means and variances, and how many are in use."""
@@ -65,6 +88,7 @@ class Posterior(NamedTuple):
     means: Floats
     variances: Floats
     dimensions: Floats
+    precisions: Floats  # of the normals that stand in for the prior
 
 
 class _Groups:
@@ -126,7 +150,7 @@ def posterior(
         precision = np.maximum(1 / variance - weight, 0.1 * weight * min(1, 10 * error) ** 2)
         shift = mean * (precision + weight) - pull
     mean, variance = marginals()
-    return Posterior(mean, variance, np.maximum(1 - precision * variance, 0).sum(axis=1))
+    return Posterior(mean, variance, np.maximum(1 - precision * variance, 0).sum(axis=1), precision)
 
 
 def _match(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from fitr.arms import CONTROL
 from fitr.arrays import Floats, Ints
 from fitr.evaluation.estimate import Estimate, cluster_df
 from fitr.evaluation.folds import across_folds
-from fitr.evaluation.influence import ValueEstimator
+from fitr.evaluation.influence import Linearized, ValueEstimator
 from fitr.outcomes.events import FEWEST_IN_ARM
 from fitr.policy import ByFold, Policy
 from fitr.rewards import Rewards
@@ -54,15 +54,23 @@ class GroupEstimator(ValueEstimator):
         within = replace(sample, weights=sample.weights * group.members, groups=sample.units)
         super().__init__(replace(rewards, sample=within))
 
+    @cached_property
+    def _sides(self) -> list[Linearized]:
+        group = self._group
+        whole = np.where(group.members > 0, group.members, 1.0)[:, None]
+        return [self._linearize(Policy(side / whole)) for side in (group.given, group.withheld)]
+
+    @property
+    def terms(self) -> Floats:
+        """What each cluster, or patient, adds to the effect's error."""
+        return self._sides[0].terms - self._sides[1].terms
+
     def effect(self, at_edge: float | None = None) -> Estimate:
         """Return the mean effect. Pass the effect `at_edge` if the group is a top share by rank."""
-        members, group = self._group.members, self._group
-        whole = np.where(members > 0, members, 1.0)[:, None]
-        sides = (group.given, group.withheld)
-        first, second = (self._linearize(Policy(side / whole)) for side in sides)
+        members, group, (first, second) = self._group.members, self._group, self._sides
         if min(np.count_nonzero(side.shares) for side in (first, second)) < FEWEST_IN_ARM:
             return UNTESTABLE
-        effect, terms = first.estimate - second.estimate, first.terms - second.terms
+        effect, terms = first.estimate - second.estimate, self.terms
         share = self._weights.sum() / self._everyone.sum()
         if at_edge is not None:
             # Other patients would put the edge elsewhere, and so let weaker effects in or out.

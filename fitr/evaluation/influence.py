@@ -11,7 +11,7 @@ from fitr.policy import Policy
 from fitr.rewards import Rewards
 
 
-class _Linearized(NamedTuple):
+class Linearized(NamedTuple):
     """A mean, and for each cluster (or patient) its term of the error and its share of weight."""
 
     estimate: float
@@ -43,10 +43,10 @@ class ValueEstimator:
         first, second = self._linearize(policy), self._linearize(rival)
         shares = np.abs(first.shares - second.shares)
         terms = first.terms - second.terms + (0 if errors is None else self._sample.by_unit(errors))
-        gain = _Linearized(first.estimate - second.estimate, terms, shares)
+        gain = Linearized(first.estimate - second.estimate, terms, shares)
         return self._finish(gain)._replace(untestable=first.untestable or second.untestable)
 
-    def _linearize(self, policy: Policy) -> _Linearized:
+    def _linearize(self, policy: Policy) -> Linearized:
         prediction, steps, untestable = self._rewards.terms(policy)
         estimate, terms, *_ = self._mean(prediction, self._weights)
         means = [self._mean(step.residual, step.weight) for step in steps]
@@ -57,23 +57,23 @@ class ValueEstimator:
                 errors += weight * (residual - mean.estimate) / weight.sum()
                 if correction is not None:
                     terms += self._sample.by_unit(correction(errors))
-        return _Linearized(estimate, terms, means[-1].shares, untestable)
+        return Linearized(estimate, terms, means[-1].shares, untestable)
 
-    def _mean(self, values: Floats, weights: Floats) -> _Linearized:
+    def _mean(self, values: Floats, weights: Floats) -> Linearized:
         shares = self._sample.by_unit(weights)
         total = shares.sum()
         if total == 0:
-            return _Linearized(math.nan, shares * math.nan, shares)
+            return Linearized(math.nan, shares * math.nan, shares)
         estimate = float(np.sum(weights * values) / total)
         shares = shares / total
         if np.count_nonzero(shares) < 2:
-            return _Linearized(estimate, shares * math.nan, shares)
+            return Linearized(estimate, shares * math.nan, shares)
         terms = self._sample.by_unit(weights * (values - estimate)) / total
         if self._sample.groups is not None:
             # A cluster pulls the mean toward itself, which hides part of its error (CR2).
             terms /= np.sqrt(1 - shares)
-        return _Linearized(estimate, terms, shares)
+        return Linearized(estimate, terms, shares)
 
-    def _finish(self, mean: _Linearized) -> Estimate:
+    def _finish(self, mean: Linearized) -> Estimate:
         df = math.inf if self._sample.groups is None else cluster_df(mean.shares)
         return Estimate(mean.estimate, math.sqrt(np.sum(mean.terms**2)), df)

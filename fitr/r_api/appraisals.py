@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,10 @@ from fitr.formula.parsing import Formula, column_atom
 from fitr.frames import as_table
 from fitr.judging import EvaluationResults
 from fitr.r_api.inputs import Record, over_sources, prepared, study_of
+from fitr.report.tables.patients import circularity
 from fitr.report.text.comparison import Comparison
 from fitr.report.text.given_rules import answer_rows
+from fitr.report.who_gains import WhoGains
 
 
 class RAppraisal:
@@ -24,6 +27,7 @@ class RAppraisal:
 
     _analysis: Appraisal
     inputs: Record
+    results: Any
 
     def record(self) -> Record:
         """Return what R keeps that the results do not tell."""
@@ -50,6 +54,15 @@ class RAppraisal:
         labels = by["groups"]["label"].rename(by["name"])
         grouping(by["name"], as_table(labels.to_frame()), request)
         return labels
+
+    def subgroups(self, by: Record | None, alpha: float, **options: Any) -> pd.DataFrame:
+        """Return the table, and in a column `caveat` any warning that R must repeat with it."""
+        groups = self.grouping(by)
+        frame = self.results.subgroups(groups, alpha=alpha, **options)
+        if isinstance(self.results, WhoGains) and options.get("data") is None:
+            caveat = circularity(self.results._patients, groups)
+            return frame.assign(caveat=caveat) if caveat else frame
+        return frame
 
     def add_note(self, note: str) -> None:
         """Put one more sentence among the summary's notes."""

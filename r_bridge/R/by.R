@@ -1,6 +1,32 @@
 # The groups that `by` makes of a fit's patients. A fit keeps only the columns that it uses, so any
 # other comes from the user's data, once that is seen to hold the same patients.
 
+# One grouping, or a named list of them from `list(sex, older = age > 65)` or `c("sex", "site")`.
+groupings_of <- function(fit, by, data, newdata) {
+  each <- function(parts) {
+    if (length(parts) == 0) input_error("by is empty. Name at least one column, or leave it out.")
+    groupings <- lapply(parts, function(code) groups_of(fit, part_of(by, code), data, newdata))
+    own <- vapply(groupings, function(grouping) c(grouping$name, "")[1], "")
+    if (!all(nzchar(own))) input_error("Each entry of by must be a grouping, but one is NULL.")
+    names <- rlang::names2(parts)
+    structure(groupings, names = make.unique(ifelse(nzchar(names), names, own)), class = "several")
+  }
+  if (is.call(by$code) && identical(by$code[[1]], quote(list))) {
+    return(each(as.list(by$code)[-1]))
+  }
+  tryCatch(groups_of(fit, by, data, newdata), fitr_several = function(found) each(found$parts))
+}
+
+is_several <- function(by) inherits(by, "several")
+
+# Only its value shows that `by` holds several groupings. Whoever takes just one goes on, to refuse.
+offer_several <- function(values, n) {
+  is_names <- is.character(values) && length(values) %in% 2:50 && length(values) < n
+  if ((is_names && !anyDuplicated(values)) || (is.list(values) && !inherits(values, "POSIXlt"))) {
+    rlang::signal("", "fitr_several", parts = as.list(values))
+  }
+}
+
 # NULL, or plain data: a `name`, the `columns` that it reads, each used row's group as a factor in
 # the frame `groups`, and each group's own value in the frame `levels`.
 read_by <- function(fit, expression, value, env, data = NULL) {
@@ -34,6 +60,7 @@ read_by <- function(fit, expression, value, env, data = NULL) {
     if (!values %in% names(found$columns)) refuse_absent(values, found)
     return(new_grouping(values, values, found$columns[[values]], nrow(fit$model)))
   }
+  offer_several(values, nrow(fit$model))
   if (is.character(values) && length(values) %in% 2:10 && length(values) < nrow(fit$model)) {
     input_error(
       "by takes one column, but got ", quoted(values), ". For their combinations, pass ",
@@ -63,6 +90,7 @@ is_meant <- function(name, env, fit, data) {
 read_new_by <- function(argument, newdata) {
   newdata <- as_data(newdata, "newdata")
   values <- read_argument(argument, "by", newdata)
+  offer_several(values, nrow(newdata))
   if (is_string(values)) {
     column <- data_column(newdata, values, "named in by")
     new_grouping(values, values, column, nrow(newdata))

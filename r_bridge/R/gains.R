@@ -17,8 +17,7 @@
 #' means, varies with the rule's covariates at all. It can vary without changing which arm is best:
 #' [fitr_gain()] tests whether personalising helps.
 #'
-#' `effects()` gives each patient's expected effects. They are shrunk toward their average, are not
-#' held out and have no intervals.
+#' For one patient's effects, and for groups of predicted effect, see [fitr_expected()].
 #'
 #' @section Columns that the fit does not hold:
 #' A saved fit keeps only the columns that it uses. In another session, any other in `by` comes from
@@ -26,24 +25,24 @@
 #' A table that has been computed is kept in the fit.
 #'
 #' @inheritParams fitr_value
-#' @param fit,object A fit from [fitr()]. Subgroups, the benefit curve and its area also take an
+#' @param fit A fit from [fitr()]. Subgroups, the benefit curve and its area also take an
 #'   evaluation from [fitr_evaluate()].
 #' @param by What was known of each patient before treatment, with at most 50 levels: a column,
 #'   quoted or not, which need not be in the formula; an expression such as `cut(age, 3)`, evaluated
 #'   on the rows that the fit used; or a vector with a value for each row of the data, or for each
 #'   that was used. Missing values form a group. Default: the arm that each patient is recommended
-#'   by a rule that did not see them.
+#'   by a rule that did not see them. `fitr_subgroups()` also takes several in turn, as in
+#'   `c("sex", "site")` or `list(sex, older = age > 65)`. It warns of groups that were made from the
+#'   fit's own effects, scores or recommendations.
 #' @param data For `fitr_subgroups()` and `fitr_validate()`, the data of the fit. For
 #'   `fitr_benefit_curve()` and `fitr_qini()`, new patients with their treatment and outcomes, on
 #'   whom to judge the final rule.
-#' @param newdata For `fitr_subgroups()`, such new patients, to whom `by` then refers. For
-#'   `effects()`, a data frame with the covariates; by default the patients of the fit, in the rows
-#'   of [predict()][predict.fitr].
-#' @param ... Not used.
+#' @param newdata For `fitr_subgroups()`, such new patients, to whom `by` then refers.
 #' @return
 #'   * `fitr_subgroups()`: a data frame with the columns `group`, `n`, `outcome`, `arm`, `estimate`,
 #'     `std_err`, `ci_lower` and `ci_upper`. An estimate is `NA`, with a warning, if an arm has
-#'     fewer than three of the group's patients.
+#'     fewer than three of the group's patients. With `by`, a last column `p_interaction` tests
+#'     that the groups' effects are equal. With several, a first column `by` names each.
 #'   * `fitr_benefit_curve()`: a data frame with `share`, `outcome`, the same four, and `lottery`,
 #'     the gain from treating that share at random.
 #'   * `fitr_qini()`: a data frame with `outcome`, the same four, and `p_value`.
@@ -51,8 +50,6 @@
 #'     and the same four.
 #'   * `fitr_test_heterogeneity()`: an object of class `htest`. Its statistic is the log of a Bayes
 #'     factor, to be judged by the p-value.
-#'   * `effects()`: a data frame with a column for each outcome, or with three or more arms for each
-#'     `outcome:arm`.
 #' @examplesIf fitr_available()
 #' set.seed(1)
 #' trial <- data.frame(age = rnorm(300), bmi = rnorm(300), sex = gl(2, 150), arm = 0:1)
@@ -60,16 +57,15 @@
 #' fit <- fitr(relief ~ age + bmi, trial, treatment = "arm")
 #' fitr_subgroups(fit)
 #' fitr_subgroups(fit, sex)
-#' fitr_subgroups(fit, age > 0)
+#' fitr_subgroups(fit, list(sex, older = age > 0))
 #' head(fitr_benefit_curve(fit))
 #' fitr_qini(fit)
 #' fitr_test_heterogeneity(fit)
-#' effects(fit, data.frame(age = c(-1, 1), bmi = 0))
 #' @export
 fitr_subgroups <- function(fit, by = NULL, data = NULL, level = 0.95, newdata = NULL,
                            propensity = NULL, rule = NULL) {
-  by <- groups_of(fit, argument_of("by", environment(), parent.frame()), data, newdata)
-  subgroup_table(fit, by, level, new_patient_options(fit, newdata, propensity), rule)
+  by <- groupings_of(fit, argument_of("by", environment(), parent.frame()), data, newdata)
+  subgroups_of(fit, by, level, new_patient_options(fit, newdata, propensity), rule)$table
 }
 
 groups_of <- function(fit, by, data, newdata = NULL) {
@@ -79,13 +75,30 @@ groups_of <- function(fit, by, data, newdata = NULL) {
   read_by(fit, by$code, by$value(), by$env, data)
 }
 
-subgroup_table <- function(fit, by, level, patients = NULL, rule = NULL) {
+# The `table` of one grouping or of several, and whether any is `circular`: made from the fit.
+subgroups_of <- function(fit, by, level, patients, rule) {
+  each <- if (is_several(by)) unclass(by) else list(by)
+  tables <- warning_once(lapply(each, subgroup_table, fit, level, patients, rule))
+  is_circular <- any(vapply(tables, function(table) "caveat" %in% names(table), NA))
+  tables <- lapply(tables, function(table) table[names(table) != "caveat"])
+  if (is_several(by)) {
+    named <- function(name, table) {
+      table$group <- as.character(table$group)
+      cbind(by = name, table)
+    }
+    tables <- list(do.call(rbind, unname(Map(named, names(by), tables))))
+  }
+  list(table = tables[[1]], circular = is_circular)
+}
+
+subgroup_table <- function(by, fit, level, patients, rule) {
   options <- c(list(by = by), rule_option(fit, rule))
   table <- if (is.null(patients)) {
     report(fit, "gains.subgroups", level = level, options = options)
   } else {
     evaluate(fit, "gains.subgroups", c(options, patients, list(alpha = as_alpha(level))))
   }
+  if ("caveat" %in% names(table)) warn(table$caveat[1]) # a kept table comes without its warnings
   table$n <- as.integer(table$n)
   table$arm <- as_arms(table$arm, fit)
   table$group <- if (is.null(by)) as_arms(table$group, fit) else as_groups(table$group, by)
@@ -134,28 +147,4 @@ fitr_test_heterogeneity <- function(fit) {
       toString(covariates, width = 60)
     )
   ))
-}
-
-#' @rdname fitr_subgroups
-#' @importFrom stats effects
-#' @export
-effects.fitr <- function(object, newdata = NULL, ...) {
-  refuse_dots(...)
-  if (is.null(newdata)) {
-    effects <- effect_matrix(report(object, "gains.effects"), object, object$model)
-    return(as.data.frame(stats::napredict(object$na.action, effects)))
-  }
-  newdata <- as_data(newdata, "newdata")
-  design <- without_response(checked(object)$predictor$design)
-  table <- object$state$inputs$table[0, ] # terms such as splines cannot be made of no rows
-  if (nrow(newdata) > 0) table <- as_frame(design_columns(design, newdata), nrow(newdata))
-  for (message in check_codes(newdata, quantities(list(design)), object$model)) warn(message)
-  effects <- evaluate(object, "gains.effects", list(data = table), resampling = TRUE)
-  as.data.frame(effect_matrix(effects, object, newdata))
-}
-
-effect_matrix <- function(effects, fit, patients) {
-  arms <- arm_labels(fit$predictor)[-1]
-  names <- if (length(arms) > 1) paste0(effects$outcomes, ":", arms) else effects$outcomes
-  matrix(effects$values, nrow(patients), length(names), dimnames = list(row.names(patients), names))
 }

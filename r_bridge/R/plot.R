@@ -18,6 +18,7 @@
 #' | `"survival"` | Held-out survival under each policy | `outcome` |
 #' | `"subgroups"` | The effects within groups, as a forest plot | `level`, `by`, `newdata` |
 #' | `"benefit_curve"` | The gain at each share treated | `level`, `outcome`, `data`, `propensity` |
+#' | `"calibration"` | The effects by group of predicted effect | `level`, `outcome`, `groups` |
 #'
 #' @param x,object A fit from [fitr()].
 #' @param which The plot, or the start of its name.
@@ -33,6 +34,7 @@
 #' @param covariates The columns across and up, or the first alone, quoted or not. Default: those
 #'   on which the rule depends most.
 #' @param by,newdata As in [fitr_subgroups()].
+#' @param groups As in [fitr_calibration()].
 #' @param data,propensity For `"subgroups"` and `"benefit_curve"`, as in [fitr_subgroups()]. For
 #'   `"boundary"`, the patients to draw in place of the fit's own.
 #' @return `autoplot()` returns a ggplot, and `plot()` a data frame, invisibly:
@@ -41,6 +43,7 @@
 #'   * `"value"`: that of [fitr_value()], for every outcome unless one is named;
 #'   * `"path"`, `"subgroups"`: those of [fitr_fusion_path()] and [fitr_subgroups()];
 #'   * `"benefit_curve"`, `"tuning"`: the rows drawn of [fitr_benefit_curve()] and `fit$cv_results`;
+#'   * `"calibration"`: the rows drawn of [fitr_calibration()];
 #'   * `"boundary"`: the two columns and `.treatment` of the patients drawn, at most 1,000;
 #'   * `"overlap"`: each `arm`'s `share` in the bin `from`, `to`; with more arms, quartiles;
 #'   * `"survival"`: `outcome`, `policy`, `time` and `survival`.
@@ -57,11 +60,12 @@
 plot.fitr <- function(x,
                       which = c(
                         "rule", "value", "path", "coefficients", "importance", "tuning",
-                        "boundary", "tree", "overlap", "survival", "subgroups", "benefit_curve"
+                        "boundary", "tree", "overlap", "survival", "subgroups", "benefit_curve",
+                        "calibration"
                       ),
                       level = 0.95, ..., outcome = NULL, estimator = NULL, standardize = TRUE,
                       parameter = NULL, covariates = NULL, by = NULL, data = NULL,
-                      propensity = NULL, newdata = NULL) {
+                      propensity = NULL, newdata = NULL, groups = 4) {
   given <- graphical_parameters(...)
   made <- make_plot(x, which, environment(), parent.frame())
   draw_base(as_picture(made$chart, given[["ylim"]]), given)
@@ -74,7 +78,7 @@ plot.fitr <- function(x,
 autoplot.fitr <- function(object, which = "rule", level = 0.95, ..., outcome = NULL,
                           estimator = NULL, standardize = TRUE, parameter = NULL,
                           covariates = NULL, by = NULL, data = NULL, propensity = NULL,
-                          newdata = NULL) {
+                          newdata = NULL, groups = 4) {
   refuse_dots(...)
   as_ggplot(as_picture(make_plot(object, which, environment(), parent.frame())$chart))
 }
@@ -91,7 +95,7 @@ autoplot.fitr_joint <- function(object, ...) checked(object)
 
 PLOT_ARGUMENTS <- c(
   "level", "outcome", "estimator", "standardize", "parameter", "covariates", "by", "data",
-  "propensity", "newdata", "rule"
+  "propensity", "newdata", "rule", "groups"
 )
 
 # The `chart` and the `frame`. `method` holds the arguments, and was called from `env`.
@@ -119,7 +123,7 @@ plot_argument <- function(name, fit, method, env) {
   # A bare name is read as `minimize` reads it: as one of these, or else as a variable.
   among <- function(names) read_argument(argument(), "minimize", fit$model[0], names)
   value <- switch(name,
-    by = groups_of(fit, argument(), method$data, method$newdata),
+    by = groupings_of(fit, argument(), method$data, method$newdata),
     outcome = among(c(fit$state$inputs$response$name, fit$state$inputs$roles$secondary)),
     covariates = among(fit$predictor$design$inputs),
     method[[name]]
@@ -135,6 +139,7 @@ plot_name <- function(which, fit) {
   if (identical(which, choices[1:3])) which <- choices[1] # a wrapper's copy of the first choices
   python <- c(values = "value", fusion_path = "path")
   if (is_string(which) && which %in% names(python)) which <- python[[which]]
+  if (identical(which, "c")) which <- "coefficients" # it once had that letter to itself
   name <- one_of(which, choices, "which")
   if (name == "rule") {
     name <- if (isTRUE(fit$descriptive)) "importance" else "coefficients"
@@ -226,14 +231,21 @@ plot_survival <- function(fit, outcome = NULL) {
 plot_subgroups <- function(fit, level, by = NULL, data = NULL, newdata = NULL, propensity = NULL,
                            rule = NULL) {
   patients <- new_patient_options(fit, newdata, propensity)
-  table <- subgroup_table(fit, by, level, patients, rule)
-  frame <- as_frame(table, nrow(table))
+  found <- subgroups_of(fit, by, level, patients, rule)
+  frame <- as_frame(found$table, nrow(found$table))
   if (!is.null(by)) frame$group <- as.character(frame$group)
   reply <- chart_of(fit, "subgroups",
-    frame = frame, by = by$name, alpha = as_alpha(level), data = patients$data,
-    propensity = patients$propensity, rule = rule
+    frame = frame, by = if (is_several(by)) "by" else by$name, alpha = as_alpha(level),
+    data = patients$data, propensity = patients$propensity, rule = rule, circular = found$circular
   )
-  with_frame(reply, table)
+  with_frame(reply, found$table)
+}
+
+plot_calibration <- function(fit, level, outcome = NULL, groups = 4) {
+  table <- fitr_calibration(fit, groups, level)
+  frame <- table[names(table) != "arm"]
+  reply <- chart_of(fit, "calibration", frame = frame, outcome = outcome, alpha = as_alpha(level))
+  with_frame(reply, table[table$outcome == reply$frame$outcome[1], ])
 }
 
 plot_benefit_curve <- function(fit, level, outcome = NULL, data = NULL, propensity = NULL,

@@ -6,7 +6,6 @@
 \alias{fitr_qini}
 \alias{fitr_validate}
 \alias{fitr_test_heterogeneity}
-\alias{effects.fitr}
 \title{Who gains, and how much}
 \usage{
 fitr_subgroups(
@@ -32,18 +31,18 @@ fitr_qini(fit, data = NULL, level = 0.95, propensity = NULL, rule = NULL)
 fitr_validate(fit, by, data = NULL, level = 0.95)
 
 fitr_test_heterogeneity(fit)
-
-\method{effects}{fitr}(object, newdata = NULL, ...)
 }
 \arguments{
-\item{fit, object}{A fit from \code{\link[=fitr]{fitr()}}. Subgroups, the benefit curve and its area also take an
+\item{fit}{A fit from \code{\link[=fitr]{fitr()}}. Subgroups, the benefit curve and its area also take an
 evaluation from \code{\link[=fitr_evaluate]{fitr_evaluate()}}.}
 
 \item{by}{What was known of each patient before treatment, with at most 50 levels: a column,
 quoted or not, which need not be in the formula; an expression such as \code{cut(age, 3)}, evaluated
 on the rows that the fit used; or a vector with a value for each row of the data, or for each
 that was used. Missing values form a group. Default: the arm that each patient is recommended
-by a rule that did not see them.}
+by a rule that did not see them. \code{fitr_subgroups()} also takes several in turn, as in
+\code{c("sex", "site")} or \code{list(sex, older = age > 65)}. It warns of groups that were made from the
+fit's own effects, scores or recommendations.}
 
 \item{data}{For \code{fitr_subgroups()} and \code{fitr_validate()}, the data of the fit. For
 \code{fitr_benefit_curve()} and \code{fitr_qini()}, new patients with their treatment and outcomes, on
@@ -51,22 +50,19 @@ whom to judge the final rule.}
 
 \item{level}{The level of the confidence intervals.}
 
-\item{newdata}{For \code{fitr_subgroups()}, such new patients, to whom \code{by} then refers. For
-\code{effects()}, a data frame with the covariates; by default the patients of the fit, in the rows
-of \link[=predict.fitr]{predict()}.}
+\item{newdata}{For \code{fitr_subgroups()}, such new patients, to whom \code{by} then refers.}
 
 \item{propensity}{The new patients' propensities: a number, a column's name or a vector, or
 those by arm. Default: as in the fit.}
 
 \item{rule}{Of an evaluation, the name of the rule in question. Default: the first.}
-
-\item{...}{Not used.}
 }
 \value{
 \itemize{
 \item \code{fitr_subgroups()}: a data frame with the columns \code{group}, \code{n}, \code{outcome}, \code{arm}, \code{estimate},
 \code{std_err}, \code{ci_lower} and \code{ci_upper}. An estimate is \code{NA}, with a warning, if an arm has
-fewer than three of the group's patients.
+fewer than three of the group's patients. With \code{by}, a last column \code{p_interaction} tests
+that the groups' effects are equal. With several, a first column \code{by} names each.
 \item \code{fitr_benefit_curve()}: a data frame with \code{share}, \code{outcome}, the same four, and \code{lottery},
 the gain from treating that share at random.
 \item \code{fitr_qini()}: a data frame with \code{outcome}, the same four, and \code{p_value}.
@@ -74,8 +70,6 @@ the gain from treating that share at random.
 and the same four.
 \item \code{fitr_test_heterogeneity()}: an object of class \code{htest}. Its statistic is the log of a Bayes
 factor, to be judged by the p-value.
-\item \code{effects()}: a data frame with a column for each outcome, or with three or more arms for each
-\code{outcome:arm}.
 }
 }
 \description{
@@ -97,8 +91,7 @@ interval that allows for differences between them.
 means, varies with the rule's covariates at all. It can vary without changing which arm is best:
 \code{\link[=fitr_gain]{fitr_gain()}} tests whether personalising helps.
 
-\code{effects()} gives each patient's expected effects. They are shrunk toward their average, are not
-held out and have no intervals.
+For one patient's effects, and for groups of predicted effect, see \code{\link[=fitr_expected]{fitr_expected()}}.
 }
 \section{Columns that the fit does not hold}{
 
@@ -115,10 +108,9 @@ trial$relief <- trial$arm * trial$age + rnorm(300)
 fit <- fitr(relief ~ age + bmi, trial, treatment = "arm")
 fitr_subgroups(fit)
 fitr_subgroups(fit, sex)
-fitr_subgroups(fit, age > 0)
+fitr_subgroups(fit, list(sex, older = age > 0))
 head(fitr_benefit_curve(fit))
 fitr_qini(fit)
 fitr_test_heterogeneity(fit)
-effects(fit, data.frame(age = c(-1, 1), bmi = 0))
 \dontshow{\}) # examplesIf}
 }

@@ -8,7 +8,7 @@
 \method{plot}{fitr}(
   x,
   which = c("rule", "value", "path", "coefficients", "importance", "tuning", "boundary",
-    "tree", "overlap", "survival", "subgroups", "benefit_curve"),
+    "tree", "overlap", "survival", "subgroups", "benefit_curve", "calibration"),
   level = 0.95,
   ...,
   outcome = NULL,
@@ -19,7 +19,8 @@
   by = NULL,
   data = NULL,
   propensity = NULL,
-  newdata = NULL
+  newdata = NULL,
+  groups = 4
 )
 
 \method{autoplot}{fitr}(
@@ -35,7 +36,8 @@
   by = NULL,
   data = NULL,
   propensity = NULL,
-  newdata = NULL
+  newdata = NULL,
+  groups = 4
 )
 }
 \arguments{
@@ -65,6 +67,8 @@ on which the rule depends most.}
 
 \item{data, propensity}{For \code{"subgroups"} and \code{"benefit_curve"}, as in \code{\link[=fitr_subgroups]{fitr_subgroups()}}. For
 \code{"boundary"}, the patients to draw in place of the fit's own.}
+
+\item{groups}{As in \code{\link[=fitr_calibration]{fitr_calibration()}}.}
 }
 \value{
 \code{autoplot()} returns a ggplot, and \code{plot()} a data frame, invisibly:
@@ -74,6 +78,7 @@ on which the rule depends most.}
 \item \code{"value"}: that of \code{\link[=fitr_value]{fitr_value()}}, for every outcome unless one is named;
 \item \code{"path"}, \code{"subgroups"}: those of \code{\link[=fitr_fusion_path]{fitr_fusion_path()}} and \code{\link[=fitr_subgroups]{fitr_subgroups()}};
 \item \code{"benefit_curve"}, \code{"tuning"}: the rows drawn of \code{\link[=fitr_benefit_curve]{fitr_benefit_curve()}} and \code{fit$cv_results};
+\item \code{"calibration"}: the rows drawn of \code{\link[=fitr_calibration]{fitr_calibration()}};
 \item \code{"boundary"}: the two columns and \code{.treatment} of the patients drawn, at most 1,000;
 \item \code{"overlap"}: each \code{arm}'s \code{share} in the bin \code{from}, \code{to}; with more arms, quartiles;
 \item \code{"survival"}: \code{outcome}, \code{policy}, \code{time} and \code{survival}.
@@ -99,6 +104,7 @@ returns it as a ggplot.
    \code{"survival"} \tab Held-out survival under each policy \tab \code{outcome} \cr
    \code{"subgroups"} \tab The effects within groups, as a forest plot \tab \code{level}, \code{by}, \code{newdata} \cr
    \code{"benefit_curve"} \tab The gain at each share treated \tab \code{level}, \code{outcome}, \code{data}, \code{propensity} \cr
+   \code{"calibration"} \tab The effects by group of predicted effect \tab \code{level}, \code{outcome}, \code{groups} \cr
 }
 }
 \examples{

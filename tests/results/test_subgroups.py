@@ -90,7 +90,10 @@ def test_levels_follow_the_rows_that_were_kept(fit, trial):
         ("s", "is an outcome"),
         ("x", "240 levels.*qcut"),
         ("nois", "no column 'nois'.*noise"),
-        (["x", "z"], "by takes one column"),
+        (["noise", "nois"], "240 levels"),
+        (["nois", "noise"], "no column 'nois'"),
+        (["a", "b"] * 10, "20 values, but the data has 240 rows"),
+        ({}, "by is empty"),
     ],
 )
 def test_a_grouping_that_cannot_be_right_is_refused(fused, by, message):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from fitr.report.plots.benefit_curve import benefit_plot
 from fitr.report.plots.boundary import boundary_plot
+from fitr.report.plots.calibration import calibration_plot
 from fitr.report.plots.chart import Plot
 from fitr.report.plots.coefficients import coefficients_plot, importance_plot
 from fitr.report.plots.fusion_path import path_plot
@@ -30,4 +31,5 @@ PLOTS: dict[str, Callable[..., Plot]] = {
     "survival": survival_plot,
     "subgroups": subgroups_plot,
     "benefit_curve": benefit_plot,
+    "calibration": calibration_plot,
 }

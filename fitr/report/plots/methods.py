@@ -138,51 +138,5 @@ class Plots:
         """
         return self._draw("survival", ax, outcome=outcome)
 
-    def plot_subgroups(
-        self,
-        ax: Axes | None = None,
-        *,
-        by: Any = None,
-        alpha: float = 0.05,
-        data: Any = None,
-        propensity: Any = None,
-    ) -> Axes:
-        """Plot what each group gains and loses on every outcome, as a forest plot.
-
-        Several outcomes share an axis of standard deviations, on which right is better. The
-        numbers beside the plot are in each outcome's own units.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. Default: a new figure.
-        by, alpha, data, propensity
-            As in `subgroups`.
-        """
-        return self._draw("subgroups", ax, by=by, alpha=alpha, data=data, propensity=propensity)
-
-    def plot_benefit_curve(
-        self,
-        ax: Axes | None = None,
-        *,
-        outcome: str | None = None,
-        data: Any = None,
-        alpha: float = 0.05,
-        propensity: Any = None,
-    ) -> Axes:
-        """Plot the gain over the control at each share treated: by score, and by lottery.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            Where to draw. Default: a new figure.
-        outcome : str, optional
-            Default: the primary outcome.
-        data, alpha, propensity
-            As in `benefit_curve`.
-        """
-        options = {"outcome": outcome, "data": data, "alpha": alpha, "propensity": propensity}
-        return self._draw("benefit_curve", ax, **options)
-
     def _draw(self, kind: str, ax: Axes | None, **options: Any) -> Axes:
         return draw(PLOTS[kind](self._analysis, **options).chart, ax)

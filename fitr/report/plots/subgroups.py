@@ -1,7 +1,8 @@
 """The forest plot of the effects within groups."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,31 +26,39 @@ def subgroups_plot(
     data: Any = None,
     propensity: Any = None,
     frame: pd.DataFrame | None = None,
+    circular: bool = False,
 ) -> Plot:
-    """With a `frame`, `by` only names what made its groups."""
+    """With a `frame`, `by` only names what made its groups. `circular` ones came from the fit."""
     evaluation = analysis.evaluation(data, propensity)
     frame = subgroup_frame(evaluation, by, alpha) if frame is None else frame
-    return Plot(_chart(evaluation, frame, by, alpha))
+    whom = ", biased by grouping on the fit" if circular else on_whom(evaluation)
+    return Plot(_chart(evaluation, frame, by, alpha, whom))
 
 
-def _chart(evaluation: Evaluation, frame: pd.DataFrame, by: Any, alpha: float) -> Chart:
-    """A heading for each group of `subgroup_frame`, above a row for each outcome and arm."""
+class _Row(NamedTuple):
+    """A heading, or else the `place` of a row of the frame."""
+
+    name: str
+    number: str = ""
+    place: int | None = None
+
+
+def _chart(evaluation: Evaluation, frame: pd.DataFrame, by: Any, alpha: float, whom: str) -> Chart:
     study, outcomes = evaluation.study, list(frame["outcome"].unique())
     others, several = len(study.coding.labels) - 1, len(outcomes) > 1
-    group, place = np.divmod(np.arange(len(frame)), len(outcomes) * others)
-    at, arms = np.arange(len(frame)) + group + 1, 1 + place % others
-    names = [""] * (at[-1] + 1)
-    for row, arm, line in zip(at, arms, frame.itertuples(), strict=True):
-        names[row] = _row_name(study, line.outcome, arm if others > 1 else None, several)
-    headings = at[place == 0] - 1
-    for row, one in zip(headings, frame[place == 0].itertuples(), strict=True):
-        names[row] = f"{_group_name(study, by, one.group)} (n = {one.n:,.0f})"
+    frame = frame.assign(code=1 + np.arange(len(frame)) % others, number=_numbers(frame))
+    frame = frame.reset_index(drop=True)
+    lines = [*(_by_recommendation(study, frame) if by is None else _by_columns(study, frame, by))]
+    lines[0] = lines[0]._replace(number=f"Effect ({level(alpha)})")
+    at = [row for row, line in enumerate(lines) if line.place is not None]
+    headings = [row for row, line in enumerate(lines) if line.place is None and line.name]
+    frame = frame.iloc[[line.place for line in lines if line.place is not None]]
 
     scales = {name: _scale(evaluation, name) if several else 1.0 for name in outcomes}
     shown = frame[["estimate", "ci_lower", "ci_upper"]].div(frame["outcome"].map(scales), axis=0)
-    colours = [arm_style(arm)[0] for arm in arms]
+    colours = [arm_style(arm)[0] for arm in frame["code"]]
     marks = [
-        *(Mark("guide", y=[row - 0.5], colour=GREY, width=0.4) for row in headings[1:]),
+        *(Mark("guide", y=[row - 0.5], colour=GREY, width=0.4) for row in headings if row),
         zero("x"),
         Mark("intervals", y=at, low=shown["ci_lower"], high=shown["ci_upper"], colour=colours),
         Mark("points", shown["estimate"], at, colour=colours, marker="circle"),
@@ -57,32 +66,60 @@ def _chart(evaluation: Evaluation, frame: pd.DataFrame, by: Any, alpha: float) -
     first = study.outcome(outcomes[0])
     label = f"Change in {one_line(first.measure)}\n({first.direction})"
     given = "each arm" if others > 1 else arm_name(study.coding, 1)
-    y = rows(names, bold=headings)
-    numbers = [f"Effect ({level(alpha)})", *_numbers(frame)]
+    y = rows((line.name for line in lines), bold=headings)
+    numbers = {row: line.number for row, line in enumerate(lines) if line.number}
     return Chart(
-        one_line(
-            f"Effect of {given} against {arm_name(study.coding, CONTROL)}{on_whom(evaluation)}"
-        ),
+        one_line(f"Effect of {given} against {arm_name(study.coding, CONTROL)}{whom}"),
         Axis("Benefit in standard deviations\n(right is better)" if several else label),
         y,
         marks,
-        right=Axis(ticks=[0, *at], names=numbers, bold=[0]),
+        right=Axis(ticks=list(numbers), names=list(numbers.values()), bold=[0]),
         inches=room_for(y, margin=1.7, across=9.0),
     )
 
 
-def _group_name(study: Study, by: Any, label: Any) -> str:
-    if by is None:
-        return f"Recommended {arm_name(study.coding, study.coding.labels.index(label))}"
-    name = by if isinstance(by, str) else getattr(by, "name", None)
-    text = f"{label:.10g}" if isinstance(label, float) else str(label)
-    text = "missing" if pd.isna(label) else text
-    return f"{name}: {text}" if isinstance(name, str) and name else text
+def _by_recommendation(study: Study, frame: pd.DataFrame) -> Iterator[_Row]:
+    """A heading for each group, above a row for each outcome and arm."""
+    coding, outcomes = study.coding, frame["outcome"].nunique()
+    for place, line in enumerate(frame.itertuples()):
+        if place % (outcomes * (len(coding.labels) - 1)) == 0:
+            arm = arm_name(coding, coding.labels.index(line.group))
+            yield _Row(f"Recommended {arm} (n = {line.n:,.0f})")
+        yield _Row(_row_name(study, line.outcome, line.code, outcomes > 1), line.number, place)
 
 
-def _row_name(study: Study, outcome: str, arm: int | None, several: bool) -> str:
+def _by_columns(study: Study, frame: pd.DataFrame, by: Any) -> Iterator[_Row]:
+    """A heading for each column, outcome and arm, with its test, above a row for each level."""
+    if "by" not in frame:
+        name = by if isinstance(by, str) else getattr(by, "name", None)
+        frame = frame.assign(by=name if isinstance(name, str) and name else "Group")
+    several = frame["outcome"].nunique() > 1
+    yield _Row("")  # for the heading of the numbers
+    for (name, outcome, arm), levels in frame.groupby(["by", "outcome", "code"], sort=False):
+        is_plain = not several and len(study.coding.labels) == 2
+        heading = f"{name}" if is_plain else f"{name}: {_row_name(study, outcome, arm, several)}"
+        # A fit that R saved may hold a table from before there was a test.
+        yield _Row(heading, _test(levels.iloc[0].get("p_interaction", math.nan)))
+        for line in levels.itertuples():
+            yield _Row(f"{_level(line.group)} (n = {line.n:,.0f})", line.number, line.Index)
+
+
+def _test(p_value: float) -> str:
+    if pd.isna(p_value):
+        return ""
+    shown = f"= {p_value:.{2 if p_value >= 0.1 else 3}f}" if p_value >= 0.001 else "< 0.001"
+    return f"interaction p {shown}"
+
+
+def _level(label: Any) -> str:
+    if pd.isna(label):
+        return "missing"
+    return f"{label:.10g}" if isinstance(label, float) else str(label)
+
+
+def _row_name(study: Study, outcome: str, arm: int, several: bool) -> str:
     name = f"{outcome} ({study.outcome(outcome).direction})" if several else outcome
-    if arm is None:
+    if len(study.coding.labels) == 2:
         return name
     return f"{name}, {arm_name(study.coding, arm)}" if several else arm_name(study.coding, arm)
 

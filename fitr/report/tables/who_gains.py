@@ -1,23 +1,22 @@
-"""Who gains, and how much: effects, subgroups and the benefit curve as data frames."""
+"""Who gains, and how much: subgroups, the benefit curve and the sites as data frames."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from fitr.analysis.analysis import Analysis
 from fitr.analysis.validation import LeaveOneOut
-from fitr.cate.function import CateFunction
 from fitr.data.grouping import grouping
 from fitr.data.study import Study
 from fitr.evaluation.benefit_curve import BenefitCurve
 from fitr.evaluation.estimate import check_alpha
 from fitr.evaluation.evaluation import Evaluation
 from fitr.evaluation.heterogeneity import HeterogeneityTest, heterogeneity
-from fitr.evaluation.subgroups import by_level, by_recommendation
+from fitr.evaluation.subgroups import Subgroup, by_level, by_recommendation, levels_differ
 from fitr.formula.labels import listing
-from fitr.messages import say, warn
+from fitr.messages import InputError, say, warn
 from fitr.nuisance.folds import most_folds
 from fitr.outcomes.events import FEWEST_IN_ARM
 from fitr.report.tables.values import ESTIMATE_COLUMNS, VALUE_COLUMNS, cells, in_order
@@ -26,45 +25,65 @@ from fitr.report.text.few_events import shortage_sentence
 _FEWEST_UNITS = 5  # in each arm: the signs of fewer can be flipped in too few ways
 
 
-def effect_frame(analysis: Analysis, models: dict[str, CateFunction], data: Any) -> pd.DataFrame:
-    """One row for each patient, and a column for each outcome; with more arms, for each arm too."""
-    study, names = analysis.study, list(analysis.held_out.outcomes)
-    table, arms = study.to_score(data), study.coding.labels[1:]
-    effects = np.full((len(names), len(arms), len(table)), np.nan)
-    for rows, block in study.encoder.blocks(table):
-        for found, name in zip(effects, names, strict=True):
-            found[:, rows] = study.outcome(name).sign * models[name](block) + 0.0
-    columns = pd.Index(names, name="outcome")
-    if len(arms) > 1:
-        keys = [(name, arm) for name in names for arm in arms]
-        columns = pd.MultiIndex.from_tuples(keys, names=["outcome", study.coding.name])
-    return pd.DataFrame(effects.reshape(len(columns), -1).T, table.index, columns)
-
-
 def subgroup_frame(evaluation: Evaluation, by: Any, alpha: float) -> pd.DataFrame:
     """One row for each group, outcome and arm but the control."""
     check_alpha(alpha)
-    study, coding, names = evaluation.study, evaluation.study.coding, list(evaluation.outcomes)
     if by is None:
-        labels, order = coding.labels, coding.order
-        groups = sorted(by_recommendation(evaluation, names), key=lambda g: order.index(g.code))
+        coding = evaluation.study.coding
+        groups = by_recommendation(evaluation, list(evaluation.outcomes))
+        ordered = sorted(groups, key=lambda group: coding.order.index(group.code))
+        return _group_rows(evaluation, ordered, coding.labels, alpha)
+    if (several := several_columns(by, evaluation.study)) is None:
+        return _level_rows(evaluation, by, alpha)
+    frames = {name: _level_rows(evaluation, own, alpha) for name, own in several.items()}
+    # The levels of different columns must not be cast to one type, as True would be to 1.0.
+    frames = {name: frame.astype({"group": object}) for name, frame in frames.items()}
+    return pd.concat(frames, names=["by"]).reset_index("by").reset_index(drop=True)
+
+
+def several_columns(by: Any, study: Study) -> dict[Any, Any] | None:
+    """Return each grouping by its name, if `by` is a list of columns or a dict of groupings."""
+    if isinstance(by, Mapping):
+        several = dict(by)
+    elif isinstance(by, list | tuple) and all(isinstance(name, str) for name in by):
+        table = study.kept.table.unshared()
+        if len(by) == len(table) and not all(name in table for name in by):
+            return None  # a label for each row
+        if len(by) > len(set(by)) + 1 and not any(name in table for name in by):
+            return None  # the same, but too few or too many
+        several = {name: name for name in by}
     else:
-        levels = grouping(by, study.kept.table, study.request)
-        labels, groups = levels.levels, list(by_level(evaluation, names, levels.codes))
+        return None
+    if not several:
+        raise InputError("by is empty. Name at least one column, or leave it out.")
+    return several
+
+
+def _level_rows(evaluation: Evaluation, by: Any, alpha: float) -> pd.DataFrame:
+    study = evaluation.study
+    levels = grouping(by, study.kept.table, study.request)
+    groups = list(by_level(evaluation, list(evaluation.outcomes), levels.codes))
+    tests = [
+        levels_differ(evaluation, levels.codes, groups, name, arm)
+        for name in evaluation.outcomes
+        for arm in range(1, study.sample.n_arms)
+    ]
+    frame = _group_rows(evaluation, groups, levels.levels, alpha)
+    return frame.assign(p_interaction=tests * len(groups))
+
+
+def _group_rows(
+    evaluation: Evaluation, groups: list[Subgroup], labels: Sequence[Any], alpha: float
+) -> pd.DataFrame:
+    arms = evaluation.study.coding.labels
     rows = [
-        (
-            labels[group.code],
-            group.n,
-            name,
-            coding.labels[arm],
-            *cells(group.effects[name, arm], alpha),
-        )
+        (labels[group.code], group.n, name, arms[arm], *cells(group.effects[name, arm], alpha))
         for group in groups
-        for name in names
-        for arm in range(1, len(coding.labels))
+        for name in evaluation.outcomes
+        for arm in range(1, len(arms))
     ]
     frame = pd.DataFrame(rows, columns=["group", "n", "outcome", "arm", *ESTIMATE_COLUMNS])
-    _warn_if_thin(frame, "group", study)
+    warn_if_thin(frame, "group", evaluation.study)
     return frame
 
 
@@ -78,7 +97,7 @@ def curve_frame(evaluation: Evaluation, alpha: float, outcome: str | None = None
         for point in curve.points(name)
     ]
     frame = pd.DataFrame(rows, columns=["share", "outcome", *ESTIMATE_COLUMNS, "lottery"])
-    _warn_if_thin(frame, "share", evaluation.study)
+    warn_if_thin(frame, "share", evaluation.study)
     return frame
 
 
@@ -110,7 +129,7 @@ def validation_frame(analysis: Analysis, by: Any, alpha: float) -> pd.DataFrame:
         for outcome, rival, gain in in_order([(*k, v) for k, v in gains.items()], study.compared)
     ]
     frame = pd.DataFrame(rows, columns=["group", "n", *VALUE_COLUMNS])
-    _warn_if_thin(frame, "group", study)
+    warn_if_thin(frame, "group", study)
     return frame
 
 
@@ -131,7 +150,8 @@ def heterogeneity_test(evaluation: Evaluation) -> HeterogeneityTest:
     return HeterogeneityTest(math.nan, math.nan)
 
 
-def _warn_if_thin(frame: pd.DataFrame, key: str, study: Study) -> None:
+def warn_if_thin(frame: pd.DataFrame, key: str, study: Study) -> None:
+    """Say which rows, named by their `key`, have no estimate or no interval."""
     empty = frame["estimate"].isna()
     if empty.any():
         warn(

@@ -35,7 +35,8 @@ test_that("by refuses what is not known before treatment, and what it cannot rea
   expect_refusal(fitr_subgroups(fit, study$sleep > 0), "\"sleep\" is an outcome")
   expect_refusal(fitr_subgroups(fit, age), "\"age\" has \\d+ levels.*cut\\(")
   expect_refusal(fitr_subgroups(fit, sexx), "no column 'sexx'.*'sex'")
-  expect_refusal(fitr_subgroups(fit, c("sex", "site")), "interaction")
+  expect_refusal(fitr_validate(fit, c("sex", "site")), "interaction")
+  expect_refusal(fitr_subgroups(fit, list(sex, arm)), "\"arm\" is the treatment")
   expect_refusal(fitr_subgroups(fit, 1:7), "7 values, but the fit's data has 360 rows")
 })
 
