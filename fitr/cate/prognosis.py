@@ -22,7 +22,7 @@ from fitr.sample import Sample, for_every_patient
 
 # What the terms cannot account for: in squared standard errors of the outcome's mean, and as a
 # multiple of that error times the spread of the trees.
-_UNSELECTED, _OF_TREES = 2.0, 8.0
+_UNSELECTED, _OF_TREES = 2.0, 12.0
 _LEAST_SLOPE = 1e-6
 
 
