@@ -36,8 +36,8 @@ class Patients:
 
     @cached_property
     def _cates(self) -> Cates:
-        fit = self.analysis.fit
-        return Cates(self._study.sample, fit.settings, fit.learned.boosts)
+        fit, sample = self.analysis.fit, self.analysis.rewards.pseudo.sample
+        return Cates(sample, fit.settings, fit.learned.boosts)
 
     def effects(self, outcome: str, x: Floats) -> Floats:
         """Return the (K - 1, n) effects of these patients."""

@@ -13,11 +13,13 @@ from fitr.constraints.constraint import UNCONSTRAINED
 from fitr.learn.joint import rotate
 from fitr.learn.learned import Tuning
 from fitr.learn.learner import as_learned
+from fitr.learn.outcome_fit import OutcomeFit
 from fitr.learn.settings import Settings
 from fitr.learn.training import Training
 from fitr.nuisance.folds import Fold
 from fitr.nuisance.pseudo_outcomes import pseudo_outcomes
 from fitr.outcomes.boost import Boost
+from fitr.outcomes.outcome import Outcome
 from fitr.parallel import single_threaded_blas
 from fitr.sample import Sample
 
@@ -39,13 +41,24 @@ class Cates:
         with single_threaded_blas():
             sample = pseudo_outcomes(replace(sample, cost=None), settings.seed).sample
             sample = sample.with_each_outcome(lambda own: replace(own, boost=grown.get(own.name)))
-            self._sample = sample = as_learned(sample, self._settings)
+            self._sample = sample = self._with_means(as_learned(sample, self._settings))
             outcomes = [sample.outcome, *(other.outcome for other in sample.secondary)]
             self.functions = {
                 outcome.name: self._function(rotate(sample, k))
                 for k, outcome in enumerate(outcomes)
                 if outcome is not None
             }
+
+    def _with_means(self, sample: Sample) -> Sample:
+        """Fit each outcome model once, if every outcome's regression has the same patients."""
+        if any(own.n_missing or own.is_constant for own in sample.outcomes.values()):
+            return sample
+
+        def modelled(outcome: Outcome) -> Outcome:
+            fit = OutcomeFit(sample.with_outcome(outcome), self._settings, rough=False)
+            return replace(outcome, means=fit.means)
+
+        return sample.with_each_outcome(modelled)
 
     def _function(self, sample: Sample) -> CateFunction:
         training = Training(sample, self._settings, rough=False)
