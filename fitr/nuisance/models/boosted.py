@@ -9,17 +9,15 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from fitr import seeds
-from fitr.arms import CONTROL
 from fitr.arrays import Floats, Ints
-from fitr.core.contrasts import evenly
 from fitr.core.trees.forest import Forest
 from fitr.nuisance.boosting import LARGE, MOST_CELLS, Boosting, Part, Ranks, can_boost
 from fitr.nuisance.folds import random_rows, split
 from fitr.nuisance.models.automatic import Automatic, TermMeans, arm_coding
 from fitr.nuisance.models.columns import covariates
+from fitr.nuisance.models.effect_trees import EffectGrower
 from fitr.nuisance.models.families import Family
 from fitr.outcomes.boost import Boost, EffectTrees
 from fitr.outcomes.outcome import Outcome
@@ -27,9 +25,6 @@ from fitr.sample import Sample
 
 _FOLDS = 5
 _PROGNOSIS_LEAVES, _EFFECT_LEAVES = 6, 4
-_WHOLE_LEAVES, _CLEAR_SPLIT = 6, 10.0  # the squared z of about the best split of noise
-_FEWEST_FOR_OWN_TREES = 2_500  # in each arm
-_LEAST_HEREDITY, _HEREDITY_POWER = 0.01, 0.25
 _EXACT = 1e-9  # a residual this small beside the outcome's spread is rounding
 
 
@@ -135,48 +130,10 @@ class _Trees:
         return True
 
     def effects(self, whole: Sample, fine: bool) -> EffectTrees | None:
-        """Boost the whole of the effect's variation, as a rival to the CATE model's own terms."""
-        sample, means = self._sample, self._by_terms + self._added
-        average = np.average(means, axis=0, weights=sample.weights)
-        # How the arm received differs from its expectation, for a function of each arm.
-        surprise = np.eye(sample.n_arms)[:, sample.arm] - sample.propensity.T
-        left = sample.outcome.values - (sample.propensity * means).sum(axis=1) - average @ surprise
-        found = [(self._r_learner(left, surprise, means @ sample.arm_shares, fine), self._coding.T)]
-        if fine and np.bincount(sample.arm).min() >= _FEWEST_FOR_OWN_TREES:
-            found.append((self._t_learner(average), np.eye(sample.n_arms)))
-        if not (found := [(part, to_arms) for part, to_arms in found if part.kept]):
-            return None
-        by_arm = np.array([np.dot(to_arms, part.held_out) for part, to_arms in found])
-        root = np.sqrt(sample.weights)
-        weights = nnls(((by_arm * surprise).sum(axis=1) * root).T, left * root)[0]
-        to_even = evenly(np.eye(sample.n_arms)[1:] - np.eye(sample.n_arms)[CONTROL])
-        own = to_even @ np.tensordot(weights, by_arm, 1)
-        if not (size := np.sqrt(np.mean(np.square(own)))):
-            return None
-        pairs = list(zip(weights, found, strict=True))
-        forest = Forest.sum(
-            [part.forest.mapped(w / size * to_even @ to) for w, (part, to) in pairs]
-        )
-        importance = weights / weights.sum() @ [part.importance for part, _ in found]
-        held_out = (fitted := forest(whole.x)).copy()
-        held_out[:, self._rows] = own / size
-        return EffectTrees(forest, importance, fitted, held_out)
-
-    def _r_learner(self, left: Floats, surprise: Floats, prognosis: Floats, fine: bool) -> Part:
-        """A prognostic covariate is likelier to modify, so it is favoured."""
-        ranks, boosting = self.modifiers.ranks, self._boosting(left)
-        favour = (ranks.importance(prognosis) + _LEAST_HEREDITY) ** _HEREDITY_POWER
-        part = Part(ranks, self._coding @ surprise, _WHOLE_LEAVES, favour=favour)
-        for part.least_split in (_CLEAR_SPLIT, 0.0) if fine else (_CLEAR_SPLIT,):
-            boosting.run([part], z=0.0)  # the CATE model weighs the evidence
-        return part
-
-    def _t_learner(self, average: Floats) -> Part:
-        """Each arm's own trees are the better where the arms' outcomes have different causes."""
-        sample = self._sample
-        part = Part(self.modifiers.ranks, np.eye(sample.n_arms)[:, sample.arm], _WHOLE_LEAVES)
-        self._boosting(sample.outcome.values - average[sample.arm]).run([part])
-        return part
+        """Grow the effect's own trees, from the means that have been found."""
+        ranks = self.modifiers.ranks
+        grower = EffectGrower(self._sample, self._rows, ranks, self._coding, self._boosting)
+        return grower.grow(self._by_terms + self._added, whole.x, fine)
 
     @property
     def forest(self) -> Forest:
