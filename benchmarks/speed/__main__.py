@@ -8,7 +8,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks.pages import command_line, publish
-from benchmarks.speed import fits, processes, solves
+from benchmarks.speed import corners, fits, processes, solves
 from benchmarks.speed.trials import draw, fit
 
 PAGE = Path(__file__).parents[2] / "docs" / "speed.md"
@@ -21,6 +21,8 @@ SECTIONS = {
     "cores": fits.two_cores,
     "rank": fits.low_rank,
     "scale": processes.large_fits,
+    "columns": corners.many_columns,
+    "budgets": corners.budgets_by_arm,
     "startup": processes.start_up,
 }
 

@@ -18,11 +18,11 @@ from fitr.nuisance.folds import Fold, most_folds
 from fitr.nuisance.models.families import Family
 from fitr.sample import Sample
 
-_FEWEST_ROWS, _FEWEST_IN_ARM = (
-    400,
-    10,
-)  # below this, trees seldom earn their place, and a fit would be slower
+# Below these, trees seldom earn their place, and a fit would be slower.
+_FEWEST_ROWS, _FEWEST_IN_ARM = 400, 10
 _BINS = 255
+# With few patients a tree's time goes on its bins, so many columns share a total.
+_BINS_IN_ALL, _FEWEST_BINS, _MOST_IN_BIN = 100 * _BINS, 16, 50
 # The learning rate, the rounds without progress after which it stops, and the most rounds.
 _CAREFUL, _BRISK = (0.15, 10, 200), (0.45, 3, 40)
 LARGE = 30_000  # patients, above which the noise is too small to repay careful steps
@@ -37,7 +37,7 @@ _SETTINGS = {
     "verbosity": -1,
     # One thread starts no OpenMP pool, so that forks are safe and results do not depend on cores.
     "num_threads": 1,
-    "force_row_wise": True,
+    "force_col_wise": True,
     "feature_pre_filter": False,
     "max_bin": _BINS,
     "min_data_in_bin": 1,
@@ -66,7 +66,10 @@ class Ranks:
 
     def __init__(self, x: Floats) -> None:
         self.width = x.shape[1]
-        edges = [_edges(column) for column in x.T]
+        edges = [_edges(column, _BINS) for column in x.T]
+        if (total := sum(map(len, edges))) > _BINS_IN_ALL:
+            bins = max(_BINS * _BINS_IN_ALL // total, _FEWEST_BINS, len(x) // _MOST_IN_BIN)
+            edges = [_edges(column, bins) for column in x.T] if bins < _BINS else edges
         codes = [np.searchsorted(*pair).astype(np.uint8) for pair in zip(edges, x.T, strict=True)]
         # LightGBM gives a tie to the earlier column.
         varying = {codes[j].tobytes(): j for j in reversed(range(len(codes))) if len(edges[j])}
@@ -88,11 +91,11 @@ class Ranks:
         return gains / (gains.max() or 1.0)
 
 
-def _edges(values: Floats) -> Floats:
+def _edges(values: Floats, bins: int) -> Floats:
     ordered = np.sort(values)
     steps = np.flatnonzero(ordered[1:] > ordered[:-1])
-    if len(steps) >= _BINS:
-        wanted = np.arange(1, _BINS - 1) * len(values) // (_BINS - 1)
+    if len(steps) >= bins:
+        wanted = np.arange(1, bins - 1) * len(values) // (bins - 1)
         steps = np.unique(steps[np.searchsorted(steps, wanted).clip(max=len(steps) - 1)])
     low, high = ordered[steps], ordered[steps + 1]
     return np.minimum((low + high) / 2, np.nextafter(high, low))

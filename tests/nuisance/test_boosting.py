@@ -81,3 +81,11 @@ def test_large_arms_get_trees_of_their_own_and_the_mix_follows_the_effects():
     first, second = against_control(trees.forest(new.x))
     assert np.corrcoef(first, truth[:, 1] - truth[:, 0])[0, 1] > 0.8
     assert second.std() < 0.5 * first.std()
+
+
+@pytest.mark.parametrize(
+    ("rows", "width", "bins"), [(600, 100, 254), (600, 400, 63), (13_000, 110, 254)]
+)
+def test_many_columns_share_their_bins_unless_the_patients_are_many(rows, width, bins):
+    x = np.random.default_rng(0).normal(size=(rows, width))
+    assert {1 + len(edges) for edges in Ranks(x).edges} == {bins}

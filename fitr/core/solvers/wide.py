@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import blas, lapack, solve_triangular
 
 from fitr.arrays import Floats
 from fitr.core.jit import as_input
@@ -64,7 +64,10 @@ def _in_row_space(solver: Solver, problem: Packed, start: Floats | None, rough: 
     sizes = np.abs(scaled).max(axis=1)
     if not sizes.max() < 1e4 * np.median(sizes):  # a rotation would drown the small features
         return solver(problem, start, rough)
-    basis, rotated = qr(scaled, mode="economic", check_finite=False)
+    # The basis is `scaled[:, pivots]` over `corner`. Forming it would take most of the time.
+    upper, order, rank, _ = lapack.dpstrf(blas.dsyrk(1.0, scaled.T), overwrite_a=True)
+    rotated, pivots = np.triu(upper[:rank])[:, np.argsort(order)], order[:rank] - 1
+    corner = rotated[:, pivots]
     ridge = np.concatenate([problem.ridge[free], np.ones(len(rotated))])
     small = problem._replace(
         features=as_input(np.vstack([problem.features[free], rotated])),
@@ -72,8 +75,10 @@ def _in_row_space(solver: Solver, problem: Packed, start: Floats | None, rough: 
         lasso=as_input(np.zeros_like(ridge)),
     )
     if start is not None:
-        start = np.concatenate([start[free], (root * start[~free]) @ basis])
+        along = ((root * start[~free]) @ scaled)[pivots]
+        start = np.concatenate([start[free], solve_triangular(corner, along, trans="T")])
     found = solver(small, start, rough)
-    coef = np.empty(len(free))
-    coef[free], coef[~free] = found.coef[:kept], basis @ found.coef[kept:] / root
+    coef, by_patient = np.empty(len(free)), np.zeros(len(order))
+    by_patient[pivots] = solve_triangular(corner, found.coef[kept:])
+    coef[free], coef[~free] = found.coef[:kept], scaled @ by_patient / root
     return found._replace(coef=coef)

@@ -95,7 +95,9 @@ class Terms:
 
     def products(self, blocks: Floats) -> Floats:
         """Return one row for each term, without its contrast."""
-        return blocks[self.left] * blocks[self.right]
+        products, paired = blocks[self.left], self.right > 0  # block 0 is ones
+        products[paired] *= blocks[self.right[paired]]
+        return products
 
     def columns(self, blocks: Floats, contrasts: Floats) -> Floats:
         """Return one row for each term."""
@@ -165,6 +167,8 @@ class _Search:
         self, blocks: Floats, contrasts: Floats, outcome: Floats, weights: Floats, size: float
     ) -> None:
         self.blocks, self.contrasts, self.size = blocks, contrasts, size
+        # A flag's square and cube are rounding errors, which are not worth building terms from.
+        self._nonzero = np.einsum("ji,ji->j", blocks, blocks) > 1e-18
         self.share = weights / weights.sum()
         self.root = np.sqrt(self.share * self.size)
         centered = outcome - self.share @ outcome
@@ -201,6 +205,7 @@ class _Search:
 
     def add_singles(self, left: Ints, contrast: Ints) -> None:
         """Add these blocks, each times its contrast. Block 0 gives the arms' own means."""
+        left, contrast = left[self._nonzero[left]], contrast[self._nonzero[left]]
         family = np.where(left > 0, self._kind(left) + priors.MODIFIER * (contrast > 0), -1)
         self.add(Terms(left, np.zeros_like(left), contrast), family, np.ones(len(left)))
 
