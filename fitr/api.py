@@ -55,6 +55,8 @@ def fit(
     strata: Any = None,
     compare: Mapping[str, Any] | None = None,
     repeats: int | None = None,
+    max_harm: Mapping[str, float] | None = None,
+    allowed: Mapping[Any, str] | None = None,
 ) -> FITRResults:
     """Learn whom to treat, fused toward the rules of any secondary outcomes.
 
@@ -166,6 +168,13 @@ def fit(
     repeats : int, optional
         How many times the held-out folds are drawn. More steady the values and gains, and do not
         change the rule. Default: up to 12 for 1,000 patients or fewer, and 1 for more.
+    max_harm : dict, optional
+        By secondary outcome, the most by which the rule may worsen its mean, in its own units and
+        against the control for all: ``{"bleeding": 0.005}``. The rule keeps each cap by estimate,
+        and the summary says whether the data show that it does.
+    allowed : dict, optional
+        By arm, a condition that a patient must meet to be recommended it: a column of flags, or
+        an expression such as ``"egfr > 30"``. The control is open to all.
 
     Returns
     -------

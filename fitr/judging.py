@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
-_OPTIONS = ("outcome_model", "cost", "budget", "cv", "seed", "repeats")
+_OPTIONS = ("outcome_model", "cost", "budget", "cv", "seed", "repeats", "max_harm", "allowed")
 
 
 @checked_keywords
@@ -50,6 +50,8 @@ def evaluate(
     cv: int = 4,
     seed: int = 0,
     repeats: int | None = None,
+    max_harm: Mapping[str, float] | None = None,
+    allowed: Mapping[Any, str] | None = None,
 ) -> EvaluationResults:
     """Judge rules on a study from which none of them was learned.
 
@@ -74,6 +76,9 @@ def evaluate(
     cost, budget : optional
         As in `fit`, but they change no rule. The summary's gains are net of the cost. A budget
         makes the rival a lottery, which treats as many as the rule does if that is more.
+    max_harm, allowed : dict, optional
+        As in `fit`, but they change no rule. The rivals keep them, and the summary says whether
+        the rule does.
 
     Returns
     -------

@@ -122,6 +122,8 @@ class FITR:
         depth: int | None = None,
         min_leaf: int | None = None,
         repeats: int | None = None,
+        max_harm: Mapping[str, float] | None = None,
+        allowed: Mapping[Any, str] | None = None,
     ) -> FITRResults:
         """Learn the rule. The arguments are described in `fitr.fit`."""
         (analysis,) = analyse(*prepare(self._study, **_without(locals(), "self")))

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitr.arrays import Floats, Ints
+from fitr.plans import plans
 from fitr.sample import Sample, for_every_patient
 
-Shares = tuple[float, ...]  # of the patients, by arm
+Shares = tuple[float, ...]  # of the patients, by arm, and then by any other of `plans`
 
 
 class ByFold(NamedTuple):
@@ -48,13 +49,19 @@ class Policy:
 
     @staticmethod
     def at_random(sample: Sample, shares: Shares) -> Policy:
-        """Return the policy that gives each arm to its share of the patients, whoever they are."""
-        return Policy(for_every_patient(np.array(shares), len(sample)))
+        """Return the policy that draws a plan for each patient, whoever they are."""
+        n, allowed = len(sample), sample.allowed
+        if allowed is None:
+            return Policy(for_every_patient(np.array(shares), n))
+        chances = np.zeros(allowed.shape)
+        for plan, share in zip(plans(allowed, sample.n_arms), shares, strict=False):
+            chances[np.arange(n), plan.arms(allowed, n)] += share
+        return Policy(chances)
 
     @staticmethod
     def of_arm(sample: Sample, arm: int) -> Policy:
-        """Return the policy that gives everyone one arm."""
-        return Policy.at_random(sample, tuple(np.eye(sample.n_arms)[arm]))
+        """Return the policy that gives one arm to all who may have it, or follows another plan."""
+        return Policy.at_random(sample, tuple(np.eye(max(sample.n_arms, arm + 1))[arm]))
 
     def coincides(self, other: Policy) -> bool:
         """Whether the two treat these patients alike, so that their values are equal."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -16,6 +16,7 @@ from fitr.nuisance.aipw import Predictions, aipw_predictions
 from fitr.nuisance.fitted_propensity import PropensityModel, propensity_model
 from fitr.nuisance.partitions import CrossFitting
 from fitr.nuisance.pseudo_outcomes import PseudoOutcomes, pseudo_outcomes
+from fitr.outcomes.outcome import Outcome
 from fitr.policy import ByFold, Policy
 from fitr.sample import Sample, for_every_patient
 
@@ -100,6 +101,16 @@ class Rewards:
         outcome = replace(sample.outcome, values=sample.outcome.values - sample.received(cost))
         net = replace(sample, outcome=outcome, cost=None)
         return replace(self, sample=net, predictions=self.predictions - cost)
+
+    def plus(self, others: Sequence[Rewards], weights: Iterable[float]) -> Rewards:
+        """Return the rewards of this outcome plus multiples of others, which may have gaps."""
+        predictions, residual = self.predictions, self.residual
+        for other, weight in zip(others, weights, strict=True):
+            predictions = predictions + weight * other.predictions
+            known = np.average(other.observed, weights=self.sample.weights)
+            residual = residual + weight * other.residual / known
+        total = Outcome(self.sample.outcome.name, self.sample.received(predictions) + residual)
+        return replace(self, sample=self.sample.with_outcome(total), predictions=predictions)
 
     def terms(self, policy: Policy) -> ValueTerms:
         """Return what the policy's value is made of."""

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fitr.arrays import Floats, Ints, take_arrays
+from fitr.arrays import Bools, Floats, Ints, take_arrays
 from fitr.outcomes.outcome import Outcome
 
 
@@ -38,6 +40,7 @@ class Sample:
     strata: Ints | None = None  # codes, within each of which the arms were assigned
     stratum_flags: Floats | None = None  # (n, q) indicators of the largest strata
     cost: Floats | None = None  # (n, K), in the units of `outcome`, and not yet charged to it
+    allowed: Bools | None = None  # (n, K): who may be recommended each arm; None: everyone
 
     def __len__(self) -> int:
         return len(self.arm)
@@ -64,7 +67,7 @@ class Sample:
         np.add.at(totals, (codes, self.arm), self.weights)
         return totals[codes] / totals.sum(axis=1)[codes, None]
 
-    def received(self, table: Floats) -> Floats:
+    def received(self, table: NDArray[Any]) -> NDArray[Any]:
         """Return each patient's entry of an (n, K) table, at the arm that they received."""
         return table[np.arange(len(self.arm)), self.arm]
 
@@ -107,6 +110,19 @@ class Sample:
         """Return the patients whose outcome is known."""
         known = self.outcome.known
         return self if len(known) == len(self) else self.take(known)
+
+    def within_allowed(self) -> Sample:
+        """Return the same with the propensities that compare only the arms a patient may have.
+
+        A patient who had another arm was then certain to, and so tells nothing of the effects.
+        """
+        if self.allowed is None:
+            return self
+        own = self.arm[:, None] == np.arange(self.n_arms)
+        chances = np.where(
+            self.received(self.allowed)[:, None], self.allowed * self.propensity, own
+        )
+        return replace(self, propensity=chances / chances.sum(axis=1, keepdims=True))
 
     def for_secondary(self, k: int) -> Sample:
         """Return the patients who have secondary outcome `k`, with it as their only outcome."""

@@ -14,7 +14,8 @@ BRIDGE = sorted((Path(__file__).parents[1] / "r_bridge/inst/python/fitr_r").glob
 NUMERICAL = ["core", "sample", "constraints", "nuisance", "rewards", "cate", "learn"]
 LAYERS = [
     *("messages", "arrays", "machine", "seeds", "parallel", "core", "arms", "formula", "frames"),
-    *("outcomes", "sample", "policy", "constraints", "nuisance", "rewards", "checks", "data"),
+    *("outcomes", "plans", "sample", "policy", "constraints", "nuisance", "rewards"),
+    *("checks", "data"),
     *("rules", "cate", "evaluation", "learn", "inference", "analysis", "report", "results"),
     *("model", "api", "judging", "stages", "r_api", "datasets", "simulation", "__init__"),
 ]

@@ -19,6 +19,7 @@ from fitr.learn.cross_validation import CrossValidation
 from fitr.learn.curved_rival import curved_and_linear
 from fitr.learn.fit import Fit
 from fitr.messages import InputError, say, warn
+from fitr.sample import Sample
 
 _CLEAR = 0.05  # the two-sided level of advice, whatever that of the intervals
 
@@ -79,18 +80,17 @@ class Analysis(Appraisal):
     @cached_property
     def held_out(self) -> Evaluation:
         """The cross-validated evaluation."""
-        validation, x = self.cross_validation, self.study.sample.x
+        validation = self.cross_validation
         rules = {
             name: CrossValidatedRule(
                 getattr(self.fit.learned, field),
-                x,
+                self.study.sample,
                 validation.partitions,
                 partial(validation.decisions, field),
             )
             for name, field in self.rules.items()
         }
-        constraint = self.settings.constraint
-        return Evaluation(self.study, self.rewards, rules, self.primary, constraint)
+        return self.judging(rules)
 
     @cached_property
     def curved_gain(self) -> Estimate | None:
@@ -118,12 +118,17 @@ class Analysis(Appraisal):
         about_data = (*study.warnings, *new_data_warnings(study, study.kept, self.study))
         for message in (*about_data, *rewards.pseudo.warnings()):
             warn(message)
-        rules = {
-            name: AppliedRule(getattr(self.fit.learned, field)(study.sample.x))
-            for name, field in self.rules.items()
-        }
-        constraint = self.settings.constraint
-        return Evaluation(study, rewards, rules, self.primary, constraint, self.study.sample)
+        rules, limits = (
+            self.applied(study.sample),
+            (self.settings.constraint, self.settings.max_harm),
+        )
+        return Evaluation(study, rewards, rules, self.primary, *limits, self.study.sample)
+
+    def applied(self, sample: Sample) -> dict[str, AppliedRule]:
+        """Return the final rules as they apply to these patients."""
+        decisions = {name: getattr(self.fit.learned, field) for name, field in self.rules.items()}
+        x, allowed = sample.x, sample.allowed
+        return {name: AppliedRule(own(x, allowed), allowed) for name, own in decisions.items()}
 
     def agreement(self, data: Any = None) -> list[float]:
         """Return the final rule's agreement with each secondary rule."""
@@ -131,7 +136,7 @@ class Analysis(Appraisal):
         for message in () if data is None else study.warnings:
             warn(message)
         sample = study.sample
-        arms = self.fit.learned.decision.arms(sample.x)
+        arms = self.fit.learned.decision.arms(sample.x, sample.allowed)
         return [agreement(arms, other, sample.weights) for other in self.fit.secondary_arms(sample)]
 
     @property

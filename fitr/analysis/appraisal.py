@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ from fitr.evaluation.applied import AppliedRule
 from fitr.evaluation.evaluation import Evaluation
 from fitr.learn.settings import Settings
 from fitr.messages.arguments import one_of
+from fitr.plans import withheld
 from fitr.rewards import CrossFittedRewards
 
 
@@ -45,6 +47,11 @@ class Appraisal(ABC):
         """Return the evaluation on new `data`, where that is offered, or else `held_out`."""
         return self.held_out
 
+    def judging(self, rules: Mapping[str, AppliedRule]) -> Evaluation:
+        """Return the evaluation of these rules on the study's patients, under its limits."""
+        limits = self.settings.constraint, self.settings.max_harm
+        return Evaluation(self.study, self.rewards, rules, self.primary, *limits)
+
     def _rewards_of(self, study: Study) -> CrossFittedRewards:
         return CrossFittedRewards(study.sample, self.settings.cross_fitting, study.logit_penalty)
 
@@ -66,6 +73,9 @@ class GivenRules(Appraisal):
 
     @cached_property
     def held_out(self) -> Evaluation:
-        given = self.study.compared
-        rules = {name: AppliedRule(given[name].margins, given[name].arms) for name in self._names}
-        return Evaluation(self.study, self.rewards, rules, self.primary, self.settings.constraint)
+        given, allowed = self.study.compared, self.study.sample.allowed
+        rules = {
+            name: AppliedRule(withheld(given[name].margins, allowed), allowed, given[name].arms)
+            for name in self._names
+        }
+        return self.judging(rules)

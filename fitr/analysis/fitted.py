@@ -20,6 +20,7 @@ from fitr.learn.fit import Fit
 from fitr.learn.forms import TreeForm
 from fitr.messages import InputError, say
 from fitr.nuisance.folds import subsample
+from fitr.plans import plan_of
 from fitr.rules.gaussian import GaussianScore
 from fitr.rules.linear import LinearScore
 from fitr.rules.questions import leaf_of
@@ -41,7 +42,7 @@ class FittedRule:
     @property
     def rule(self) -> Rule:
         """The rule on its own."""
-        return Rule(self.study.encoder, self.study.coding, self.fit.learned.decision)
+        return self._rule(self.study.encoder, self.fit.learned.decision)
 
     @property
     def form(self) -> str:
@@ -53,12 +54,17 @@ class FittedRule:
     @cached_property
     def arms(self) -> Ints:
         """What it recommends to the study's patients."""
-        return self.fit.learned.decision.arms(self.study.sample.x)
+        return self.fit.learned.decision.arms(self.study.sample.x, self.study.sample.allowed)
+
+    @property
+    def plan(self) -> int | None:
+        """The place among `plans` of one that gives those arms, whoever the patient is."""
+        return plan_of(self.arms, self.study.sample.allowed, self.study.sample.n_arms)
 
     @property
     def treats_alike(self) -> bool:
-        """Whether that is one arm for all."""
-        return bool(np.ptp(self.arms) == 0)
+        """Whether that is one arm for all who may have it."""
+        return self.plan is not None
 
     @cached_property
     def importance(self) -> dict[str, float]:
@@ -79,6 +85,9 @@ class FittedRule:
         """Read new patients so that the learned decision gives them the scores of `rule`."""
         return read_new(self.study, data, **options)
 
+    def _rule(self, encoder: Encoder, decision: Decision) -> Rule:
+        return Rule(encoder, self.study.coding, decision, self.study.restriction)
+
     def _shuffled(self) -> tuple[Callable[[Floats], Floats], Floats, dict[str, list[int]]]:
         """Return a score, the columns that it takes, and those of them that move together."""
         groups = {name: [k] for k, name in enumerate(self.study.written.names)}
@@ -94,7 +103,7 @@ class FittedLinear(FittedRule):
 
     @property
     def rule(self) -> Rule:
-        return Rule(self.study.written, self.study.coding, self.decision)
+        return self._rule(self.study.written, self.decision)
 
     @property
     def form(self) -> str:
@@ -158,8 +167,7 @@ class FittedTree(FittedRule):
 
     @property
     def rule(self) -> Rule:
-        encoder = self.study.encoder.select(self._columns)
-        return Rule(encoder, self.study.coding, Decision(self.tree))
+        return self._rule(self.study.encoder.select(self._columns), Decision(self.tree))
 
     @property
     def form(self) -> str:

@@ -8,9 +8,12 @@ import pandas as pd
 
 from fitr.analysis.analysis import Analysis
 from fitr.analysis.appraisal import GivenRules
+from fitr.arms import CONTROL
 from fitr.data.by_arm import budget_shares
+from fitr.data.caps import harm_caps
 from fitr.data.options import with_levels, with_options, with_propensities
 from fitr.data.study import Study
+from fitr.formula.labels import mention
 from fitr.learn.fit import Fit, learn_rules
 from fitr.learn.settings import Settings, make_settings
 from fitr.messages import InputError, say, warn
@@ -22,6 +25,8 @@ def prepare(
     outcome_model: Any = None,
     cost: Any = 0.0,
     budget: Any = None,
+    max_harm: Any = None,
+    allowed: Any = None,
     **options: Any,
 ) -> tuple[Study, Settings]:
     """Return a study whose sample is ready to learn from, and the settings."""
@@ -39,6 +44,7 @@ def prepare(
         outcome_model=None if _is_data(outcome_model) else outcome_model,
         cost=cost if one_cost else None,
         budget=budget_shares(budget, study.coding),
+        max_harm=harm_caps(max_harm, study),
         **options,
     )
     study = with_options(
@@ -48,7 +54,14 @@ def prepare(
         outcome_model=outcome_model,
         cost=settings.cost if one_cost else cost,
         budget=budget,
+        allowed=allowed,
     )
+    if CONTROL in settings.constraint.limits and (settings.max_harm or study.restriction):
+        other = "max_harm" if settings.max_harm else "allowed"
+        raise InputError(
+            f"budget limits {mention(study.coding.control)}, which is the control, but {other} "
+            "needs the control to be open to all. Choose an arm without a budget as the control."
+        )
     study = with_levels(study, settings.defaults.every_level)
     settings = replace(settings, factors=study.encoder.factors)
     return with_propensities(study, settings.seed), settings
@@ -56,6 +69,11 @@ def prepare(
 
 def analyse(study: Study, settings: Settings, joint: bool = False) -> list[Analysis]:
     """Learn a rule, or if `joint` one for each outcome, and issue their warnings."""
+    if joint and settings.max_harm:
+        raise InputError(
+            f"{say.name('fit_joint')} learns a rule for the sake of each outcome, so it takes no "
+            f"{say.argument('max_harm')}. Use {say.name('fitr.fit')}."
+        )
     rules = learn_rules(study.sample, settings, joint)
     analyses = [Analysis(study, Fit(settings, rules, k)) for k in range(len(rules))]
     for message in dict.fromkeys(text for analysis in analyses for text in analysis.warnings):

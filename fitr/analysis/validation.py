@@ -9,9 +9,7 @@ import numpy as np
 
 from fitr.analysis.analysis import Analysis
 from fitr.arrays import Floats, Ints
-from fitr.evaluation.applied import AppliedRule
 from fitr.evaluation.estimate import Estimate, cluster_df
-from fitr.evaluation.evaluation import Evaluation
 from fitr.evaluation.evaluator import Evaluator
 from fitr.evaluation.groups import UNTESTABLE
 from fitr.learn.cross_validation import CrossValidation
@@ -81,16 +79,12 @@ class LeaveOneOut:
 
     @cached_property
     def _policies(self) -> dict[str, Policy]:
-        analysis, validation, rules = self._analysis, self._validation, {}
-        sample = analysis.study.sample
+        analysis, validation = self._analysis, self._validation
+        rules = analysis.applied(sample := analysis.study.sample)
         for name, field in analysis.rules.items():
-            arms = [decision.arms(sample.x) for decision in validation.decisions(field)]
-            rules[name] = AppliedRule(getattr(analysis.fit.learned, field)(sample.x))
+            arms = [own.arms(sample.x, sample.allowed) for own in validation.decisions(field)]
             rules[name].policy = Policy.of_folds(validation.partitions.by_fold(arms), sample.n_arms)
-        constraint = analysis.settings.constraint
-        return Evaluation(
-            analysis.study, analysis.rewards, rules, analysis.primary, constraint
-        ).policies
+        return analysis.judging(rules).policies
 
     def _gains(self, part: Callable[[Rewards], Rewards], policies: dict[str, Policy]) -> Gains:
         outcomes = self._analysis.held_out.outcomes

@@ -9,12 +9,13 @@ from fitr.arms import Level
 from fitr.arrays import Bools, Floats
 from fitr.constraints.constraint import Constraint
 from fitr.constraints.lotteries import corners_of_limits, corners_of_one_limit
+from fitr.core.auction import auction
 from fitr.core.contrasts import by_arm
+from fitr.core.jit import as_input
 from fitr.policy import Shares
 
 _ROUNDING = 1e-12
 _MARGIN = 1e-9  # of the scores' range: keeps out a patient who is level with the first refused
-_BID_GROWTH = 1.3
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class Budget(Constraint):
     @property
     def limits(self) -> dict[int | None, float]:
         return {None: self.share}
+
+    def among(self, share: float) -> Constraint:
+        return Budget(min(self.share / share, 1.0))
 
     def prices(self, scores: Floats, weights: Floats) -> Floats:
         rows = np.atleast_2d(scores)
@@ -52,35 +56,17 @@ class ArmBudgets(Constraint):
     def limits(self) -> dict[int | None, float]:
         return {arm: share for arm, share in enumerate(self.shares) if share < 1}
 
+    def among(self, share: float) -> Constraint:
+        return ArmBudgets(tuple(min(own / share, 1.0) for own in self.shares))
+
     def prices(self, scores: Floats, weights: Floats) -> Floats:
-        return _auction(by_arm(scores), weights, self.shares)
+        table, shares = by_arm(scores), np.array(self.shares)
+        room = np.where(shares < 1, shares * weights.sum(), np.inf)
+        least_rise = _MARGIN * float(np.ptp(table, axis=0).max() or 1.0)
+        return auction(as_input(table.T), as_input(weights), room, least_rise)
 
     def rivals(self, spent: Floats, values: Callable[[], Floats]) -> list[Shares]:
         return corners_of_limits(np.maximum(self.shares, spent), values)
-
-
-def _auction(table: Floats, weights: Floats, limits: tuple[float, ...]) -> Floats:
-    """Raise the price of every arm that too many want, all at once, until none is left.
-
-    Two full arms can pass a patient back and forth, so the least rise grows with each round.
-    """
-    prices = np.zeros(len(table))
-    least_rise = _MARGIN * (np.ptp(table, axis=0).max() or 1.0)
-    while True:
-        net = table - prices[:, None]
-        second, best = np.partition(net, -2, axis=0)[-2:]
-        rises = np.zeros(len(table))
-        for arm, limit in enumerate(limits):
-            # A tie counts as wanting the arm, so that the arms' order plays no part.
-            wanting = np.flatnonzero(net[arm] == best)
-            allowed, wanted = limit * weights.sum(), weights[wanting].sum()
-            if limit < 1 and wanted > allowed * (1 + _ROUNDING):
-                leads = best[wanting] - second[wanting]
-                rises[arm] = _first_refused(leads, weights[wanting], allowed / wanted) + least_rise
-        if not rises.any():
-            return prices
-        prices += rises
-        least_rise *= _BID_GROWTH
 
 
 def _first_refused(scores: Floats, weights: Floats, budget: float) -> float:

@@ -9,6 +9,7 @@ from fitr.arms import CONTROL, Level
 from fitr.arrays import Bools, Floats, Ints
 from fitr.constraints.lotteries import corners_of_one_limit
 from fitr.core.contrasts import less
+from fitr.plans import unwanted
 from fitr.policy import Shares
 
 _OUT_OF_REACH = 1e6
@@ -30,6 +31,10 @@ class Constraint:
     def treated_share(self) -> float | None:
         """The most who may get any arm but the control, if that is what is limited."""
         return self.limits.get(None)
+
+    def among(self, share: float) -> "Constraint":
+        """Return the limits for this share of the patients, when the others get the control."""
+        return self
 
     def uses(self, n_arms: int) -> Floats:
         """Return a row for each limit, with 1 for the arms that count against it."""
@@ -65,8 +70,9 @@ class Constraint:
         prices[closed] = np.abs(scores).max() + _OUT_OF_REACH * (1 + np.ptp(scores))
         return _as_cutoff(prices)
 
-    def margins(self, scores: Floats, weights: Floats) -> Floats:
-        """Return the scores less their cutoffs."""
+    def margins(self, scores: Floats, weights: Floats, allowed: Bools | None = None) -> Floats:
+        """Return the scores less their cutoffs. An arm that is not `allowed` cannot win."""
+        scores = unwanted(scores, allowed)
         return less(scores, self.cutoff(scores, weights)) if self else scores
 
     def spending_cutoff(self, scores: Floats, weights: Floats, spent: Bools) -> Level:

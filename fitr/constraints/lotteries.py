@@ -7,13 +7,15 @@ allowed shares beats them all.
 from collections.abc import Callable
 
 import numpy as np
+from scipy.optimize import linprog
 
 from fitr.arms import CONTROL
 from fitr.arrays import Floats
 from fitr.policy import Shares
 
 MOST_CORNERS = 256
-_DIGITS = 12  # to which two shares are the same
+_DIGITS, _MIXED_DIGITS = 12, 9  # to which two shares are the same; a solver's, to fewer
+_TINY = np.finfo(float).tiny
 
 
 def corners_of_one_limit(n_arms: int, most: float) -> list[Shares]:
@@ -45,6 +47,25 @@ def corners_of_limits(limits: Floats, values: Callable[[], Floats]) -> list[Shar
     shares = limits * (full[:, None] & bits > 0)
     shares[np.arange(len(last)), last] = left[full]
     return list(dict.fromkeys(map(tuple, shares.round(_DIGITS).tolist())))[:MOST_CORNERS]
+
+
+def within_limits(spent: Floats, limits: Floats, values: Floats) -> tuple[list[Shares], Floats]:
+    """Return the best mixture of plans and each plan for as many as may be; and the limits' prices.
+
+    `spent` is what each plan spends of each limit, if all patients follow it.
+    """
+    count = len(values)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        most = np.where(spent > limits[:, None], limits[:, None] / spent, 1.0).min(0, initial=1.0)
+    mixes = np.diag(most)
+    mixes[:, CONTROL] += 1 - most
+    prices = np.zeros(len(limits))
+    if most.min() < 1:
+        units, unit = np.abs(spent).max(axis=1) + _TINY, np.ptp(values) or 1.0
+        costs, scaled = (values[CONTROL] - values) / unit, spent / units[:, None]
+        best = linprog(costs, scaled, limits / units, np.ones((1, count)), [1.0])
+        mixes, prices = np.vstack([mixes, best.x]), -best.ineqlin.marginals * unit / units
+    return list(dict.fromkeys(map(tuple, (mixes.round(_MIXED_DIGITS) + 0.0).tolist()))), prices
 
 
 def _subset_sums(terms: Floats) -> Floats:

@@ -11,6 +11,7 @@ import pandas as pd
 from fitr.data.by_arm import Amounts, by_arm, is_by_arm
 from fitr.data.given_rules import given_rules
 from fitr.data.request import Request, check_covariates, check_outcome_names
+from fitr.data.restriction import conditions
 from fitr.data.survival import (
     attach_times,
     check_target,
@@ -106,11 +107,13 @@ def make_request(
 
 
 def request_with_options(
-    request: Request, table: Table, omega: Any, outcome_model: Any, cost: Any
+    request: Request, table: Table, omega: Any, outcome_model: Any, cost: Any, allowed: Any = None
 ) -> Request:
     """Put in the fitting arguments that are data, in place of those of an earlier fit."""
     cost = amounts(cost, table, "cost") if cost is not None else None
     request = replace(request, omega={}, outcome_model=None, cost=cost)
+    request = replace(request, allowed=conditions(allowed, table))
+    check_covariates(request, _formula_of(request.condition_columns), "the columns of allowed")
     if isinstance(omega, pd.Series):
         omega = omega.to_dict()
     if isinstance(omega, Mapping):

@@ -35,7 +35,9 @@ class ScoringRule:
             scores = self.rule.decision_function(table).to_numpy().T
         except InputError as error:
             raise InputError(f"{source} cannot be applied to this data. {error}") from None
-        scores = np.vstack([np.zeros(len(table)), scores])
+        # An arm that the rule withholds ranks below the others, by a finite amount.
+        lowest = -1 - np.abs(scores).max(initial=0.0, where=np.isfinite(scores))
+        scores = np.vstack([np.zeros(len(table)), np.where(scores == -np.inf, lowest, scores)])
         return ArmScores(list(self.rule.labels), scores, self.trained_on)
 
 

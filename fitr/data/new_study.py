@@ -50,6 +50,7 @@ def read_new(study: Study, data: Any, *, agreement: bool = False, propensity: An
         )
         request = replace(request, weights=weights, freq_weights=counts, groups=None)
     covariates = [name for encoder in reading.encoders.values() for name in encoder.inputs]
+    covariates += study.restriction.inputs
     needed, fillable = needed_columns(request, covariates, observed=not agreement)
     rules = (request.rules if agreement else request.compared).values()
     _require_arrays(study, [*needed, *chain(*map(rule_columns, rules))], table)
@@ -60,6 +61,7 @@ def read_new(study: Study, data: Any, *, agreement: bool = False, propensity: An
     )
     matrices = {name: encoder.matrix(kept.table) for name, encoder in reading.encoders.items()}
     sample, outcomes = read_sample(request, reading, kept.table, matrices, not agreement, agreement)
+    sample = replace(sample, allowed=study.restriction.allowed(kept.table, sample.n_arms))
     warnings = advice.column_warnings(request, reading.quantities, kept, study.kept.given)
     compared = {} if agreement else recommendations(request, kept.table, reading.coding)
     warnings += rule_warnings(compared, reading.coding)
@@ -70,7 +72,17 @@ def read_new(study: Study, data: Any, *, agreement: bool = False, propensity: An
         sample = with_family(sample, study.sample.outcome.family)
         warnings += advice.patient_warnings(request, reading.coding, sample, kept)
     notes = tuple(kept.notes)
-    return Study(sample, outcomes, notes, tuple(warnings), request, reading, kept, compared)
+    return Study(
+        sample,
+        outcomes,
+        notes,
+        tuple(warnings),
+        request,
+        reading,
+        kept,
+        compared,
+        study.restriction,
+    )
 
 
 def _require_arrays(study: Study, names: list[str], table: Table) -> None:

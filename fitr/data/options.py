@@ -8,6 +8,7 @@ import numpy as np
 from fitr.data import advice
 from fitr.data.arguments import request_with_options
 from fitr.data.by_arm import costs
+from fitr.data.restriction_checks import check_choosers
 from fitr.data.rows import missing_counts
 from fitr.data.study import Study, fit_study
 from fitr.formula.cells import layout_of, restate
@@ -25,13 +26,14 @@ def with_options(
     outcome_model: Any = None,
     cost: Any = 0.0,
     budget: Any = None,
+    allowed: Any = None,
 ) -> Study:
     """Take in the fitting arguments that are data, and check the arms against the folds.
 
     `budget` is as the user gave it, and only for the warnings.
     """
     table = study.kept.table.unshared()
-    request = request_with_options(study.request, table, omega, outcome_model, cost)
+    request = request_with_options(study.request, table, omega, outcome_model, cost, allowed)
     labels = study.coding.labels
     if request.reads_options or study.request.reads_options:
         study = fit_study(request, table)
@@ -41,9 +43,10 @@ def with_options(
         raise InputError(
             f"No row with {study.coding.name} = {listing(lost)} is left once those with missing "
             f"values are left out ({missing_counts(study.kept.dropped)}). Fill in the columns of "
-            "cost, omega and outcome_model, or leave that arm out of the data."
+            "cost, omega, outcome_model and allowed, or leave that arm out of the data."
         )
     advice.check_folds(study.sample, study.coding, cv, study.request.groups)
+    check_choosers(study.sample, study.restriction, study.coding, cv)
     sample, rows = study.sample, study.kept.table
     sample = replace(sample, cost=costs(request.cost, study.coding, rows))
     sample = with_family(sample, outcome_model)

@@ -126,7 +126,9 @@ def _by_scores(answer: ArmScores, coding: Coding, source: str) -> Recommendation
 
 def _has_seen(trained_on: Floats, scores: Floats) -> bool:
     """Scores that hardly ever repeat identify patients. Others do so only as a whole sequence."""
+    if not (is_open := np.isfinite(trained_on)).all():  # the others' arm was withheld
+        trained_on, scores = trained_on[is_open], scores[scores > scores.min()]
     distinct = np.unique(trained_on)
     if len(distinct) < (1 - _SHARED / 10) * len(trained_on):
         return len(distinct) > 1 and np.array_equal(trained_on, scores)
-    return bool(np.isin(scores, distinct).mean() >= _SHARED)
+    return bool(np.isin(scores, distinct).sum() >= _SHARED * max(len(scores), 1))

@@ -7,6 +7,7 @@ from typing import Any
 
 from fitr.data.by_arm import Amounts, columns_in
 from fitr.data.given_rules import GivenRule
+from fitr.data.restriction import Conditions
 from fitr.data.survival import (
     arguments,
     is_survival,
@@ -51,6 +52,7 @@ class Request:
     omega: dict[str, float | str] = field(default_factory=dict)
     outcome_model: str | Formula | None = None
     cost: Amounts | None = None
+    allowed: Conditions = ()
     encoded: bool = False  # R made the covariates' columns, and checked what they came from
     # For R, which codes factors itself: how to lay out each design, by the field of `Sample`.
     layouts: dict[str, Callable[[Encoder], Layout]] = field(default_factory=dict)
@@ -80,7 +82,12 @@ class Request:
     @property
     def reads_options(self) -> bool:
         """Whether the fitting arguments bear on which rows are used, or on how they are read."""
-        return bool(self.omega or self.outcome_model or columns_in(self.cost))
+        return bool(self.omega or self.outcome_model or columns_in(self.cost) or self.allowed)
+
+    @property
+    def condition_columns(self) -> list[str]:
+        """The columns that say who may have an arm."""
+        return [name for _, condition in self.allowed for name in condition.columns]
 
     @property
     def option_columns(self) -> list[str]:

@@ -14,6 +14,8 @@ from fitr.data.outcomes import check_primary, fit_measures
 from fitr.data.reading import Reading, needed_columns, read_sample
 from fitr.data.recommendations import Recommendation, recommendations, rule_warnings
 from fitr.data.request import Request
+from fitr.data.restriction import Restriction, fit_restriction
+from fitr.data.restriction_checks import restriction_warnings
 from fitr.data.rows import Kept, keep_complete
 from fitr.data.treatment import Coding, fit_coding
 from fitr.formula.cells import Restated
@@ -48,6 +50,7 @@ class Study:
     reading: Reading
     kept: Kept
     compared: dict[str, Recommendation]  # by the rules that are given to be judged
+    restriction: Restriction
     option_warnings: tuple[str, ...] = ()  # those of `warnings` that the next fit may not earn
     fitted_penalty: Floats | None = None  # of a formula's logit, unless trees were added to it
 
@@ -112,7 +115,7 @@ class Study:
     def covariates(self) -> pd.DataFrame:
         """The columns that the rule reads, as they were given, with a row for each patient."""
         table = self.kept.table
-        names = [*self.written.inputs, *self.encoder.inputs]
+        names = [*self.written.inputs, *self.encoder.inputs, *self.restriction.inputs]
         return pd.DataFrame({name: table[name].values for name in names}, self.index)
 
     @property
@@ -144,6 +147,7 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
     options = dict(zip(DESIGNS, given, strict=True))
     formulas = {k: option for k, option in options.items() if isinstance(option, Formula)}
     covariates = [name for formula in formulas.values() for name in formula.columns]
+    covariates += request.condition_columns
     needed, fillable = needed_columns(request, covariates, observed=True)
     kept = keep_complete(
         table, needed, fillable, request.weights, request.freq_weights, request.missing
@@ -168,6 +172,8 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
     reading = Reading(coding, tuple(measures), encoders)
     matrices = {name: design.matrix for name, design in designs.items()}
     sample, outcomes = read_sample(request, reading, rows, matrices, True, True)
+    restriction, warnings = fit_restriction(request.allowed, coding, rows, request.imputes)
+    sample = replace(sample, allowed=restriction.allowed(rows, sample.n_arms))
     check_primary(outcomes[0], sample.x, encoders["x"].names)
     for name in ("x", "confounders"):
         if name in encoders and encoders[name].features:
@@ -179,7 +185,7 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
     notes += [*outcome_notes, *advice.notes(request, sample)]
     notes += advice.wild_value_notes((encoders[k].names, x) for k, x in matrices.items())
     notes += dose_notes(rows[request.treatment], coding.labels)
-    warnings = [warning for design in designs.values() for warning in design.warnings]
+    warnings += [warning for design in designs.values() for warning in design.warnings]
     warnings += outcome_warnings
     warnings += advice.secondary_warnings(sample, outcomes)
     warnings += advice.lost_arm_warnings(request.treatment, needed, table, kept)
@@ -188,5 +194,8 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
     warnings += advice.patient_warnings(request, coding, sample, kept)
     compared = recommendations(request, rows, coding)
     warnings += rule_warnings(compared, coding)
+    warnings += restriction_warnings(sample, restriction, coding, compared)
     distinct = tuple(dict.fromkeys(warnings))
-    return Study(sample, outcomes, tuple(notes), distinct, request, reading, kept, compared)
+    return Study(
+        sample, outcomes, tuple(notes), distinct, request, reading, kept, compared, restriction
+    )

@@ -9,24 +9,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitr.arms import recommend
-from fitr.arrays import Floats, Ints
+from fitr.arrays import Bools, Floats, Ints
 from fitr.nuisance.partitions import Partitions
+from fitr.plans import plan_of
 from fitr.policy import ByFold, Policy
 from fitr.rules.score import Decision
+from fitr.sample import Sample
 
 
 class AppliedRule:
     """The scores, less any cutoffs, of a rule that has seen none of these patients."""
 
-    def __init__(self, margins: Floats, arms: Ints | None = None) -> None:
+    def __init__(self, margins: Floats, allowed: Bools | None, arms: Ints | None = None) -> None:
         """Pass `arms` if the rule may break ties in another way than for the earlier arm."""
         self.margins, self.arms = margins, recommend(margins) if arms is None else arms
         self.n_arms = 1 + len(np.atleast_2d(margins))
+        self.plan = plan_of(self.arms, allowed, self.n_arms)
 
     @property
     def treats_alike(self) -> bool:
-        """Whether it gives all of them one arm."""
-        return bool(np.ptp(self.arms) == 0)
+        """Whether it gives one arm to all of them who may have it."""
+        return self.plan is not None
 
     @cached_property
     def policy(self) -> Policy:
@@ -44,12 +47,12 @@ class CrossValidatedRule(AppliedRule):
     def __init__(
         self,
         decision: Decision,
-        x: Floats,
+        sample: Sample,
         partitions: Partitions,
         refit: Callable[[], Sequence[Decision]],
     ) -> None:
-        super().__init__(decision(x))
-        self._x, self._partitions, self._refit = x, partitions, refit
+        super().__init__(decision(sample.x, sample.allowed), sample.allowed)
+        self._sample, self._partitions, self._refit = sample, partitions, refit
 
     @cached_property
     def policy(self) -> Policy:
@@ -60,5 +63,6 @@ class CrossValidatedRule(AppliedRule):
         return replace(Policy.of_folds(arms, self.n_arms), final=final.chances)
 
     def by_fold(self, function: Callable[[Floats], Sequence[NDArray[Any]]]) -> list[ByFold]:
-        found = (function(decision(self._x)) for decision in self._refit())
+        x, allowed = self._sample.x, self._sample.allowed
+        found = (function(decision(x, allowed)) for decision in self._refit())
         return [self._partitions.by_fold(rows) for rows in zip(*found, strict=True)]

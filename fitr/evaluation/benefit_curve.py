@@ -45,7 +45,7 @@ class _Ranking(NamedTuple):
     @property
     def on_average(self) -> Floats:
         """Each patient's chance of being treated, averaged over the shares from 0 to 1."""
-        return (1 - self.above - self.level / 2).round(12)
+        return np.maximum(1 - self.above - self.level / 2, 0).round(12)
 
 
 class BenefitCurve:
@@ -53,10 +53,13 @@ class BenefitCurve:
 
     def __init__(self, evaluation: Evaluation) -> None:
         self._evaluation, self._sample = evaluation, evaluation.study.sample
-        rank = partial(_ranking, sample=self._sample)
+        allowed, weights = self._sample.allowed, self._sample.weights
+        # The share of the patients who may be treated. The others rank last, and never are.
+        self._open = 1.0 if allowed is None else np.average(allowed[:, 1:].any(1), weights=weights)
+        rank = partial(_ranking, sample=self._sample, open_share=self._open)
         final = rank(evaluation.rule.margins)
         # A rule that ranks nobody is a lottery, whatever the folds learn.
-        ranks = final.above.any() or np.ptp(final.arms) > 0
+        ranks = np.any(final.above.round(9) % 1) or np.ptp(final.arms[final.on_average > 0]) > 0
         folds = evaluation.rule.by_fold(rank) if ranks else []
         self._by_fold = _Ranking._make(part.everyone for part in folds) if folds else None
         held_out = [part.held_out for part in folds] or [part[None] for part in final]
@@ -64,9 +67,10 @@ class BenefitCurve:
 
     @property
     def shares(self) -> list[float]:
-        """Even steps from none to all, and the budget if it is one number."""
+        """Even steps from none to all who may be treated, and the budget if it is one number."""
         budget = self._evaluation.constraint.treated_share or 0.0
-        return sorted({*(step / _STEPS for step in range(_STEPS + 1)), budget})
+        steps = (*(step / _STEPS for step in range(_STEPS + 1)), budget)
+        return sorted({min(share, float(self._open)) for share in steps})
 
     def points(self, outcome: str) -> list[Point]:
         """Return the curve of an outcome, on its own scale and not net of cost."""
@@ -79,12 +83,13 @@ class BenefitCurve:
         effects = self._held_out.effects(rewards)
         points = [Point(0.0, Estimate(0.0, 0.0), 0.0)]
         for share in self.shares[1:]:
-            near = self._held_out.top(share + _EDGE) - self._held_out.top(share - _EDGE)
+            part = share / self._open
+            near = self._held_out.top(min(part + _EDGE, 1)) - self._held_out.top(part - _EDGE)
             near *= sample.weights * rewards.observed
             at_edge = float(np.sum(near * effects) / (near.sum() or 1.0))
-            group = self._group(partial(_Ranking.top, share=share))
+            group = self._group(partial(_Ranking.top, share=part))
             effect = evaluation.effect(outcome, group, at_edge)
-            points.append(Point(share, effect.times(share), share * average))
+            points.append(Point(share, effect.times(share), part * average))
         return points
 
     def area(self, outcome: str) -> Estimate:
@@ -100,11 +105,12 @@ class BenefitCurve:
         rewards = evaluation.rewards.of(outcome, "aipw")
         weights = sample.weights * rewards.observed
         effects = held_out.effects(rewards)
-        pairs = zip(held_out.on_average, effects * weights / weights.sum(), strict=True)
+        amounts = (held_out.on_average > 0) * effects * weights / weights.sum()
+        pairs = zip(held_out.on_average, amounts, strict=True)
         displaced = np.mean([_total_below(*pair) for pair in pairs], axis=0)
         # A patient takes a place in the queue from all who rank below, and so from their effects.
         shares = sample.weights / sample.weights.sum()
-        errors = shares * (shares @ displaced - displaced)
+        errors = shares * (shares @ displaced - displaced) / self._open
         lottery = Policy.at_random(sample, tuple(half))
         return evaluation.area(outcome, Policy(ranked), lottery, errors, group.followed)
 
@@ -134,9 +140,9 @@ def lottery_arm(evaluation: Evaluation) -> int:
     return max(allowed or arms, key=lambda arm: evaluation.arm_values[arm])
 
 
-def _ranking(margins: Floats, sample: Sample) -> _Ranking:
+def _ranking(margins: Floats, sample: Sample, open_share: float) -> _Ranking:
     margins = np.atleast_2d(margins)
     _, place = np.unique(-margins.max(axis=0), return_inverse=True)
-    level = np.bincount(place, sample.weights) / sample.weights.sum()
+    level = np.bincount(place, sample.weights) / sample.weights.sum() / open_share
     above = np.append(0.0, np.cumsum(level)[:-1])
     return _Ranking(1 + margins.argmax(axis=0), above[place], level[place])

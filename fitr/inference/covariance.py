@@ -34,9 +34,11 @@ class Covariance(NamedTuple):
 
 def covariance(sample: Sample, fit: Fit) -> Covariance:
     """Return the analytic covariance where it is accurate, and the bootstrap's elsewhere."""
+    sample, fit = fit.among_choosers(sample)
     df = degrees_of_freedom(sample)
     inflation = (df + 1) / df if df < math.inf else 1.0
-    analytic = None if fit.joint else sandwich_covariance(sample, fit.repeated, fit.learned)
+    has_terms = not (fit.joint or fit.learned.prices) and sample.allowed is None
+    analytic = sandwich_covariance(sample, fit.repeated, fit.learned) if has_terms else None
     if analytic is not None:
         return Covariance(inflation * analytic, df, 0)
     replicates = bootstrap(sample, fit)

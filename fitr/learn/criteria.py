@@ -16,6 +16,7 @@ from fitr.learn.forms import FORMS
 from fitr.learn.learned import Tuning
 from fitr.learn.objective import Objective
 from fitr.learn.settings import Settings
+from fitr.plans import withheld
 from fitr.sample import Sample
 
 # In units of log-likelihood. Held-out differences are noisy, so they count for half, and a
@@ -56,7 +57,9 @@ class TestRows:
                 for fold in rewards
             ]
         )
-        self._contrasts = np.hstack([fold.effects.T for fold in rewards])
+        self._contrasts = np.hstack(
+            [withheld(fold.effects.T, fold.sample.allowed, 0.0) for fold in rewards]
+        )
         self.share = weights / weights.sum()
         self.mean_baseline = float(self.share @ (outcome - self.residual))
 

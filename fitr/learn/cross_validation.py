@@ -1,13 +1,13 @@
 """Cross-validation around the whole learner: no patient is judged by a rule that saw them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from fitr.arms import agreement
 from fitr.arrays import Ints
 from fitr.learn.fit import Fit, warn_if_unconverged
-from fitr.learn.learner import as_learned
+from fitr.learn.learner import among_choosers, as_learned, at_each_cap
 from fitr.messages import InputError, say
 from fitr.nuisance.folds import most_folds
 from fitr.nuisance.partitions import MOST_REPEATED, SLOW, Pace, Partitions
@@ -15,6 +15,8 @@ from fitr.nuisance.pseudo_outcomes import needs_pseudo_values
 from fitr.policy import ByFold, Policy
 from fitr.rules.score import Decision
 from fitr.sample import Sample
+
+_Fold = tuple[Ints, Fit]
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,12 @@ class CrossValidation:
         by_fold = self.fit.settings.run(partial(_walk_path, self.sample, mus), items, "Fusion path")
         return {mu: [fits[k] for fits in by_fold] for k, mu in enumerate(mus)}
 
+    def at_caps(self, caps: Sequence[Mapping[str, float]]) -> list[list[Fit]]:
+        """Return the fit of each training fold under each set of caps, with that fold's tuning."""
+        items = list(zip(self.partitions.training_rows, self.fits, strict=True))
+        by_fold = self.fit.settings.run(partial(_walk_caps, self.sample, caps), items, "Frontier")
+        return [list(fits) for fits in zip(*by_fold, strict=True)]
+
     def decisions(self, which: str) -> list[Decision]:
         """Return each fold's "decision", or its "sepl"."""
         return [getattr(fit.learned, which) for fit in self.fits]
@@ -85,7 +93,8 @@ class CrossValidation:
         return [agreement(own, arms, self.sample.weights) for arms in held_out]
 
     def _arms(self, fits: Sequence[Fit]) -> ByFold:
-        return self.partitions.by_fold([fit.learned.decision.arms(self.sample.x) for fit in fits])
+        x, allowed = self.sample.x, self.sample.allowed
+        return self.partitions.by_fold([fit.learned.decision.arms(x, allowed) for fit in fits])
 
 
 def are_checked(fits: Sequence[Fit], sample: Sample) -> bool:
@@ -107,7 +116,16 @@ def _learn_fold(sample: Sample, fit: Fit, checked: bool, train: Ints) -> Fit:
     return fit.afresh(training, checked)
 
 
-def _walk_path(sample: Sample, mus: list[float], fold: tuple[Ints, Fit]) -> list[Fit]:
+def _walk_path(sample: Sample, mus: list[float], fold: _Fold) -> list[Fit]:
     train, fit = fold
-    training = as_learned(sample.take(train), fit.repeated)
+    training, fit = fit.among_choosers(sample.take(train))
+    training = as_learned(training, fit.repeated)
     return [fit.at_same_tuning(training, mu) for mu in mus]
+
+
+def _walk_caps(sample: Sample, caps: Sequence[Mapping[str, float]], fold: _Fold) -> list[Fit]:
+    train, fit = fold
+    rows = sample.take(train)
+    scaled = [among_choosers(rows, replace(fit.repeated, max_harm=own)) for own in caps]
+    rules = at_each_cap(*scaled[0], fit.learned, [settings.max_harm for _, settings in scaled])
+    return [replace(fit, rules=(rule,)) for rule in rules]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from fitr.arrays import Ints
 from fitr.learn.joint import learn_joint, relearn_joint
 from fitr.learn.learned import Learned, secondary_arms
-from fitr.learn.learner import learn, relearn
+from fitr.learn.learner import among_choosers, learn, relearn
 from fitr.learn.settings import Settings
 from fitr.learn.tuning import needed_no_folds
 from fitr.messages import say, warn
@@ -57,22 +57,30 @@ class Fit:
 
     def at_same_tuning(self, sample: Sample, mu: float | None = None) -> Fit:
         """Repeat every step but the tuning on `sample`, at another `mu` if one is given."""
+        sample, settings = among_choosers(sample, self.repeated)
         if not self.joint:
-            return replace(self, rules=(relearn(sample, self.repeated, self.learned, mu),))
+            return replace(self, rules=(relearn(sample, settings, self.learned, mu),))
         tunings = [own.tuning if mu is None else replace(own.tuning, mu=mu) for own in self.rules]
-        return replace(self, rules=relearn_joint(sample, self.repeated, tunings))
+        return replace(self, rules=relearn_joint(sample, settings, tunings))
+
+    def among_choosers(self, sample: Sample) -> tuple[Sample, Fit]:
+        """Return the patients from whom it learns, and the fit with their limits."""
+        sample, settings = among_choosers(sample, self.settings)
+        return sample, replace(self, settings=settings)
 
     def secondary_arms(self, sample: Sample) -> list[Ints]:
         """Return what each secondary rule recommends, and `NO_ARM` where it has no answer."""
         if not self.joint:
             return secondary_arms(sample, self.learned.secondary)
         others = (rule for k, rule in enumerate(self.rules) if k != self.position)
-        return [rule.decision.arms(sample.x) for rule in others]
+        return [rule.decision.arms(sample.x, sample.allowed) for rule in others]
 
 
 def learn_rules(sample: Sample, settings: Settings, joint: bool) -> tuple[Learned, ...]:
     """Learn the primary outcome's rule, or if `joint` one for each outcome."""
-    return learn_joint(sample, settings) if joint else (learn(sample, settings),)
+    choosers, settings = among_choosers(sample, settings)
+    rules = learn_joint(choosers, settings) if joint else (learn(choosers, settings),)
+    return rules if sample.allowed is None else tuple(replace(own, boosts={}) for own in rules)
 
 
 def warn_if_unconverged(converged: Sequence[bool], refits: str, results: str) -> None:

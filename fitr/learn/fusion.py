@@ -132,7 +132,8 @@ class Fusion:
 
     def _agreement(self, fused: Minimum) -> float:
         """Return the share of the pull that the training patients' recommendations follow."""
-        scores = self.settings.constraint.margins(fused.fitted_scores(), self.outcome.share)
+        constraint, allowed = self.settings.constraint, self.sample.allowed
+        scores = constraint.margins(fused.fitted_scores(), self.outcome.share, allowed)
         return self.penalty.agreement(scores)
 
     def _minimum(self, tuning: Tuning) -> Minimum:
@@ -189,7 +190,7 @@ class Fusion:
             coef = _shifted(unfused, lacking * toward).solution.coef
         elif scores.ndim == 1:
             coef = np.pad(scores[:1], (0, len(coef) - 1))
-        return Minimum(fused.space, fused.solution._replace(coef=coef), fused.price)
+        return fused.with_coef(coef)
 
 
 class TreeFusion:
@@ -224,7 +225,7 @@ def _leads(scores: Floats, arm: int) -> Floats:
 def _shifted(fused: Minimum, by: Level) -> Minimum:
     coef = fused.solution.coef.copy()
     coef[..., 0] += by
-    return Minimum(fused.space, fused.solution._replace(coef=coef), fused.price)
+    return fused.with_coef(coef)
 
 
 def pseudo_outcome_bonus(sample: Sample, vote: Floats) -> Floats:

@@ -41,6 +41,7 @@ class Learned:
     boosted: tuple[str, ...] = ()
     # By outcome, so that `effects()` need not grow a curved rule's trees again. It is never saved.
     boosts: Mapping[str, Boost] = field(default_factory=dict, compare=False, repr=False)
+    prices: tuple[float, ...] = ()  # of each capped harm, in the primary's units, if any cap binds
     low_rank: int | None = None  # the rank, if the Gram matrix was approximated
     # One row per candidate: stage ("lam" or "mu"), kernel, penalty, width, lam, mu, kappa,
     # criterion (its name), score (higher is better), agreement (the least), chosen.
@@ -53,7 +54,7 @@ def secondary_arms(sample: Sample, rules: Sequence[Decision | None]) -> list[Int
     """Return what each secondary rule recommends: the learned one, or else the given one."""
     arms = []
     for secondary, rule in zip(sample.secondary, rules, strict=True):
-        arm = secondary.given if rule is None else rule.arms(sample.x)
+        arm = secondary.given if rule is None else rule.arms(sample.x, sample.allowed)
         assert arm is not None
         arms.append(arm)
     return arms

@@ -1,12 +1,13 @@
 """The one function from arrays to a rule."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fitr.learn import notes
+from fitr.learn.capping import Capper
 from fitr.learn.forms import check_memory
-from fitr.learn.fusion import fusion_of
 from fitr.learn.learned import Learned, Tuning, secondary_arms
 from fitr.learn.objective import Minimum
 from fitr.learn.outcome_fit import OutcomeFit
@@ -35,10 +36,15 @@ def learn(sample: Sample, settings: Settings) -> Learned:
         tuner.release_folds()
         training = Training(sample, settings, rough=False)
         secondary = training.secondary_rules(tuning)
-        sepl = sepl_rule(training, tuning)
+        capper, caps = Capper(training, tuning, list(settings.max_harm)), settings.max_harm
+        if caps:
+            unfused = capper.solve(replace(tuning, mu=0.0), secondary_arms(sample, secondary), caps)
+            sepl = training.decision(unfused.minimum.score())
+        else:
+            sepl = sepl_rule(training, tuning)
         if training.unfused(tuning) is not training.primary:
             training.primary.release_features()  # the fused rule gets its own
-        learned = replace(_fit(training, tuning, secondary), sepl=sepl)
+        learned = replace(_fit(capper, tuning, secondary, caps), sepl=sepl)
         if settings.kernel != "linear":
             boosts = {name: own.boost for name, own in sample.outcomes.items() if own.boost}
             learned = replace(learned, boosts=boosts)
@@ -53,11 +59,38 @@ def relearn(
     `mu` replaces the tuned one. Secondary rules that hardly pull are not learned again.
     """
     tuning = learned.tuning if mu is None else replace(learned.tuning, mu=mu)
+    return at_each_cap(sample, settings, replace(learned, tuning=tuning), [settings.max_harm])[0]
+
+
+def at_each_cap(
+    sample: Sample, settings: Settings, learned: Learned, caps: Sequence[Mapping[str, float]]
+) -> list[Learned]:
+    """Return what `relearn` does under each set of caps, which are all on the same outcomes."""
+    tuning, settings = learned.tuning, replace(settings, max_harm=caps[0])
     pulled = is_pulled(tuning.mu, learned.omega)
     with single_threaded_blas():
         training = Training(as_learned(sample, settings), settings, rough=True)
         secondary = training.secondary_rules(tuning) if pulled else learned.secondary
-        return _fit(training, tuning, secondary)
+        capper = Capper(training, tuning, list(caps[0]))
+        return [_fit(capper, tuning, secondary, own) for own in caps]
+
+
+def among_choosers(sample: Sample, settings: Settings) -> tuple[Sample, Settings]:
+    """Leave out the patients who may have only the control. They spend nothing of any limit."""
+    if sample.allowed is None or (choose := sample.allowed[:, 1:].any(axis=1)).all():
+        return _unrestricted_if_all(sample), settings
+    share = float(np.average(choose, weights=sample.weights))
+    caps = {name: cap / share for name, cap in settings.max_harm.items()}
+    settings = replace(settings, constraint=settings.constraint.among(share), max_harm=caps)
+    return _unrestricted_if_all(sample.take(np.flatnonzero(choose))), settings
+
+
+def _unrestricted_if_all(sample: Sample) -> Sample:
+    return (
+        sample
+        if sample.allowed is None or not sample.allowed.all()
+        else replace(sample, allowed=None)
+    )
 
 
 def as_learned(sample: Sample, settings: Settings) -> Sample:
@@ -65,7 +98,8 @@ def as_learned(sample: Sample, settings: Settings) -> Sample:
     sample = pseudo_outcomes(sample, settings.seed).sample
     automatic = isinstance(choose_model(sample, settings.outcome_model, rough=True), Automatic)
     if settings.boosts and (automatic or settings.shrinks_rewards):
-        sample = with_boosts(sample, settings.seed, fine=settings.kernel != "linear")
+        boosted = with_boosts(sample.within_allowed(), settings.seed, settings.kernel != "linear")
+        sample = replace(boosted, propensity=sample.propensity)
     return with_regressor_predictions(sample, settings.outcome_model, settings.seed)
 
 
@@ -92,9 +126,15 @@ def sepl_rule(training: Training, tuning: Tuning) -> Decision:
     return training.decision(training.primary.score(tuning))
 
 
-def _fit(training: Training, tuning: Tuning, secondary: tuple[Decision | None, ...]) -> Learned:
-    fusion = fusion_of(training, secondary_arms(training.sample, secondary))
-    return conclude(training, tuning, fusion.solve(tuning), secondary)
+def _fit(
+    capper: Capper,
+    tuning: Tuning,
+    secondary: tuple[Decision | None, ...],
+    caps: Mapping[str, float],
+) -> Learned:
+    arms = secondary_arms(capper.training.sample, secondary)
+    training, fused, prices = capper.solve(tuning, arms, caps)
+    return replace(conclude(training, tuning, fused, secondary), prices=prices)
 
 
 def conclude(

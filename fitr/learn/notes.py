@@ -9,6 +9,7 @@ from fitr.learn.training import Training
 from fitr.messages import say
 from fitr.nuisance.models import wants_least_squares
 from fitr.nuisance.models.least_squares import linear_design
+from fitr.plans import unwanted
 from fitr.rules.score import Decision
 
 
@@ -65,9 +66,9 @@ def tie_sentences(decision: Decision, training: Training) -> Iterator[str]:
     sample, constraint = training.sample, training.settings.constraint
     if not constraint:
         return
-    refused = constraint.binding(decision.score(sample.x), sample.weights)
+    refused = constraint.binding(unwanted(decision.score(sample.x), sample.allowed), sample.weights)
     binding = constraint.uses(sample.n_arms) @ refused > 0
-    shares = constraint.spent(decision.arms(sample.x), sample.weights)
+    shares = constraint.spent(decision.arms(sample.x, sample.allowed), sample.weights)
     # Arms that are all full can each refuse the patient whom another has refused.
     slack = training.primary.outcome.share.max() * binding.sum()
     for (arm, limit), share, binds in zip(constraint.limits.items(), shares, binding, strict=True):

@@ -10,6 +10,7 @@ import numpy as np
 from fitr.arms import Level, earned
 from fitr.arrays import Floats
 from fitr.cate.model import Auxiliary, CatePosterior
+from fitr.constraints.harm import HarmCaps
 from fitr.core.contrasts import evenly, plain, sizes
 from fitr.core.solvers.losses import Logistic, Loss, Squared, total_weight
 from fitr.core.solvers.problem import Problem, Solution
@@ -20,6 +21,8 @@ from fitr.learn.forms import FORMS, SMOOTH_FORMS, Space, TreeForm
 from fitr.learn.learned import Tuning
 from fitr.learn.outcome_fit import OutcomeFit
 from fitr.learn.trees.grow import Grower
+from fitr.learn.trees.rationing import Rations
+from fitr.plans import withheld
 from fitr.rules.boosted import BoostedSpace
 from fitr.rules.gaussian import GaussianSpace
 from fitr.rules.score import Score
@@ -45,6 +48,10 @@ class Minimum:
     def score(self) -> Score:
         """Return the score as a function of the covariates."""
         return self.space.score(self.solution.coef)
+
+    def with_coef(self, coef: Floats) -> "Minimum":
+        """Return the same, moved to these coordinates."""
+        return replace(self, solution=self.solution._replace(coef=coef))
 
     def fitted_scores(self) -> Floats:
         """Return the scores of the training rows."""
@@ -88,17 +95,29 @@ class Objective(ABC):
         """Return what the candidate fits, on the scale of `OutcomeFit.benefit`."""
         key, outcome = _space_key(tuning), self.outcome
         if not self.settings.shrinks(tuning):
-            return outcome.benefit
+            return self.raw_benefit(tuning)
         if key not in self._benefits:
             expected = self.effects(tuning).values - outcome.cost
             expected += self._missed(tuning, expected)
             self._benefits[key] = outcome.share * expected / outcome.unit
         return self._benefits[key]
 
+    def raw_benefit(self, tuning: Tuning) -> Floats:
+        """Return the unbiased benefits. The model speaks for an arm that a patient may not have."""
+        outcome = self.outcome
+        if outcome.sample.allowed is None:
+            return outcome.benefit
+        modelled = outcome.share * (self.effects(tuning).values - outcome.cost) / outcome.unit
+        return withheld(outcome.benefit, outcome.sample.allowed, modelled)
+
+    def remainder(self, tuning: Tuning, features: Floats) -> Floats:
+        """Return the effects that a kernel's `features` find beyond the CATE model's."""
+        return self.outcome.cate_model.remainder(self.effects(tuning), features)
+
     def _missed(self, tuning: Tuning, expected: Floats) -> Floats:
         """Return what to add to the CATE model's effects. A large study's rewards take over."""
         outcome = self.outcome
-        raw = outcome.per_patient(outcome.benefit)
+        raw = outcome.per_patient(self.raw_benefit(tuning))
         return trust_in_rewards(raw, outcome.share, outcome.response.unit) * (raw - expected)
 
     def needs_curves(self, tuning: Tuning) -> bool:
@@ -199,7 +218,7 @@ class SmoothObjective(Objective):
         if FORMS[tuning.kernel].curved:
             space = self.space(tuning)  # its trees have seen these rewards, so they sit this out
             features = (space.kernel if isinstance(space, BoostedSpace) else space).features[1:]
-            return outcome.cate_model.remainder(self.effects(tuning), features)
+            return self.remainder(tuning, features)
         missed, effects = super()._missed(tuning, expected), self.effects(tuning)
         corrected = expected + nearest_line(missed, lines, outcome.share) @ lines
         relevance = effects.relevance.sum(axis=0)
@@ -213,6 +232,14 @@ class SmoothObjective(Objective):
 class TreeObjective(Objective):
     """The total of the benefits under a tree, less `lam` standard errors for each split."""
 
+    caps: HarmCaps | None = None
+
+    def within(self, caps: HarmCaps) -> "TreeObjective":
+        """Return the same objective, for trees that keep these caps."""
+        capped = TreeObjective(self.outcome, self.auxiliaries)
+        capped.caps, capped._effects, capped._grower = caps, self._effects, self._grower
+        return capped
+
     def grown(self, tuning: Tuning, bonus: Floats | float = 0.0) -> Minimum:
         """Return the best tree within the budget, for the candidate's benefits plus a `bonus`."""
         outcome, benefit = self.outcome, self.benefit(tuning)
@@ -221,8 +248,7 @@ class TreeObjective(Objective):
         else:
             spread = evenly(benefit - np.multiply.outer(benefit.sum(axis=-1), outcome.share))
             error = float(np.sqrt(np.square(spread).sum(axis=1).mean()))
-        constraint = self.settings.constraint
-        space, scores, gain = self._grower.grow(benefit + bonus, tuning.lam * error, constraint)
+        space, scores, gain = self._grower.grow(benefit + bonus, tuning.lam * error, self._limits)
         return Minimum(space, Solution(plain(scores), -gain, True))
 
     def solved(self, tuning: Tuning, start: Solution | None = None) -> Minimum:
@@ -237,10 +263,14 @@ class TreeObjective(Objective):
         return (earned(raw, raw) - earned(raw, scores)) / self.outcome.mass
 
     def shortcuts(self) -> Iterator[str]:
-        return self._grower.shortcuts(self.settings.constraint)
+        return self._grower.shortcuts(self._limits)
 
     def release_features(self) -> None:
         """A tree's features are few, and to rebuild them is to search again."""
+
+    @property
+    def _limits(self) -> Rations:
+        return Rations(self.settings.constraint, self.caps, self.outcome.sample.allowed)
 
     @cached_property
     def _grower(self) -> Grower:

@@ -1,5 +1,6 @@
 """One outcome on one set of training rows, with all that does not depend on the rule."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -101,9 +102,11 @@ class OutcomeFit:
     def response(self) -> Response:
         """The outcome as the CATE model takes it."""
         boosted = self._boosted(self.sample)
-        return respond(self._gross_rewards, self.means, self.covariates.lines, boosted)
+        rewards = replace(self._gross_rewards, sample=self.sample.within_allowed())
+        return respond(rewards, self.means, self.covariates.lines, boosted)
 
     @cached_property
     def cate_model(self) -> CateModel:
         """The CATE model of this outcome, ready to be fitted with or without others."""
-        return CateModel(self.sample, self.covariates.lines, self.response, self.settings.factors)
+        sample = self.sample.within_allowed()
+        return CateModel(sample, self.covariates.lines, self.response, self.settings.factors)

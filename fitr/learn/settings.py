@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -59,6 +59,7 @@ class Settings:
     min_leaf: int | None = None
     factors: tuple[tuple[int, ...], ...] = ()  # the columns of each, which a tree splits as sets
     repeats: int | None = None
+    max_harm: Mapping[str, float] = field(default_factory=dict)  # by secondary outcome
     checks_favourite: bool = True  # whether folds may overrule the CATE model's choice of tuning
     boosts: bool = True  # whether trees are tried, where the outcome or CATE model would use them
 
@@ -140,6 +141,7 @@ def make_settings(
     depth: int | None = None,
     min_leaf: int | None = None,
     repeats: int | None = None,
+    max_harm: Mapping[str, float] | None = None,
 ) -> Settings:
     """Check each argument, then how they go together."""
     defaults = RECIPES[one_of("recipe", recipe, tuple(RECIPES))]
@@ -192,6 +194,7 @@ def make_settings(
         depth=depth,
         min_leaf=None if min_leaf is None else whole_number("min_leaf", min_leaf, least=1),
         repeats=None if repeats is None else whole_number("repeats", repeats, least=1),
+        max_harm=max_harm or {},
     )
     _check_fusion(settings, has_secondary)
     _check_solvable(settings, n_arms)
@@ -223,6 +226,11 @@ def _check_fusion(settings: Settings, has_secondary: bool) -> None:
         raise InputError(
             f"min_agreement needs a fused rule, but the method is 'sepl'. Pass {others} with "
             f"{say.argument('method', 'ramp', 'intl')}, or leave min_agreement out."
+        )
+    if settings.max_harm and settings.min_agreement is not None:
+        raise InputError(
+            "min_agreement pulls the rule toward the secondary rules, whatever max_harm needs. "
+            "Leave one of them out."
         )
     if not has_secondary and settings.mu is not None and max(settings.mu) > 0:
         raise InputError(

@@ -1,19 +1,21 @@
 """Every outcome's unfused rule on one set of training rows, and how the outcomes are related."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.stats import rankdata
 
-from fitr.arms import votes
-from fitr.arrays import Floats
+from fitr.arms import recommend, votes
+from fitr.arrays import Floats, Ints
 from fitr.cate.model import Auxiliary
 from fitr.constraints.constraint import UNCONSTRAINED
 from fitr.learn.learned import Tuning
 from fitr.learn.objective import Objective, SmoothObjective, objective_of
 from fitr.learn.outcome_fit import OutcomeFit
 from fitr.learn.settings import Settings
+from fitr.plans import unwanted
 from fitr.rules.score import Decision, Score
 from fitr.sample import Sample
 
@@ -25,11 +27,12 @@ class Training:
         self.sample, self.settings = sample, settings
         self.primary = objective_of(OutcomeFit(sample, settings, rough))
         self.secondary = [
-            None if other.outcome is None else self._objective(sample.for_secondary(k))
+            None if other.outcome is None else self.objective(sample.for_secondary(k))
             for k, other in enumerate(sample.secondary)
         ]
 
-    def _objective(self, sample: Sample) -> Objective:
+    def objective(self, sample: Sample) -> Objective:
+        """Return the objective of another outcome, of some or all of these patients."""
         primary = self.primary.outcome
         shared = primary.covariates if len(sample) == len(self.sample) else None
         settings = replace(self.settings, constraint=UNCONSTRAINED)  # it binds the primary alone
@@ -70,8 +73,23 @@ class Training:
     def decision(self, score: Score) -> Decision:
         """Give a score the cutoffs at which it keeps the constraint on these patients."""
         constraint, sample = self.settings.constraint, self.sample
-        cutoff = constraint.cutoff(score(sample.x), sample.weights) if constraint else 0.0
-        return Decision(score, cutoff)
+        if not constraint:
+            return Decision(score)
+        scores = unwanted(score(sample.x), sample.allowed)
+        return Decision(score, constraint.cutoff(scores, sample.weights))
+
+    def arms(self, scores: Floats) -> Ints:
+        """Return what such a decision recommends to these patients, from their scores."""
+        sample = self.sample
+        return recommend(self.settings.constraint.margins(scores, sample.weights, sample.allowed))
+
+    def under_caps(self, objective: Objective) -> "Training":
+        """Return the same with this objective for every candidate. No capped outcome pulls."""
+        capped, names = copy(self), self.settings.max_harm
+        pairs = zip(self.sample.secondary, self.omegas, strict=True)
+        capped.omegas = [0.0 if other.name in names else omega for other, omega in pairs]
+        capped.primary = capped._pooled = objective
+        return capped
 
     def trust(self, tuning: Tuning) -> tuple[float, ...]:
         """Return how alike the CATE model found each secondary's effects and the primary's."""

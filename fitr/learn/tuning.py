@@ -13,6 +13,7 @@ import numpy as np
 
 from fitr.arrays import Floats, Ints
 from fitr.core.contrasts import less
+from fitr.learn.capping import Capper
 from fitr.learn.criteria import (
     HeldOutScores,
     TestRows,
@@ -144,7 +145,10 @@ class Tuner:
         """Return an outcome's objective on all the tuning rows, pooled if it is to be fused."""
         if secondary is not None:
             return TuningFold(self._training, self.sample).outcome(secondary)[0]
-        return self._training.unfused(fusion_candidates(tuning, self.settings)[-1])
+        own = self._training.unfused(fusion_candidates(tuning, self.settings)[-1])
+        if caps := self.settings.max_harm:  # a harm may be curved where the benefit is not
+            return Capper(self._training, tuning, list(caps)).net_of_harm(own, caps)
+        return own
 
     def tune_fusion(
         self, tuning: Tuning, judge: Callable[[list[Tuning]], list[HeldOutScores]]

@@ -3,7 +3,7 @@
 from fitr.analysis.analysis import Analysis
 from fitr.inference.covariance import degrees_of_freedom
 from fitr.r_api.inputs import Record
-from fitr.report.text.answer import assumptions, curved_row, rule_rows, verdict_rows
+from fitr.report.text.answer import assumptions, curved_row, rule_rows, secondary_row, verdict_rows
 from fitr.report.text.comparison import Comparison
 
 
@@ -18,7 +18,8 @@ def opening(analysis: Analysis) -> Record:
     return {"lines": lines, "df": degrees_of_freedom(analysis.study.sample)}
 
 
-def verdict(analysis: Analysis, alpha: float) -> dict[str, str]:
+def verdict(analysis: Analysis, alpha: float) -> Record:
     """Return the lines that need it."""
     comparison = Comparison(analysis.held_out, alpha)
-    return verdict_rows(comparison) | curved_row(analysis, comparison)
+    rows = verdict_rows(comparison) | curved_row(analysis, comparison)
+    return {**rows, **{label: lines for label, lines in secondary_row(comparison).items() if lines}}

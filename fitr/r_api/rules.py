@@ -15,12 +15,13 @@ from fitr.r_api.products import over_parts
 from fitr.rules.file.reader import rule_from_text
 from fitr.rules.file.writer import rule_to_text
 from fitr.rules.gaussian import GaussianScore
+from fitr.rules.restriction_words import restriction_lines
 from fitr.rules.rule import Rule
 
 
 def rule_to_json(rule: Rule) -> str:
     """Return the text of the rule's file."""
-    return rule_to_text(rule._encoder, rule._coding, rule._decision)
+    return rule_to_text(rule._encoder, rule._coding, rule._decision, rule._restriction)
 
 
 def rule_from_json(text: str) -> Rule:
@@ -36,7 +37,7 @@ def rule_record(rule: Rule) -> Record:
     return {
         "json": rule_to_json(rule),
         "labels": pd.Series(rule.labels, dtype=object),
-        "inputs": rule._encoder.inputs,
+        "inputs": list(dict.fromkeys([*rule._encoder.inputs, *rule._restriction.inputs])),
         "quantities": {k: list(v) for k, v in quantities(rule._encoder.variables).items()},
         "description": in_words(rule),
     }
@@ -52,7 +53,8 @@ def in_words(rule: Rule, parts: Record | None = None) -> list[str]:
         by_column = dict(zip(parts["columns"], parts["products"], strict=True))
         used = (part for column in rule._encoder.inputs for part in by_column[column])
         encoder = Encoder(tuple(Variable(k, Input(k)) for part in used for k in part["inputs"]), ())
-    return score.describe(encoder, rule._coding)
+    lines = score.describe(encoder, rule._coding)
+    return [*lines, *restriction_lines(rule._restriction, rule._coding, score)]
 
 
 def scores(rule: Rule, data: pd.DataFrame) -> pd.Series | pd.DataFrame:
@@ -66,4 +68,6 @@ def over_data_columns(
     """`products` gives the parts of each of the design's `columns`, `lone` the rarest levels."""
     encoder = over_parts(rule._encoder, columns, products)
     lone_levels = tuple((name, level) for name, level in lone)
-    return Rule(replace(encoder, lone_levels=lone_levels), rule._coding, rule._decision)
+    return Rule(
+        replace(encoder, lone_levels=lone_levels), rule._coding, rule._decision, rule._restriction
+    )

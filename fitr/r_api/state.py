@@ -6,6 +6,7 @@ The keys are a promise. If a class changes, translate here, so that old fits sti
 import json
 from typing import Any
 
+from fitr.data.restriction import Restriction
 from fitr.data.study import Study
 from fitr.learn.learned import Learned, Tuning
 from fitr.messages import InputError
@@ -16,14 +17,16 @@ from fitr.rules.tree import TreeScore
 
 TUNING_KEYS = ("kernel", "penalty", "lam", "mu", "kappa", "width")
 SCALAR_KEYS = ("objective", "converged", "low_rank", "outcome_model")
-LIST_KEYS = ("omega", "trust", "cv_results", "notes", "warnings", "boosted")
+LIST_KEYS = ("omega", "trust", "cv_results", "notes", "warnings", "boosted", "prices")
 
 
 def write(learned: Learned, study: Study) -> str:
     """Return everything but the rule itself, which is stored as a rule file's text."""
 
     def as_rule(decision: Decision | None) -> Any:
-        return decision and json.loads(rule_to_text(study.encoder, study.coding, decision))
+        return decision and json.loads(
+            rule_to_text(study.encoder, study.coding, decision, Restriction())
+        )
 
     # The rule's own file has only the formula's columns, or those that a tree asks about.
     is_partial = study.restated or isinstance(learned.decision.score, TreeScore)

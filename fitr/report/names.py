@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fitr.arms import CONTROL
+from fitr.arrays import Bools
 from fitr.data.by_arm import ByArm, describe
 from fitr.data.study import Study
 from fitr.data.treatment import Coding
@@ -12,16 +13,25 @@ from fitr.evaluation.evaluation import Evaluation
 from fitr.evaluation.evaluator import Evaluator
 from fitr.messages import joined
 from fitr.outcomes.outcome import Outcome
+from fitr.plans import Plan, plans
 from fitr.report.typesetting import percent
 from fitr.rules.names import arm_name
 
 _RULES = {"fitted": "the rule", "sepl": "the unfused rule", "lottery": "the lottery"}
 
 
-def policy_words(coding: Coding, name: str) -> str:
+def policy_words(coding: Coding, name: str, allowed: Bools | None = None) -> str:
     """Put the name that a policy has in frames into words."""
     arm = coding.single_treatments.get(name)
-    return _RULES.get(name, name) if arm is None else f"{arm_name(coding, arm)} for all"
+    return _RULES.get(name, name) if arm is None else _plan_words(coding, Plan(arm), "all", allowed)
+
+
+def _plan_words(coding: Coding, plan: Plan, whom: str, allowed: Bools | None) -> str:
+    first, *others = (arm_name(coding, arm) for arm in plan.order(allowed))
+    if not others:
+        return f"{first} for {whom}"
+    whom += " who may have it" if whom == "all" else " if allowed"
+    return ", else ".join([f"{first} for {whom}", *others[: plan.second != CONTROL]])
 
 
 def on_whom(evaluation: Evaluation) -> str:
@@ -36,13 +46,21 @@ def titled(evaluator: Evaluator, what: str) -> str:
     return f"Cross-validated {what}" if evaluator.is_cross_validated else what.capitalize()
 
 
-def mixture_words(coding: Coding, shares: Sequence[float]) -> str:
-    """Describe the policy that deals out the arms in these shares, whoever the patient is."""
-    given = [arm for arm, share in enumerate(shares) if share > 0]
+def mixture_words(study: Study, shares: Sequence[float]) -> str:
+    """Describe the policy that deals out the plans in these shares, whoever the patient is."""
+    coding, allowed = study.coding, study.sample.allowed
+    pairs = zip(plans(allowed, study.sample.n_arms), shares, strict=False)
+    given = {plan: share for plan, share in pairs if share > 0}
     if len(given) == 1:
-        return f"{arm_name(coding, given[0])} for all"
-    named = [arm for arm in given if arm != CONTROL or len(shares) > 2]
-    return f"{joined([f'{arm_name(coding, k)} for {percent(shares[k])}' for k in named])} at random"
+        return _plan_words(coding, next(iter(given)), "all", allowed)
+    named = [plan for plan in given if plan.first != CONTROL or len(shares) > 2]
+    parts = [_plan_words(coding, plan, percent(given[plan]), allowed) for plan in named]
+    return f"{joined(parts)}{',' * (allowed is not None)} at random"
+
+
+def plan_words(study: Study, place: int) -> str:
+    """Describe the policy that follows one of `plans` for everyone."""
+    return mixture_words(study, [*[0] * place, 1])
 
 
 def cost_label(study: Study, primary: str) -> str | None:

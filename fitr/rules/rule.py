@@ -8,13 +8,17 @@ import pandas as pd
 
 from fitr.arms import recommend
 from fitr.data.new_data import checked_table
+from fitr.data.restriction import Restriction
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder
 from fitr.formula.labels import listing
 from fitr.messages import InputError, warn
+from fitr.plans import withheld
 from fitr.rules.file.disk import read_text, write_text
 from fitr.rules.file.reader import rule_from_text
 from fitr.rules.file.writer import rule_to_text
+from fitr.rules.names import arm_name
+from fitr.rules.restriction_words import restriction_lines
 from fitr.rules.score import Decision
 
 
@@ -24,12 +28,17 @@ class Rule:
     It can be applied to new patients, saved, and given to another fit in `secondary_rules`.
     """
 
-    def __init__(self, encoder: Encoder, coding: Coding, decision: Decision) -> None:
+    def __init__(
+        self, encoder: Encoder, coding: Coding, decision: Decision, restriction: Restriction
+    ) -> None:
         self._encoder, self._coding, self._decision = encoder, coding, decision
+        self._restriction = restriction
 
     def __repr__(self) -> str:
         score, inputs = self._decision.score, listing(self._encoder.inputs) or "no column"
-        return f"<{score.label} Rule over {inputs}: {score.in_short(self._coding)}>"
+        needs = self._restriction.conditions.items()
+        only = "".join(f"; {arm_name(self._coding, arm)} only if {own.name}" for arm, own in needs)
+        return f"<{score.label} Rule over {inputs}: {score.in_short(self._coding)}{only}>"
 
     @property
     def labels(self) -> tuple[Any, ...]:
@@ -50,7 +59,8 @@ class Rule:
         Series or DataFrame
             On the data's index. With three or more arms, a frame with a column for each arm
             against the control: the rule picks the highest if it is positive. NaN where a
-            covariate is missing, unless the rule was fitted with ``missing="impute"``.
+            covariate is missing, unless the rule was fitted with ``missing="impute"``. An arm that
+            the patient is not `allowed` scores minus infinity.
 
         Raises
         ------
@@ -73,6 +83,10 @@ class Rule:
                     "The rule's score overflows on this data. Check the size and units of "
                     f"{listing(self._encoder.inputs)}."
                 )
+        if self._restriction:
+            met = self._restriction.met(table, len(self.labels))
+            is_unknown = np.isnan(scores).any(axis=0) | np.isnan(met).any(axis=1)
+            scores = np.where(is_unknown, np.nan, withheld(scores, met == 1))
         if len(others) == 1:
             return pd.Series(scores[0], index=table.index, name="score")
         arms = pd.Index(others, name=self._coding.name, tupleize_cols=False)
@@ -100,7 +114,9 @@ class Rule:
         A tree has a line for each leaf, with exact thresholds. Other numbers are rounded to six
         digits, and a Gaussian rule only names its covariates. Use `predict` to apply the rule.
         """
-        return "\n".join(self._decision.folded.describe(self._encoder, self._coding))
+        score, coding = self._decision.folded, self._coding
+        lines = score.describe(self._encoder, coding)
+        return "\n".join([*lines, *restriction_lines(self._restriction, coding, score)])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the rule as JSON, replacing any file at `path` atomically.
@@ -115,7 +131,7 @@ class Rule:
             If the file tells of single patients. A Gaussian rule is made of training rows'
             covariates, and any rule lists its factors' levels.
         """
-        text = rule_to_text(self._encoder, self._coding, self._decision)
+        text = rule_to_text(self._encoder, self._coding, self._decision, self._restriction)
         try:
             rule_from_text(text)
         except InputError as error:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from fitr.arms import Level, recommend
-from fitr.arrays import Floats, Ints
+from fitr.arrays import Bools, Floats, Ints
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder
 from fitr.formula.labels import listing, plain
 from fitr.messages import say
+from fitr.plans import withheld
 from fitr.rules.file.fields import Field
 from fitr.rules.names import DIGITS
 
@@ -53,6 +55,10 @@ class Score(ABC):
             chosen = f"whichever of {listing(others)} scores highest, if that"
         return f"{coding.name} = {chosen} is positive, else {say.label(control)}"
 
+    def second_choices(self, coding: Coding, restricted: Collection[int]) -> list[str]:
+        """Say what a patient gets who may not have the arm that scores highest."""
+        return ["An arm that a patient may not have is passed over for the next highest score."]
+
     def over_levels(self, encoder: Encoder) -> tuple[Encoder, Score]:
         """Restate the score so that it speaks of factors' levels, and not of their contrasts."""
         return encoder, self
@@ -74,10 +80,10 @@ class Decision:
         """The score less the cutoff, as users and rule files see it."""
         return self.score.lowered(self.cutoff)
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats, allowed: Bools | None = None) -> Floats:
         # Folded first, so that a rule gives the same bits after it is saved and loaded.
-        return self.folded(x)
+        return withheld(self.folded(x), allowed)
 
-    def arms(self, x: Floats) -> Ints:
-        """Return the arm that each patient is recommended."""
-        return recommend(self(x))
+    def arms(self, x: Floats, allowed: Bools | None = None) -> Ints:
+        """Return the arm that each patient is recommended, of those that they are `allowed`."""
+        return recommend(self(x, allowed))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from fitr.arms import Level, recommend
 from fitr.arrays import Floats, Ints
-from fitr.core.contrasts import less, plain
+from fitr.core.contrasts import by_arm, less, plain
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder
 from fitr.rules.conditions import Condition, answers, merged
@@ -54,6 +54,16 @@ class TreeScore(Score):
             for arm, path in zip(arms, _paths(encoder, self.root), strict=True)
         ]
         return [*lines, *gap_lines(encoder)]
+
+    def second_choices(self, coding: Coding, restricted: Collection[int]) -> list[str]:
+        lines, several = [], np.ptp(self.leaf_arms) > 0
+        for line, order in enumerate(np.argsort(-by_arm(self.scores), axis=0, kind="stable").T, 1):
+            last = next(place for place, arm in enumerate(order) if arm not in restricted)
+            first, *others = (arm_name(coding, arm) for arm in order[: last + 1])
+            if others:
+                where = f" on line {line}" * bool(several)
+                lines.append(f"In place of {first}{where}, give {', or else '.join(others)}.")
+        return list(dict.fromkeys(lines))
 
     def in_short(self, coding: Coding) -> str:
         count = self.scores.shape[1]

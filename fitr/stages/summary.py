@@ -6,18 +6,21 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from fitr.arms import CONTROL
 from fitr.evaluation.estimate import check_alpha
 from fitr.messages import joined, say
 from fitr.report.tables.values import gain_frame, value_frame
-from fitr.report.text.answer import certainty, read_first
+from fitr.report.text.answer import read_first
 from fitr.report.text.balance import balance_report
 from fitr.report.text.blocks import (
+    certainty,
     favouring,
     gains_table,
     values_table,
     with_values,
 )
 from fitr.report.text.facts import dropped, labelled_facts
+from fitr.report.text.harms import Harms
 from fitr.report.text.layout import RuleSummary, SummaryTable
 from fitr.report.text.notes import held_out_words
 from fitr.report.text.rule import recommended, rule_lines
@@ -67,6 +70,9 @@ class _Report:
         self.policies = [("the rules", self.rules)]
         self.policies += [(self._words(arms), compared.fixed(arms)) for arms in self.shown]
         self.gains = gain_frame(self.evaluator, self.policies, "aipw", alpha)
+        controls = (CONTROL,) * len(analysis.stages)
+        words = "the rules", self._words(controls)
+        self.harms = Harms(self.evaluator, self.rules, compared.fixed(controls), *words, alpha)
 
     def answer(self) -> SummaryTable:
         rows: dict[str, str | list[str]] = {}
@@ -82,9 +88,10 @@ class _Report:
         rows |= {
             "Outcome": self.primary.heading,
             "Gain": self._gain(),
-            "Conclusion": self._conclusion(),
+            "Conclusion": " ".join([self._conclusion(), *self.harms.conclusions(can_cap=False)]),
             "Assumes": self._assumed(),
             "Warnings": read_first(self.analysis.warnings),
+            "Secondary": self.harms.lines(),
         }
         return SummaryTable.of_facts("Treatment Sequence Results", rows)
 

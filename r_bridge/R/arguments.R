@@ -8,7 +8,7 @@ STUDY_ARGUMENTS <- c("treated", "control", "missing", "budget", "horizon", "esti
 OPTIONS <- c(
   "method", "kernel", "bandwidth", "rank", "recipe", "lam", "mu", "kappa", "penalty", "solver",
   "cost", "budget", "min_agreement", "cv", "seed", "n_jobs", "progress", "depth", "min_leaf",
-  "repeats"
+  "repeats", "max_harm"
 )
 
 # `frame`, `call` and `caller` are the environment(), match.call() and parent.frame() of `entry`.
@@ -47,6 +47,7 @@ read_call <- function(frame, call, caller, entry = "fitr") {
 
   options <- c(values(setdiff(OPTIONS, "cost")), arguments["cost"])[OPTIONS]
   if (is.null(options$seed)) options$seed <- sample.int(.Machine$integer.max, 1)
+  if (!is.null(names(options$max_harm))) options$max_harm <- as.list(options$max_harm)
   cost <- options$cost
   is_one_number <- is.null(names(cost)) && !is.list(cost) && !is.character(cost) && length(cost) < 2
   if (is_one_number) arguments$cost <- NULL else options$cost <- NULL
@@ -55,6 +56,7 @@ read_call <- function(frame, call, caller, entry = "fitr") {
   na.action <- if (identical(arguments$missing, "raise")) stats::na.omit else value("na.action")
   subset <- arguments$subset
   arguments$subset <- NULL
+  arguments$allowed <- read_allowed(given[["allowed"]], data)
   arguments$learns <- entry != "fitr_evaluate"
   prepared <- prepare(formula, data, arguments, options, subset, na.action)
   c(prepared, list(
@@ -142,7 +144,7 @@ gather_data <- function(formula, given, places) {
     )
   }
   data <- with_variables(as_frame(list(), max(sizes)), all.vars(formula), places)
-  for (argument in given[intersect(COLUMN_ARGUMENTS, names(given))]) {
+  for (argument in given[intersect(c(COLUMN_ARGUMENTS, "allowed"), names(given))]) {
     names <- if (is.language(argument$code)) all.vars(argument$code)
     data <- with_variables(data, names, c(places[1], argument$env))
   }

@@ -126,6 +126,11 @@
 #'   given by arm, as in `c(B = 1, C = 3)`.
 #' @param budget At most this share of patients get any arm but the control; or a share for each
 #'   arm that is limited, as in `c(C = 0.2)`.
+#' @param max_harm By secondary outcome, the most by which the rule may worsen its mean, in its own
+#'   units and against the control for all, as in `c(bleeding = 0.005)`.
+#' @param allowed By arm, a condition that a patient must meet to be recommended it, as in
+#'   `list(drug = ~ egfr > 30)`. It may also be bare code, text, or a column of flags. The control
+#'   is open to all.
 #' @param min_agreement Take the best-valued `mu` whose held-out agreement with each secondary rule
 #'   reaches this share.
 #' @param cv The number of folds, for tuning and for held-out values. Up to 1,000 patients, a rule
@@ -167,7 +172,7 @@ fitr <- function(formula, data, treatment, treated = NULL, secondary = NULL,
                  min_agreement = NULL, cv = 4, seed = NULL, n_jobs = NULL, progress = NULL,
                  ..., control = NULL, freq_weights = NULL, horizon = NULL, estimand = "rmst",
                  depth = NULL, min_leaf = NULL, adjust = NULL, strata = NULL, compare = NULL,
-                 repeats = NULL) {
+                 repeats = NULL, max_harm = NULL, allowed = NULL) {
   refuse_dots(...) # what follows the dots cannot make a shortened name, such as `co`, ambiguous
   prepared <- read_call(environment(), match.call(), parent.frame())
   hand_over(prepared$estimators)

@@ -56,7 +56,8 @@ compared_columns <- function(rule, name, data) {
   if (is.function(rule)) {
     return(list(recommendations(rule, name, data, "Rule")))
   }
-  matrix_columns(as.matrix(answer_of(paste0("Rule '", name, "'"), rule_scores(rule, data))))
+  scores <- answer_of(paste0("Rule '", name, "'"), rule_scores(rule, data))
+  matrix_columns(as.matrix(finite_scores(scores)))
 }
 
 # The `table` with the answers of the `rules`, and the `roles` that tell Python where they are.

@@ -18,6 +18,8 @@
 #'   treatment helps more, and treats where it is above 0. With more arms, scores are a named list
 #'   or a matrix with each arm's score against the control. Every patient needs an answer.
 #' @param secondary Further outcomes, as in `sleep` or `c(sleep, work)`.
+#' @param max_harm,allowed As in [fitr()], but they change no rule. The rivals keep them, and the
+#'   summary says whether the rule does.
 #' @param cost,budget As in [fitr()], but they change no rule. The summary's gains are net of the
 #'   cost. A budget makes the rival a lottery, which treats as many as the rule does if that is
 #'   more.
@@ -43,7 +45,8 @@ fitr_evaluate <- function(formula, data, treatment, rules, ..., treated = NULL, 
                           freq_weights = NULL, groups = NULL, subset = NULL,
                           na.action = getOption("na.action"), missing = "drop", horizon = NULL,
                           estimand = "rmst", adjust = NULL, strata = NULL, outcome_model = NULL,
-                          cost = 0, budget = NULL, cv = 4, seed = NULL, repeats = NULL) {
+                          cost = 0, budget = NULL, cv = 4, seed = NULL, repeats = NULL,
+                          max_harm = NULL, allowed = NULL) {
   refuse_dots(...)
   if (base::missing(rules)) input_error("`rules` is needed, as in rules = list(ours = rule).")
   prepared <- read_call(environment(), match.call(), parent.frame(), entry = "fitr_evaluate")
@@ -54,7 +57,7 @@ fitr_evaluate <- function(formula, data, treatment, rules, ..., treated = NULL, 
     list(
       format = EVALUATION_FORMAT, release = release(), seed = prepared$inputs$options$seed,
       nobs = as.integer(reply$nobs), terms = design$terms,
-      covariates = covariate_columns(design, prepared$data),
+      covariates = covariate_columns(list(design = design), prepared$data),
       predictor = list(labels = take(prepared$treatment, reply$arm_rows)),
       state = list(id = reply$id, inputs = settled_inputs(reply, prepared$inputs)),
       reported = new.env(parent = emptyenv())

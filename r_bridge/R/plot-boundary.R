@@ -6,7 +6,7 @@ plot_boundary <- function(fit, covariates = NULL, data = NULL) {
     input_error("`covariates` must name one or two columns, as in c(\"age\", \"bmi\").")
   }
   design <- without_response(fit$predictor$design)
-  patients <- boundary_patients(fit, design, data)
+  patients <- boundary_patients(fit, data)
   own <- as.matrix(if (is.null(data)) fit$scores else stats::predict(fit, patients, "score"))
   levels <- discrete_levels(design, patients)
   level_names <- Map(value_labels, levels, patients[names(levels)])
@@ -40,8 +40,8 @@ value_labels <- function(values, column) {
   I(if (all(values %in% labels)) names(labels)[match(values, labels)] else as.character(values))
 }
 
-boundary_patients <- function(fit, design, data) {
-  names <- inputs_of(design, variables_of(design$terms))
+boundary_patients <- function(fit, data) {
+  names <- rule_inputs(fit$predictor)
   source <- if (is.null(data)) own_data(fit) else as_data(data, "data")
   absent <- setdiff(names, names(source))
   if (is.null(data) && length(absent) > 0) {
@@ -87,7 +87,7 @@ score_asked <- function(fit, asked, patients, levels, own) {
   })
   first <- seq_len(nrow(patients))
   scores <- as.matrix(rule_scores(fit$predictor, list2DF(columns)))
-  if (any(abs(scores[first, ] - own) > 1e-8 * max(abs(own), 0, na.rm = TRUE), na.rm = TRUE)) {
+  if (any(abs(scores[first, ] - own) > 1e-8 * max(abs(own[is.finite(own)]), 0), na.rm = TRUE)) {
     input_error(
       "The boundary cannot be drawn, because a term of the formula depends on the other patients, ",
       "as I(x - mean(x)) does. Make that term a column of the data, or use scale()."

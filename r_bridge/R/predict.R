@@ -10,7 +10,7 @@
 #'   with a column for each arm against the control. They are `NA` where a covariate is missing,
 #'   unless the fit had `missing = "impute"`. A factor level that the rule has not seen is an error,
 #'   and a code for missing such as 999 gets a warning. A tree needs only the columns that it asks
-#'   about.
+#'   about. An arm that a patient is not `allowed` scores `-Inf`.
 #' @examplesIf fitr_available()
 #' set.seed(1)
 #' trial <- data.frame(age = rnorm(200), bmi = rnorm(200), arm = 0:1)
@@ -57,10 +57,10 @@ rule_scores <- function(rule, data) {
     none <- matrix(0, 0, length(others), dimnames = list(NULL, others))
     return(if (length(others) == 1) double() else none)
   }
-  columns <- if (is.null(rule$design)) {
-    lapply(stats::setNames(nm = rule$inputs), data_column, data = data, role = "used by the rule")
-  } else {
-    design_columns(rule$design, with_unasked(data, rule$unasked))
+  names <- as.character(rule[[if (is.null(rule$design)) "inputs" else "conditions"]])
+  columns <- lapply(stats::setNames(nm = names), data_column, data = data, role = "used by the rule")
+  if (!is.null(rule$design)) {
+    columns <- c(columns, design_columns(rule$design, with_unasked(data, rule$unasked)))
   }
   as_scores(call_python("scores", rule = rule$json, data = as_frame(columns, nrow(data))), rule)
 }

@@ -14,6 +14,9 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
   resolved <- resolve_roles(arguments[setdiff(names(arguments), not_data)], data, left)
   check_left_sides(formulas, resolved$roles$treatment)
   if (!is.null(resolved$budget)) options$budget <- resolved$budget
+  conditions <- arguments$allowed$inputs
+  resolved$columns[conditions] <- input_columns(conditions, data)
+  options$allowed <- by_arm(arguments$allowed$texts, resolved$columns[[resolved$roles$treatment]], 0)
   designs <- lapply(formulas, new_design, data)
   designs[-1] <- lapply(designs[-1], without_response)
   columns <- as_frame(resolved$columns, nrow(data))
@@ -21,6 +24,7 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
   frames <- Map(design_frame, designs, list(data), lapply(formulas, environment), list(counts))
 
   required <- required_columns(resolved)
+  required$fillable <- union(required$fillable, conditions)
   impute <- identical(arguments$missing, "impute")
   used <- use_rows(c(frames, list(columns)), required, data, subset, na.action, counts, impute)
   frames[] <- used$frames[seq_along(frames)]
@@ -59,7 +63,7 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
     matrix <- design_matrix(designs[[name]], frames[[name]])
     assign <- attr(matrix, "assign")
     matrix <- with_indicator_columns(matrix, designs[[name]], kept)
-    added <- add_matrix(table, matrix)
+    added <- add_matrix(table, matrix, conditions)
     table <- added$table
     designs[[name]][c("names", "columns")] <- list(as.character(colnames(matrix)), added$columns)
     added <- add_cells(table, designs[[name]], frames[[name]], assign)
@@ -84,7 +88,7 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
     ),
     reading = list(
       designs = designs, columns = names(resolved$columns), sources = resolved$sources,
-      coding = coding, left_side = left$written,
+      coding = coding, left_side = left$written, conditions = conditions,
       rules = rules, compared = if (isTRUE(arguments$learns)) kept_rules(resolved$compared)
     ),
     data = kept, model = structure(frames$rule, row.names = attr(kept, "row.names")),
@@ -155,13 +159,14 @@ with_response <- function(table, response, frame, data) {
   table
 }
 
-# A design column shares a name with a column already there only if it has the same values.
-add_matrix <- function(table, matrix) {
+# A design column shares a name with a column already there only if it has the same values. It never
+# does with one of the `conditions`, where a filled gap would allow an arm.
+add_matrix <- function(table, matrix, conditions = NULL) {
   columns <- gsub("`", "", colnames(matrix), fixed = TRUE) # Python could not quote them
   values <- matrix_columns(matrix)
   for (j in seq_along(columns)) {
     other <- table[[columns[j]]]
-    if (!is.numeric(other) || !identical(as.double(other), values[[j]])) {
+    if (columns[j] %in% conditions || !is.numeric(other) || !identical(as.double(other), values[[j]])) {
       columns[j] <- unused_name(columns[j], names(table))
       table[[columns[j]]] <- values[[j]]
     }

@@ -9,6 +9,7 @@ new_fit <- function(reply, prepared, call) {
   estimated <- c(TRUE, design$names %in% reply$terms)
   labels <- take(prepared$treatment, reply$arm_rows)
   predictor <- list(json = reply$rule, design = design, labels = labels)
+  predictor$conditions <- prepared$reading[["conditions"]]
   if (!is.null(reply$leaves)) predictor$unasked <- unasked_inputs(reply$asked, prepared)
   coefficients <- NULL
   if (!is.null(reply$coefficients)) {
@@ -23,7 +24,7 @@ new_fit <- function(reply, prepared, call) {
       format = FIT_FORMAT, release = release(), call = call, seed = inputs$options$seed,
       coefficients = coefficients, estimated = estimated, nobs = as.integer(reply$nobs),
       terms = design$terms, model = prepared$model, na.action = prepared$na.action,
-      covariates = covariate_columns(design, prepared$data), predictor = predictor,
+      covariates = covariate_columns(predictor, prepared$data), predictor = predictor,
       reading = prepared$reading, rows = prepared[["rows"]], n_rows = prepared[["n_rows"]],
       state = c(reply[c("id", "rule", "learned")], list(inputs = inputs)),
       reported = new.env(parent = emptyenv())
@@ -42,8 +43,13 @@ settled_inputs <- function(reply, inputs) {
   inputs
 }
 
-covariate_columns <- function(design, data) {
-  names <- intersect(inputs_of(design, variables_of(without_response(design)$terms)), names(data))
+rule_inputs <- function(predictor) {
+  design <- without_response(predictor$design)
+  union(inputs_of(design, variables_of(design$terms)), predictor[["conditions"]])
+}
+
+covariate_columns <- function(predictor, data) {
+  names <- intersect(rule_inputs(predictor), names(data))
   columns <- input_columns(names, data) # with their labels, for haven::as_factor()
   structure(columns, class = "data.frame", row.names = .set_row_names(nrow(data)))
 }

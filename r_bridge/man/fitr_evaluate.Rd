@@ -33,7 +33,9 @@ fitr_evaluate(
   budget = NULL,
   cv = 4,
   seed = NULL,
-  repeats = NULL
+  repeats = NULL,
+  max_harm = NULL,
+  allowed = NULL
 )
 
 \method{summary}{fitr_evaluation}(object, level = 0.95, rule = NULL, ...)
@@ -137,6 +139,9 @@ that is quick to learn is held out in at least ten.}
 \item{seed}{The one source of randomness. By default it is drawn from R's generator, so
 \code{\link[=set.seed]{set.seed()}} makes a fit reproducible. Putting the rows in another order acts like another
 seed.}
+
+\item{max_harm, allowed}{As in \code{\link[=fitr]{fitr()}}, but they change no rule. The rivals keep them, and the
+summary says whether the rule does.}
 
 \item{repeats}{How many times the held-out folds are drawn. More steady the values and gains, and
 do not change the rule. Default: up to 12 for 1,000 patients or fewer (6 for a sequence of

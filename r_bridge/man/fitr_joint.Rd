@@ -47,7 +47,9 @@ fitr_joint(
   adjust = NULL,
   strata = NULL,
   compare = NULL,
-  repeats = NULL
+  repeats = NULL,
+  max_harm = NULL,
+  allowed = NULL
 )
 }
 \arguments{
@@ -163,6 +165,13 @@ shares, and every nuisance model adjusts for the strata.}
 \item{compare}{A named list of other rules to judge beside the fitted one, in any form that
 \code{\link[=fitr_evaluate]{fitr_evaluate()}} takes. They add rows to values, gains, the summary and the plots, and do not
 affect the fit.}
+
+\item{max_harm}{By secondary outcome, the most by which the rule may worsen its mean, in its own
+units and against the control for all, as in \code{c(bleeding = 0.005)}.}
+
+\item{allowed}{By arm, a condition that a patient must meet to be recommended it, as in
+\code{list(drug = ~ egfr > 30)}. It may also be bare code, text, or a column of flags. The control
+is open to all.}
 
 \item{repeats}{How many times the held-out folds are drawn. More steady the values and gains, and
 do not change the rule. Default: up to 12 for 1,000 patients or fewer (6 for a sequence of

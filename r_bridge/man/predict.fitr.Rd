@@ -25,7 +25,7 @@ A vector with one element for each row. With three or more arms the scores are a
 with a column for each arm against the control. They are \code{NA} where a covariate is missing,
 unless the fit had \code{missing = "impute"}. A factor level that the rule has not seen is an error,
 and a code for missing such as 999 gets a warning. A tree needs only the columns that it asks
-about.
+about. An arm that a patient is not \code{allowed} scores \code{-Inf}.
 }
 \description{
 Recommend a treatment to each patient

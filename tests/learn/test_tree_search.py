@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from fitr.constraints.budgets import ArmBudgets, Budget
 from fitr.core.contrasts import by_arm
 from fitr.learn.trees.columns import BinnedColumns, roundest
-from fitr.learn.trees.rationing import best_within
+from fitr.learn.trees.rationing import Rations, best_within
 from fitr.learn.trees.search import Search, leaves
 
 
@@ -82,7 +82,8 @@ def within(budget, seed, depth, rough=False, n=30):
     budget = ArmBudgets(budget) if isinstance(budget, tuple) else Budget(budget)
     uses, limits = budget.uses(1 + len(gains)), np.array([*budget.limits.values()])
     columns = BinnedColumns(x, [(2, 3, 4)], gains, depth, rough=False)
-    tree, _ = best_within(Search(columns, gains, 2, 0, rough), depth, np.full(n, 1 / n), budget)
+    search = Search(columns, gains, 2, 0, rough)
+    tree, _ = best_within(search, depth, np.full(n, 1 / n), Rations(budget))
     found = list(leaves(columns, tree, rows))
     assert np.all(sum(uses[:, arm] * len(part) for arm, part in found) <= limits * n + 1e-9)
     assert min(len(part) for _, part in found) >= 2

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitr.arrays import Floats, Ints
-from fitr.constraints.constraint import Constraint
 from fitr.core.contrasts import by_arm
 from fitr.learn.trees.columns import BinnedColumns
-from fitr.learn.trees.rationing import best_within, is_exhaustive
+from fitr.learn.trees.rationing import Rations, best_within, is_exhaustive
 from fitr.learn.trees.search import Branch, Search, Tree, parted, rows_for_three_levels
+from fitr.plans import plans
 from fitr.rules.questions import Split, leaf_of
 from fitr.rules.tree import TreeScore
 
@@ -45,25 +45,27 @@ class Grower:
     rough: bool
 
     def grow(
-        self, gains: Floats, penalty: float, constraint: Constraint
+        self, gains: Floats, penalty: float, limits: Rations
     ) -> tuple[LeafSpace, Floats, float]:
         """Return the leaves, their scores, and the tree's gain less the penalty.
 
-        A leaf's scores are its mean gains less any prices. Where a budget keeps the leaf from the
-        best of those, its own arm is raised just above them.
+        A leaf's scores are its mean gains less any prices. Where a limit keeps the leaf from the
+        best of those, its own arms are raised just above them.
         """
-        search = Search(self.columns, gains, self.min_leaf, penalty, self.rough)
-        tree, prices = best_within(search, self.depth, self.share, constraint)
-        arms: list[int] = []
-        root = self._finished(tree, np.arange(len(self.share)), arms)
-        space, own = LeafSpace(root, self.columns.x), (arms, np.arange(len(arms)))
-        totals = by_arm(gains @ space.features.T)
-        scores = totals / (space.features @ self.share) - np.append(0.0, prices)[:, None]
-        others = np.where(np.arange(len(scores))[:, None] == arms, -np.inf, scores).max(axis=0)
-        scores[own] = np.maximum(scores[own], others + _LEAD * np.abs(scores).max())
-        return space, scores[1:] - scores[0], float(totals[own].sum() - penalty * (len(arms) - 1))
+        by_plan = limits.by_plan(gains)
+        search = Search(self.columns, by_plan, self.min_leaf, penalty, self.rough)
+        tree, charge = best_within(search, self.depth, self.share, limits)
+        chosen: list[int] = []
+        root = self._finished(tree, np.arange(len(self.share)), chosen)
+        space = LeafSpace(root, self.columns.x)
+        scores = by_arm((gains - charge) @ space.features.T) / (space.features @ self.share)
+        lead, options = _LEAD * np.abs(scores).max(), plans(limits.allowed, len(scores))
+        for leaf, place in zip(scores.T, chosen, strict=True):
+            _rank_first(leaf, options[place].order(limits.allowed), lead)
+        total = by_arm(by_plan @ space.features.T)[chosen, np.arange(len(chosen))].sum()
+        return space, scores[1:] - scores[0], float(total - penalty * (len(chosen) - 1))
 
-    def shortcuts(self, constraint: Constraint) -> Iterator[str]:
+    def shortcuts(self, limits: Rations) -> Iterator[str]:
         """Say where the search is not exhaustive."""
         columns = self.columns
         if columns.most_bins:
@@ -76,8 +78,9 @@ class Grower:
                 "A factor has too many levels to try every set of them, so the tree splits them "
                 "in the order of their average gain."
             )
-        if not is_exhaustive(columns, self.depth, constraint):
-            yield "Where the budget binds, the tree comes from a search that is not exhaustive."
+        if not is_exhaustive(columns, self.depth, limits):
+            limit = "a cap" if limits.caps else "the budget"
+            yield f"Where {limit} binds, the tree comes from a search that is not exhaustive."
         if self.depth == 3 and (most := rows_for_three_levels(columns, False)) < len(self.share):
             yield f"The tree's first split was chosen on a random {most:,} of the patients."
 
@@ -88,3 +91,9 @@ class Grower:
         left, right = parted(self.columns, tree, rows)
         yes, no = self._finished(tree.left, left, arms), self._finished(tree.right, right, arms)
         return Split(self.columns.question(tree.column, left, right), yes, no)
+
+
+def _rank_first(scores: Floats, order: list[int], lead: float) -> None:
+    for place in reversed(range(len(order))):
+        others = np.delete(scores, order[: place + 1]).max(initial=-np.inf)
+        scores[order[place]] = max(scores[order[place]], others + lead)

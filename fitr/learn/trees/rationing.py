@@ -1,6 +1,6 @@
-"""The best tree that can be found within a budget.
+"""The best tree that can be found within a budget, and under caps on harm.
 
-Prices on the limited arms give trees that are exactly the best for what they spend, but may leave
+Prices on what is limited give trees that are exactly the best for what they spend, but may leave
 part of the budget unspent. The nearest on either side of it are then improved one split at a time,
 and in a small problem `knapsack` looks for any tree that is better still.
 """
@@ -11,17 +11,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitr.arrays import Floats, Ints
+from fitr.arms import recommend
+from fitr.arrays import Bools, Floats, Ints
 from fitr.constraints.budgets import ArmBudgets
 from fitr.constraints.constraint import Constraint
+from fitr.constraints.harm import HarmCaps
 from fitr.core.contrasts import by_arm
 from fitr.learn.trees.columns import BinnedColumns
 from fitr.learn.trees.knapsack import better_tree, is_small
 from fitr.learn.trees.search import Branch, Search, Tree, leaves, parted
+from fitr.plans import plans
 
 _MOST_PRICES, _MOST_MOVES = 8, 20
 _ROUNDING = 1e-12
 _MOST_ARMS_TRIED = 4  # at a leaf that a move makes: those that gain the most there
+
+
+class Rations(NamedTuple):
+    """What a tree must keep. Its leaves choose among the `plans` that `allowed` leaves."""
+
+    constraint: Constraint
+    caps: HarmCaps | None = None
+    allowed: Bools | None = None
+
+    def by_plan(self, contrasts: Floats) -> Floats:
+        """Return (plans - 1, n): each patient's contrast for the arm that a plan gives them."""
+        if self.allowed is None:
+            return np.atleast_2d(contrasts)
+        return np.take_along_axis(by_arm(contrasts), self.arms(*self.allowed.shape)[1:], axis=0)
+
+    def arms(self, n: int, n_arms: int) -> Ints:
+        """Return (plans, n): the arm that each plan gives each patient."""
+        if self.allowed is None:
+            return np.broadcast_to(np.arange(n_arms)[:, None], (n_arms, n))
+        return np.array([plan.arms(self.allowed, n) for plan in plans(self.allowed, n_arms)])
 
 
 class _Found(NamedTuple):
@@ -31,57 +54,68 @@ class _Found(NamedTuple):
 
 
 def best_within(
-    search: Search, depth: int, share: Floats, constraint: Constraint
-) -> tuple[Tree, Floats]:
-    """Return a tree that keeps the budget, and the last price of each arm but the control."""
-    tree, prices = search.best(depth), np.zeros(search.gains.shape[1])
-    if not constraint:
-        return tree, prices
-    ledger = _Ledger(search, share, constraint)
+    search: Search, depth: int, share: Floats, limits: Rations
+) -> tuple[Tree, Floats | float]:
+    """Return a tree that keeps the limits, and (K - 1, n) what the arms cost at the last prices."""
+    tree = search.best(depth)
+    if not (limits.constraint or limits.caps):
+        return tree, 0.0
+    ledger = _Ledger(search, share, limits)
     over = ledger.judge(tree)
     if ledger.keeps(over.spent):
-        return tree, prices
+        return tree, 0.0
     under = max(
         (one for arm in range(len(ledger.table)) if ledger.keeps((one := ledger.judge(arm)).spent)),
         key=lambda tree: tree.value,
     )
     starts, rates = [under], ledger.rates(over)
-    direction = rates @ (ledger.uses[:, 1:] - ledger.uses[:, :1])
+    direction = ledger.charge(rates)
     for _ in range(_MOST_PRICES):
         # At this multiple of the rates the two trees tie, so any better one lies between them.
         multiple = (over.value - under.value) / max(
             float(rates @ (over.spent - under.spent)), _ROUNDING
         )
-        prices = max(multiple, 0.0) * direction
-        found = ledger.judge(search.charging(np.outer(share, prices)).best(depth))
+        charge = max(multiple, 0.0) * direction
+        found = ledger.judge(search.charging(limits.by_plan(charge).T).best(depth))
         if any(np.array_equal(found.spent, tried.spent) for tried in (over, under)):
             break
         over, under = (over, found) if ledger.keeps(found.spent) else (found, under)
     improved = [ledger.improved(found, depth) for found in (*starts, under, over)]
     kept = (found for found in improved if ledger.keeps(found.spent))
     best = max(kept, key=lambda tree: tree.value)
-    budget = constraint.treated_share
-    if search.rough or budget is None or not is_small(search.columns):
-        return best.tree, prices
-    better = better_tree(search, min(depth, 2), share, budget, prices[0], best.value)
-    return (best if better is None else ledger.improved(ledger.judge(better), depth)).tree, prices
+    if search.rough or not is_exhaustive(search.columns, min(depth, 2), limits):
+        return best.tree, charge
+    budget, price = ledger.limits[0], max(multiple, 0.0)
+    better = better_tree(search, min(depth, 2), share, budget, price, best.value)
+    return (best if better is None else ledger.improved(ledger.judge(better), depth)).tree, charge
 
 
-def is_exhaustive(columns: BinnedColumns, depth: int, constraint: Constraint) -> bool:
+def is_exhaustive(columns: BinnedColumns, depth: int, limits: Rations) -> bool:
     """Whether `best_within` is sure to find the best tree."""
-    is_single = constraint.treated_share is not None
-    return not constraint or (is_single and depth < 3 and is_small(columns))
+    constraint, caps, allowed = limits
+    is_single = constraint.treated_share is not None and caps is None and allowed is None
+    return not (constraint or caps) or (is_single and depth < 3 and is_small(columns))
 
 
 class _Ledger:
     """What trees gain and spend."""
 
-    def __init__(self, search: Search, share: Floats, constraint: Constraint) -> None:
+    def __init__(self, search: Search, share: Floats, limits: Rations) -> None:
         self.columns, (self.min_leaf, self.penalty) = search.columns, search.limits
         self.table, self.share = by_arm(search.gains.T), share
-        self.uses = constraint.uses(len(self.table))
-        self.limits = np.array([*constraint.limits.values()])
+        n_arms = len(self.table) if limits.allowed is None else limits.allowed.shape[1]
+        self.arms, self.uses = limits.arms(len(share), n_arms), limits.constraint.uses(n_arms)
+        caps = limits.caps or HarmCaps(np.zeros((0, n_arms - 1, len(share))), np.zeros(0))
+        units = caps.typical_prices(share)  # in which harms are like shares of the patients
+        self.caps = HarmCaps(caps.table * units[:, None, None], caps.caps * units)
+        self.limits = np.array([*limits.constraint.limits.values(), *self.caps.caps])
         self.rows = np.arange(len(share))
+
+    def charge(self, prices: Floats) -> Floats:
+        """Return (K - 1, n): what each arm costs each patient at these prices of the limits."""
+        of_budgets, of_caps = np.split(prices, [len(self.uses)])
+        by_share = np.outer(of_budgets @ (self.uses[:, 1:] - self.uses[:, :1]), self.share)
+        return by_share + self.caps.charge(of_caps)
 
     def keeps(self, spent: Floats) -> np.bool_:
         return np.all(self.limits * (1 + _ROUNDING) >= spent.T, axis=-1)
@@ -96,9 +130,16 @@ class _Ledger:
         if len(self.limits) == 1:
             return np.ones(1)
         # An arm with no share at all would get a price that drowns the others.
-        budgets = ArmBudgets(tuple(np.maximum(self.uses.T @ (self.limits - 1) + 1, _ROUNDING)))
-        cutoffs = np.append(0.0, budgets.cutoff(self.table[1:] / self.share, self.share))
-        rates = self.uses @ (cutoffs - cutoffs.min())
+        shares = self.uses.T @ (self.limits[: len(self.uses)] - 1) + 1
+        budgets, gains = (
+            ArmBudgets(tuple(np.maximum(shares, _ROUNDING))),
+            self.table[1 : len(shares)],
+        )
+        of_caps = self.caps.prices(
+            gains, lambda net: recommend(budgets.margins(net / self.share, self.share))
+        )
+        of_arms = budgets.prices((gains - self.caps.charge(of_caps)) / self.share, self.share)
+        rates = np.append(self.uses @ (of_arms - of_arms.min()), of_caps)
         return rates / (rates.max() or 1.0) + 0.1 * (over.spent > self.limits)
 
     def improved(self, found: _Found, depth: int) -> _Found:
@@ -167,12 +208,13 @@ class _Ledger:
 
     def _terms(self, tree: Tree, rows: Ints) -> Floats:
         """Return each patient's gain, what they spend of each limit, and a flag for each leaf."""
-        arm, leaf = np.empty((2, len(self.rows)), np.intp)
+        plan, leaf = np.empty((2, len(self.rows)), np.intp)
         for k, (own, part) in enumerate(leaves(self.columns, tree, rows)):
-            arm[part], leaf[part] = own, k
+            plan[part], leaf[part] = own, k
         flags = leaf[rows] == np.arange(1 + _count_splits(tree))[:, None]
-        spent = self.uses[:, arm[rows]] * self.share[rows]
-        return np.vstack([self.table[arm[rows], rows], spent, flags])
+        arms = self.arms[plan[rows], rows]
+        spent = self.uses[:, arms] * self.share[rows], self.caps.of(arms, rows)
+        return np.vstack([self.table[plan[rows], rows], *spent, flags])
 
 
 def _running(by_bin: Floats, starts: Ints, owner: Ints) -> Floats:

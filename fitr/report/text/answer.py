@@ -1,20 +1,19 @@
 """The head of the summary: the rule, whom it gives what, what that gains, and how sure that is."""
 
 import numpy as np
-import pandas as pd
 
 from fitr.analysis.analysis import Analysis
 from fitr.data.study import Study
+from fitr.evaluation.evaluation import Evaluation
 from fitr.messages import joined, say
 from fitr.report.names import policy_words, with_cost
-from fitr.report.plots.style import level
 from fitr.report.tables.values import gain_table
+from fitr.report.text.blocks import certainty
 from fitr.report.text.comparison import Comparison
 from fitr.report.text.facts import lottery_words, outcome_facts
 from fitr.report.text.few_events import comparison_sentence, shortage_sentence
 from fitr.report.text.layout import SummaryTable
 from fitr.report.text.rule import recommended, rule_lines
-from fitr.report.typesetting import Places
 
 
 def answer_table(analysis: Analysis, comparison: Comparison) -> SummaryTable:
@@ -26,6 +25,7 @@ def answer_table(analysis: Analysis, comparison: Comparison) -> SummaryTable:
         "Warnings": read_first(analysis.warnings),
         "Compared": against_given(comparison),
         **curved_row(analysis, comparison),
+        **secondary_row(comparison),
     }
     return SummaryTable.of_facts("Treatment Rule Results", rows)
 
@@ -42,6 +42,11 @@ def rule_rows(analysis: Analysis) -> dict[str, str | list[str]]:
 def verdict_rows(comparison: Comparison) -> dict[str, str]:
     """Return the lines that rest on the cross-validation."""
     return {"Gain": _gain(comparison), "Conclusion": _conclusion(comparison)}
+
+
+def secondary_row(comparison: Comparison) -> dict[str, list[str]]:
+    """Return what the rule does to the other outcomes."""
+    return {"Secondary": comparison.harms.lines()}
 
 
 def assumptions(study: Study) -> str:
@@ -88,7 +93,7 @@ def _measure(comparison: Comparison) -> str:
 def _gain(comparison: Comparison) -> str:
     evaluation, show, rule = comparison.evaluation, comparison.places, comparison.subject
     if not comparison.rivals:
-        return "The budget allows no alternative."
+        return f"There is no alternative within the {_limits(evaluation)}."
     rival, benefit = next(iter(comparison.rivals.items()))
     if np.isnan(benefit.std_err):
         return f"Too few patients followed {rule} to compare it with {rival}."
@@ -114,17 +119,12 @@ def _difference(comparison: Comparison, rival: str) -> str:
     return f"{text} ({certainty(row, comparison.places, comparison.alpha)})."
 
 
-def certainty(row: pd.Series, show: Places, alpha: float) -> str:
-    """Give the interval and the p-value of a row of gains."""
-    limits = f"{level(alpha)} {show(row['ci_lower'])} to {show(row['ci_upper'])}"
-    p_value = "p < 0.001" if row["p_value"] < 0.001 else f"p = {row['p_value']:.3f}"
-    return f"{limits}; {p_value}"
-
-
 def _conclusion(comparison: Comparison) -> str:
     evaluation, rivals = comparison.evaluation, "the best single treatment"
-    if evaluation.constraint:
-        rivals = "the best policy within the budget that ignores the covariates"
+    if evaluation.lottery is not None:
+        rivals = f"the best policy within the {_limits(evaluation)} that ignores the covariates"
+    elif evaluation.study.restriction:
+        rivals += " for all who may have it"
     cost = comparison.cost  # costs by arm come in brackets
     net = f", net of the cost {'' if cost.startswith('(') else 'of '}{cost}" if cost else ""
     subject = "personalising" if evaluation.study.request.learns else comparison.subject
@@ -134,15 +134,22 @@ def _conclusion(comparison: Comparison) -> str:
         f"There is {'' if comparison.helps else 'no '}evidence that {subject} beats {rivals} "
         f"on {evaluation.primary}{net}.",
         _doubt(comparison) if evaluation.shortage is None else "",
+        *comparison.harms.conclusions(),
     ]
     return " ".join(filter(None, sentences))
+
+
+def _limits(evaluation: Evaluation) -> str:
+    limits = ["budget"] * bool(evaluation.constraint)
+    return joined(limits + [f"cap{'s' * (len(evaluation.caps) > 1)}"] * bool(evaluation.caps))
 
 
 def _doubt(comparison: Comparison) -> str:
     """Say what stands against a claim, where the gain above does not show it."""
     rival = comparison.in_doubt
     if rival is None:
-        return ""
+        explained = "Its gain over the lottery could come from doing more harm."
+        return "" if comparison.alike or comparison.helps_at_equal_harm else explained
     benefit = comparison.rivals[rival]
     if benefit.untestable:
         return comparison_sentence(comparison.evaluation, rival)

@@ -9,6 +9,7 @@ import pandas as pd
 from fitr.evaluation.evaluator import Evaluator
 from fitr.outcomes.outcome import Outcome
 from fitr.report.names import titled
+from fitr.report.plots.style import level
 from fitr.report.text.layout import SummaryTable
 from fitr.report.typesetting import Places, number
 
@@ -73,3 +74,10 @@ def number_rows(frame: pd.DataFrame, show: Callable[[float], str]) -> _Rows:
 
 def _statistic(value: float) -> str:
     return f"{value:.3f}" if math.isfinite(value) and abs(value) < 1e3 else number(value)
+
+
+def certainty(row: pd.Series, show: Places, alpha: float) -> str:
+    """Give the interval and the p-value of a row of gains."""
+    limits = f"{level(alpha)} {show(row['ci_lower'])} to {show(row['ci_upper'])}"
+    p_value = "p < 0.001" if row["p_value"] < 0.001 else f"p = {row['p_value']:.3f}"
+    return f"{limits}; {p_value}"

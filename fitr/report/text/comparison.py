@@ -8,12 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from fitr.arms import CONTROL
 from fitr.evaluation.estimate import Estimate
 from fitr.evaluation.evaluation import Evaluation
 from fitr.policy import Policy, Shares
-from fitr.report.names import cost_label, mixture_words, policy_words
+from fitr.report.names import cost_label, mixture_words, plan_words, policy_words
 from fitr.report.tables.values import gain_table, value_frame
 from fitr.report.text.blocks import with_values
+from fitr.report.text.harms import Harms
 from fitr.report.typesetting import Places
 
 
@@ -44,7 +46,25 @@ class Comparison:
     def helps(self) -> bool:
         """Whether the rule is shown to beat every policy that ignores the covariates."""
         tested = not self.alike and self.evaluation.shortage is None
-        return tested and all(map(self._is_shown, self._benefits.values()))
+        return (
+            tested
+            and all(map(self._is_shown, self._benefits.values()))
+            and self.helps_at_equal_harm
+        )
+
+    @property
+    def helps_at_equal_harm(self) -> bool:
+        """Whether it is shown not to owe that to doing more harm than the lottery."""
+        benefit = self.evaluation.benefit_at_equal_harm
+        return benefit is None or self._is_shown(benefit)
+
+    @cached_property
+    def harms(self) -> Harms:
+        """What the rule does to the other outcomes."""
+        evaluation, study = self.evaluation, self.evaluation.study
+        control = Policy.of_arm(study.sample, CONTROL)
+        words = self.subject, plan_words(study, CONTROL)
+        return Harms(evaluation, self._fitted, control, *words, self.alpha, evaluation.caps)
 
     @cached_property
     def rivals(self) -> dict[str, Estimate]:
@@ -60,19 +80,21 @@ class Comparison:
     @cached_property
     def policies(self) -> dict[str, Policy]:
         """The rule, the other policies of `value`, and any further rival that the words cite."""
-        coding = self.evaluation.study.coding
-        own, given = policy_words(coding, self.evaluation.name), self.evaluation.study.compared
-        if self.alike and self.evaluation.name not in given:
-            own = f"rule: {mixture_words(coding, self._fitted.chances[0].tolist())}"
+        evaluation, study = self.evaluation, self.evaluation.study
+        coding, given, plan = study.coding, study.compared, evaluation.rule.plan
+        own = policy_words(coding, evaluation.name)
+        if plan is not None and evaluation.name not in given:
+            own = f"rule: {plan_words(study, plan)}"
         named = {own: self._fitted}
         for name, policy in list(self.evaluation.policies.items())[1:]:
             if policy.is_same_as(self._fitted) and name not in given:
                 continue
-            words = policy_words(coding, name)
-            if name == "lottery":
-                words = self._words(tuple(policy.chances[0].tolist()))
+            words = policy_words(coding, name, study.sample.allowed)
+            if name == "lottery" and evaluation.lottery:
+                words = self._words(evaluation.lottery)
             elif name in coding.single_treatments and words not in self.rivals:
-                words += " (over budget)"
+                capped = evaluation.breaks_cap(coding.single_treatments[name])
+                words += " (over the cap)" if capped else " (over budget)"
             named[words] = policy
         for name in filter(None, (next(iter(self.rivals), None), self.in_doubt)):
             named.setdefault(name, self._mixture(self._rival_shares[name]))
@@ -132,7 +154,7 @@ class Comparison:
         lead = {k: np.nan_to_num(v.estimate, nan=math.inf) for k, v in self._benefits.items()}
         named: dict[str, Shares] = {}
         for shares in sorted(lead, key=lead.__getitem__):
-            if not (self.alike and shares[self.evaluation.rule.arms[0]] == 1):
+            if (plan := self.evaluation.rule.plan) is None or shares[plan] < 1:
                 named.setdefault(self._words(shares), shares)
         return named
 
@@ -140,7 +162,7 @@ class Comparison:
         coding, lottery = self.evaluation.study.coding, self.evaluation.lottery
         if shares == lottery and max(shares) < 1:
             return policy_words(coding, "lottery")
-        return mixture_words(coding, shares)
+        return mixture_words(self.evaluation.study, shares)
 
     def _mixture(self, shares: Shares) -> Policy:
         return Policy.at_random(self.evaluation.study.sample, shares)

@@ -1,5 +1,7 @@
 """The foot of the summary: what was fitted, on whom, and with which choices."""
 
+from itertools import zip_longest
+
 import numpy as np
 
 from fitr.analysis.analysis import Analysis
@@ -44,7 +46,22 @@ def labelled_facts(analysis: Analysis) -> dict[str, str | list[str]]:
         "Lottery": lottery_words(analysis.held_out),
         "Tuning": _tuning(analysis),
         **adjustment_facts(analysis.study),
+        "Caps": _caps(analysis),
     }
+
+
+def _caps(analysis: Analysis) -> list[str]:
+    caps, lines = analysis.settings.max_harm, []
+    for (name, cap), price in zip_longest(caps.items(), analysis.fit.learned.prices):
+        effect = "which does not bind"
+        if price:
+            effect = (
+                f"which sets the price of a unit of {name} at {price:.3g} of {analysis.primary}"
+            )
+        elif analysis.fit.learned.prices and len(caps) == 1:
+            effect = "which binds"
+        lines.append(f"{name} may worsen by {cap:g}, {effect}")
+    return lines
 
 
 def study_facts(analysis: Appraisal, secondary: list[str]) -> dict[str, str | list[str]]:
@@ -78,9 +95,9 @@ def adjustment_facts(study: Study) -> dict[str, str]:
 
 
 def lottery_words(evaluation: Evaluation) -> str:
-    """Say how the lottery deals out the arms, if there is a budget."""
+    """Say how the lottery deals out the arms, if there is a budget or a cap."""
     shares = evaluation.lottery
-    return "" if shares is None else mixture_words(evaluation.study.coding, shares)
+    return "" if shares is None else mixture_words(evaluation.study, shares)
 
 
 def given_rules(analysis: Analysis) -> list[str]:

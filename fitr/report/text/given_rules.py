@@ -10,6 +10,7 @@ from fitr.report.text.layout import RuleSummary, SummaryTable
 from fitr.report.text.notes import estimator_note, evaluation_notes
 from fitr.report.text.rule import recommended
 from fitr.report.text.summary import comparison_tables
+from fitr.rules.restriction_words import restriction_lines
 
 _UNSEEN = "That no rule was learned from these patients, or chosen for how it did on them."
 
@@ -26,6 +27,7 @@ def summarize_given(given: GivenRules, alpha: float) -> RuleSummary:
         "Budget": facts.budget_words(study, given.settings.constraint),
         "Lottery": facts.lottery_words(given.held_out),
         "Seed": str(given.settings.seed),
+        "Allowed": restriction_lines(study.restriction, study.coding),
     }
     balance, imbalance = balance_report({"": study})
     tables = [
@@ -51,4 +53,5 @@ def answer_rows(given: GivenRules, comparison: Comparison) -> dict[str, str | li
         "Compared": answer.against_given(comparison),
         "Assumes": [_UNSEEN, answer.assumptions(study)],
         "Warnings": answer.read_first(given.warnings),
+        **answer.secondary_row(comparison),
     }

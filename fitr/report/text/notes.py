@@ -77,6 +77,7 @@ def _tree_note(fitted: FittedTree) -> str:
     )
     if len(fitted.leaf_sizes) == 1:
         within = " within the budget" if fitted.fit.settings.constraint else ""
+        within += " under the cap on harm" * bool(fitted.fit.learned.prices)
         return f"{text}No split was found that does so{within}."
     return (
         f"{text}Another sample may give other questions and thresholds: the held-out values are "

@@ -8,9 +8,11 @@ from fitr.analysis.fitted import FittedLinear, FittedRule, FittedTree
 from fitr.arrays import Floats, Ints
 from fitr.data.study import Study
 from fitr.messages import joined
+from fitr.report.names import plan_words
 from fitr.report.typesetting import patients, percent
 from fitr.rules.linear import LinearScore
 from fitr.rules.names import DIGITS, arm_name, choice, rounded
+from fitr.rules.restriction_words import restriction_lines
 from fitr.rules.score import Decision
 
 _MOST_TERMS = 12  # in the scores that are written out; more are read from the table
@@ -22,13 +24,19 @@ _ROUNDING_MAY_MOVE = 0.002  # the share of patients to another arm
 def rule_lines(fitted: FittedRule, elsewhere: str = "the next table") -> list[str]:
     """Write out the rule, or if it is long say that its coefficients are `elsewhere`."""
     study = fitted.study
-    if fitted.treats_alike:
-        return [f"Give everyone {arm_name(study.coding, fitted.arms[0])}."]
+    restriction, coding = study.restriction, study.coding
+    if fitted.plan is not None:
+        lines = [f"Give everyone {arm_name(coding, fitted.arms[0])}."]
+        if np.ptp(fitted.arms) > 0:
+            lines = [f"Give {plan_words(study, fitted.plan)}."]
+        return [*lines, *restriction_lines(restriction, coding)]
     if isinstance(fitted, FittedTree):
-        return _leaf_lines(fitted)
-    if isinstance(fitted, FittedLinear):
-        return _linear_lines(fitted, elsewhere)
-    return fitted.rule.describe().splitlines()
+        lines = _leaf_lines(fitted)
+    elif isinstance(fitted, FittedLinear):
+        lines = _linear_lines(fitted, elsewhere)
+    else:
+        return fitted.rule.describe().splitlines()
+    return [*lines, *restriction_lines(restriction, coding, fitted.fit.learned.decision.folded)]
 
 
 def _leaf_lines(fitted: FittedTree) -> list[str]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from fitr.checks.false_arms import MOST_ARMS
+from fitr.data.restriction import Restriction
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import MAX_ORDER, Encoder, Feature
 from fitr.formula.expressions import (
@@ -52,7 +53,7 @@ VARIABLE_KINDS: dict[str, type[Variable]] = {
 _MAX_WORK = 300_000  # components and operations, over all variables
 
 
-def rule_from_text(text: str) -> tuple[Encoder, Coding, Decision]:
+def rule_from_text(text: str) -> tuple[Encoder, Coding, Decision, Restriction]:
     """Return the parts of a rule. An `InputError`'s message completes "cannot be loaded: "."""
     document = Field(parse_json(text))
     if not document.has("format") or document["format"].value != FORMAT:
@@ -63,15 +64,29 @@ def rule_from_text(text: str) -> tuple[Encoder, Coding, Decision]:
             f"it has format version {version}, but this release of fitr reads up to version "
             f"{VERSION}. Upgrade to a newer release."
         )
-    document.allow(
-        "format", "version", "about", "treatment", "array_columns", "variables", "terms", "score"
-    )
+    keys = "format", "version", "about", "treatment", "array_columns", "variables", "terms", "score"
+    document.allow(*keys, *["allowed"] * (version > 2))
     forms = {form.kind: form for form in SCORE_KINDS if form.since_version <= version}
     form = forms[document["score"]["kind"].choice(forms)]
     encoder = _encoder(document, version, form.fewest_terms)
     coding = _coding(document["treatment"], version)
     score = form.from_json(document["score"], len(encoder.features), len(coding.labels) - 1)
-    return encoder, coding, Decision(score)
+    return encoder, coding, Decision(score), _restriction(document, coding, version)
+
+
+def _restriction(document: Field, coding: Coding, version: int) -> Restriction:
+    conditions: dict[int, Variable] = {}
+    for entry in document["allowed"].entries(1, MOST_ARMS) if document.has("allowed") else ():
+        entry.allow("arm", "condition")
+        (arm,) = locate([entry["arm"].label()], coding.labels)
+        if arm < 1 or arm in conditions:
+            entry["arm"].refuse("an arm that is not the control, and is named once")
+        conditions[arm] = condition = _variable(entry["condition"], version)
+        if type(condition) is not Variable or condition.fill not in (None, (0.0,)):
+            entry["condition"].refuse('of the kind "number", with no fill but [0]')
+        if sum(1 for _ in walk(condition.expression)) > _MAX_WORK // MOST_ARMS:
+            entry["condition"].refuse(f"at most {_MAX_WORK // MOST_ARMS:,} operations")
+    return Restriction(conditions)
 
 
 def _coding(field: Field, version: int) -> Coding:

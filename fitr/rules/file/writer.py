@@ -4,6 +4,7 @@ import json
 from dataclasses import fields
 from typing import Any
 
+from fitr.data.restriction import Restriction
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder
 from fitr.formula.expressions import Expression, Input, Membership, Operation
@@ -15,12 +16,14 @@ from fitr.rules.score import Decision
 _KIND_NAMES = {kind: name for name, kind in VARIABLE_KINDS.items()}
 
 
-def rule_to_text(encoder: Encoder, coding: Coding, decision: Decision) -> str:
+def rule_to_text(
+    encoder: Encoder, coding: Coding, decision: Decision, restriction: Restriction
+) -> str:
     """Return JSON whose numbers read back to the same bits, in the oldest version that can."""
     control, *others = map(plain, coding.labels)
     fills = any(variable.fill is not None for variable in encoder.variables)
     score = decision.folded
-    version = max(score.since_version, 2 if fills or len(others) > 1 else 1)
+    version = max(score.since_version, 3 if restriction else 2 if fills or len(others) > 1 else 1)
     document = {
         "format": FORMAT,
         "version": version,
@@ -33,6 +36,11 @@ def rule_to_text(encoder: Encoder, coding: Coding, decision: Decision) -> str:
         ],
         "score": {"kind": score.kind, **score.to_json()},
     }
+    if restriction:
+        document["allowed"] = [
+            {"arm": plain(coding.labels[arm]), "condition": _variable(condition)}
+            for arm, condition in restriction.conditions.items()
+        ]
     return _layout(document, "") + "\n"
 
 
