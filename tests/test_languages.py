@@ -37,6 +37,7 @@ PYTHON_ONLY = [
     # R reads its own formulas, frames, rules and confidence levels, and draws its own plots.
     *("formula/parsing", "formula/design:_reference", "formula/translate:arguments"),
     *("frames/r_frames", "data/survival:attach_times", "frames/table:_by_index"),
+    "frames/table:_one_dimensional",
     *("frames/table:_from_records", "frames/table:_refuse_names", "frames/table:matrix_table"),
     *(
         "data/given_rules:_given_rule",

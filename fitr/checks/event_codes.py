@@ -9,7 +9,7 @@ from fitr.arrays import Floats
 from fitr.formula.labels import Label, listing, meaning, plain
 from fitr.formula.parsing import quote
 from fitr.frames import Column
-from fitr.messages import say
+from fitr.messages import InputError, joined, say
 
 MOST_CODES = 30  # a column of more different numbers is a measurement
 _MARKS_CENSORING = re.compile(
@@ -28,9 +28,9 @@ def marks_censoring(name: str) -> bool:
     return bool(_MARKS_CENSORING.fullmatch(name))
 
 
-def is_uneventful(label: object) -> bool:
-    """Tell whether a label plainly says that follow-up ended with no event."""
-    return bool(_UNEVENTFUL.fullmatch(str(label).strip()))
+def is_uneventful(status: Column, value: object) -> bool:
+    """Tell whether a value, or its value label, plainly says that follow-up ended with no event."""
+    return bool(_UNEVENTFUL.fullmatch(str(status.value_labels.get(value, value)).strip()))
 
 
 def one_or_list(labels: Sequence[object]) -> str:
@@ -61,6 +61,14 @@ def event_warnings(
     if is_numeric and len(labels.levels) > MOST_CODES:
         return []
     events, others = ([whole(label) for label in own] for own in (events, others))
+    is_reversed = all(is_uneventful(status, label) for label in events)
+    if status.value_labels and is_reversed and not is_named:
+        choices = joined([f"{column} == {say.value(label)}" for label in others], "or")
+        raise InputError(
+            f"{outcome} would take {column} = {joined([*map(status.words, events)])} as the event, "
+            f"and {joined([*map(status.words, others)])} as a censored time. Write {choices} if "
+            "that is the wrong way round."
+        )
     if is_numeric and marks_censoring(status.name):
         lowest = whole(plain(labels.levels[0]))
         if lowest in events or (is_named and len(labels.levels) == 2):
@@ -70,9 +78,10 @@ def event_warnings(
             f"{outcome} takes {column} = {listing(events)} as an event, but that name suggests a "
             f"censored time. Write {column} == {say.value(lowest)} if it is one{confirm}."
         ]
-    if len(others) == 1 or all(map(is_uneventful, others)):
+    if len(others) == 1 or all(is_uneventful(status, label) for label in others):
         return []
-    none = [label for label in others if label == 0 or is_uneventful(label)]
+    none = [label for label in others if is_uneventful(status, label)]
+    none = none or [label for label in others if label == 0]
     return [
         f"{outcome} counts {listing(others)} in {status.name!r} all as censored. If some are "
         "competing risks, such as other causes of death, the results describe a world without "

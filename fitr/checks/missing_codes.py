@@ -4,13 +4,14 @@ Such a number counts as a code only where it stands apart from the rest of its c
 than that column's own tail would allow.
 """
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from fitr.arrays import Floats
 from fitr.formula.expressions import Expression, Input, columns_of, walk
-from fitr.formula.labels import listing
+from fitr.formula.labels import in_rows
 from fitr.formula.variables import Factor, Missing, Variable
 from fitr.frames import Table
 from fitr.messages import say
@@ -24,6 +25,11 @@ _HIGH = {
 CODES = {*_HIGH, *(-code for code in _HIGH), -1, -7, -8}
 _AS_STORED = np.array(sorted({*CODES, *(float(np.float32(code)) for code in CODES if code % 1)}))
 _LOOKUP = frozenset(_AS_STORED.tolist())
+_UNANSWERED = re.compile(
+    r"missing|unknown|refused|no answer|n/?a|(do not|don.?t) know"
+    r"|not (known|done|asked|answered|recorded|available|applicable)",
+    re.IGNORECASE,
+)
 _TAIL = 20  # the rows from which the tail's scale is judged
 _LEAST_ROWS = 10
 _EVIDENCE = 12.0  # a gap this many times the tail's scale has a chance near exp(-12)
@@ -52,18 +58,30 @@ def code_warnings(table: Table, columns: Quantities, training: Table | None = No
         if name not in table or (column := table[name]).kind != "number":
             continue
         values = column.numbers()
-        if not _ends_in_a_code(values):
+        labelled = [
+            code
+            for code, label in column.value_labels.items()
+            if _UNANSWERED.fullmatch(label) and abs(code) not in named and (values == code).any()
+        ]
+        if labelled:
+            shown = [f"{code:.10g}" for code in labelled]
+            found.append(
+                f"Column {name!r} has the value {', '.join(map(column.words, labelled))} "
+                f"{in_rows(table.index[np.isin(values, labelled)])}. It was used as a number. If "
+                f"it means missing, mark it so: {say.codes_to_missing(name, shown)}."
+            )
+        if labelled or not _ends_in_a_code(values):
             continue
         known = None
         if training is not None and name in training and training[name].kind == "number":
             known = training[name].numbers()
         if codes := [code for code in find_codes(values, known) if abs(code) not in named]:
-            rows = table.index[np.isin(values, codes)].tolist()
+            rows = in_rows(table.index[np.isin(values, codes)])
             shown = [f"{code:.{7 if code % 1 else 10}g}" for code in codes]
             found.append(
-                f"Column {name!r} has the value {', '.join(shown)} in row{'s' * (len(rows) > 1)} "
-                f"{listing(rows)}, far from its other values. It was used as a number. If it is a "
-                f"code for missing, mark it so: {say.codes_to_missing(name, shown)}."
+                f"Column {name!r} has the value {', '.join(shown)} {rows}, far from its other "
+                "values. It was used as a number. If it is a code for missing, mark it so: "
+                f"{say.codes_to_missing(name, shown)}."
             )
     return found
 
@@ -119,8 +137,15 @@ def _is_cut_off(code: float, rows: int, rest: Floats, counts: np.ndarray) -> boo
         return True
     # On the log scale, a tail as long as that of costs decays exponentially.
     origin = rest[0] - steps.min() if rest[0] <= 0 else 0.0
-    logs = np.log(np.append(rest, code) - origin)
+    return bool(
+        min(rows, counts[-1] + 4) * log_gap(code - origin, rest - origin, counts) > _EVIDENCE
+    )
+
+
+def log_gap(value: float, rest: Floats, counts: np.ndarray) -> float:
+    """Return how far `value` lies above the positive, sorted `rest`, in units of its log tail."""
+    logs = np.log(np.append(rest, value))
     above = np.cumsum(counts[::-1])[::-1]
     base = min(int(np.count_nonzero(above > min(_TAIL, counts.sum() // 2))) - 1, len(rest) - 2)
     scale = np.average(logs[base + 1 : -1] - logs[base], weights=counts[base + 1 :])
-    return bool(min(rows, counts[-1] + 4) * (logs[-1] - logs[-2]) > _EVIDENCE * scale)
+    return float((logs[-1] - logs[-2]) / scale) if scale else np.inf

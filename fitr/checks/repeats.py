@@ -27,6 +27,13 @@ def patient_columns(names: list[str]) -> list[str]:
     return [name for name in names if _PATIENT.fullmatch(name)]
 
 
+def count_patients(table: Table, groups: str | None) -> int:
+    """Return how many patients the rows hold: fewer, if `groups` is named like their identifier."""
+    if groups is None or not patient_columns([groups]):
+        return len(table)
+    return len(np.unique(table[groups].codes()))
+
+
 def repeat_warnings(
     table: Table, x: Floats, outcomes: Floats, arm: Ints, groups: Ints | None, *, name_rows: bool
 ) -> list[str]:

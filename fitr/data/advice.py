@@ -7,17 +7,25 @@ import numpy as np
 
 from fitr.arms import NO_ARM
 from fitr.arrays import Bools, Floats
-from fitr.checks.arm_order import could_be_reversed, guess_warning, is_guessed, propensity_warnings
+from fitr.checks.arm_order import (
+    Assignment,
+    could_be_reversed,
+    guess_warning,
+    is_guessed,
+    propensity_warnings,
+)
 from fitr.checks.identifiers import identifier_warnings
 from fitr.checks.missing_codes import Quantities, code_warnings
+from fitr.checks.randomization import randomization_warnings
 from fitr.checks.repeats import count_warnings, repeat_warnings
+from fitr.checks.strays import stray_warnings
 from fitr.core.fences import Fences
 from fitr.data.by_arm import ByArm, columns_in
 from fitr.data.request import Request
 from fitr.data.rows import Kept, missing_counts
 from fitr.data.strata import site_warnings
 from fitr.data.treatment import Coding
-from fitr.formula.label_checks import missing_marks
+from fitr.formula.label_checks import flag_warnings, missing_marks
 from fitr.formula.labels import listing, mention, plain
 from fitr.frames import Table
 from fitr.messages import InputError, say
@@ -134,8 +142,11 @@ def patient_warnings(request: Request, coding: Coding, sample: Sample, kept: Kep
     if isinstance(request.propensity, float | str | ByArm):
         for arm in range(sample.n_arms == 2, sample.n_arms):
             label = f"{coding.name} = {mention(coding.labels[arm])}"
-            given = sample.propensity[:, arm]
-            found += propensity_warnings(sample.arm == arm, given, sample.groups, label)
+            found += propensity_warnings(Assignment.of(sample, arm), label)
+    elif request.propensity is None and request.classifier is None:
+        used = (name for formula in request.formulas for name in formula.columns)
+        covariates = [name for name in dict.fromkeys(used) if name in table]
+        found += randomization_warnings(sample, table, covariates, coding.name)
     if request.freq_weights is None:
         outcomes = np.column_stack([outcome.values for outcome in sample.outcomes.values()])
         own_rows = not request.encoded  # R's table is numbered afresh
@@ -181,7 +192,7 @@ def lost_arm_warnings(treatment: str, others: list[str], table: Table, kept: Kep
 def column_warnings(
     request: Request, numbers: Quantities, kept: Kept, training: Table | None = None
 ) -> list[str]:
-    """Point out arguments that were realigned, codes for missing, and covariates that are none."""
+    """Point out realigned arguments, doubtful values, and covariates that are none."""
     table = kept.given
     found = list(table.warnings)
     if request.encoded:
@@ -189,7 +200,10 @@ def column_warnings(
     plain_numbers = (request.weights, *request.option_columns)
     columns = {name: () for name in plain_numbers if isinstance(name, str)} | dict(numbers)
     found += code_warnings(table, columns, training)
+    found += stray_warnings(table, columns)
     for formula in request.formulas if training is None else ():
+        for name in filter(kept.dropped.__contains__, formula.columns):
+            found += flag_warnings(name, table[name].labels(), kept.dropped[name])
         found += identifier_warnings(
             table,
             formula.columns,
@@ -211,9 +225,9 @@ def order_warnings(
         "budget": isinstance(budget, Real) and float(budget) < 1,
         "propensity": isinstance(request.propensity, str | float)
         and sample.n_arms == 2
-        and could_be_reversed(sample.arm == 1, sample.propensity[:, 1], sample.groups),
+        and could_be_reversed(Assignment.of(sample, 1)),
     }
     arguments = [name for name, rests in resting.items() if rests]
     if not arguments or not is_guessed(table[request.treatment], coding.labels):
         return []
-    return [guess_warning(coding.name, coding.labels, arguments)]
+    return [guess_warning(table[request.treatment], coding.labels, arguments)]

@@ -1,11 +1,13 @@
 """Competing risks: which values of a status are the event, which compete, and which censor."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from fitr.arrays import Bools, Floats
 from fitr.checks.event_codes import MOST_CODES, is_uneventful, marks_censoring, one_or_list, whole
+from fitr.checks.follow_up import check_blank_status
 from fitr.formula.label_checks import check_spelling, missing_marks
 from fitr.formula.labels import Label, Labels, listing, locate, meaning, mention, plain
 from fitr.frames import Column
@@ -21,14 +23,16 @@ class Causes:
     events: tuple[Label, ...]
     competing: tuple[Label, ...]
     censored: tuple[Label, ...]
+    value_labels: Mapping[Label, str]
 
     @property
     def words(self) -> str:
         """The cause, as results call it."""
-        names = [mention(label) for label in self.events]
+        labels = [self.value_labels.get(code, code) for code in self.events]
+        names = [*map(mention, labels)]
         if len(names) > _MOST_NAMED:
             names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} other causes"]
-        is_code = not isinstance(meaning(self.events[0]), str)
+        is_code = not isinstance(meaning(labels[0]), str)
         return "cause " * is_code + joined(names, "or")
 
     def note(self, outcome: str) -> str:
@@ -76,13 +80,13 @@ def fit_causes(
             f"The status of {outcome} has the values {listing(levels)}, which do not look like "
             "codes of causes. The time comes first, and the status second."
         )
-    events = _named(outcome, "cause", cause, levels)
+    events = _named(outcome, "cause", cause, status, levels)
     warnings = _mark_warnings(outcome, labels, events)
     if censored is None:
         none, doubts = _default_censored(outcome, status, levels, events)
         warnings += doubts
     else:  # 0 may be named to say that nobody is censored
-        none = _named(outcome, "censored", censored, [*levels, *[0] * (levels == numbers)])
+        none = _named(outcome, "censored", censored, status, [*levels, *[0] * (levels == numbers)])
     if both := [label for label in events if label in none]:
         raise InputError(
             f"In {outcome}, {listing(both)} is both the cause and the code for no event. Name "
@@ -90,22 +94,25 @@ def fit_causes(
             f"values are {listing(levels, MOST_CODES)}."
         )
     competing = tuple(level for level in levels if level not in (*events, *none))
-    if censored is None and (doubted := [*filter(is_uneventful, competing)]):
+    if censored is None and (doubted := [v for v in competing if is_uneventful(status, v)]):
         warnings.append(
             f"{outcome} takes {listing(doubted)} as a competing event, after which the cause "
             "cannot happen. If those patients were only seen no longer, write "
             f"{say.assigned('censored', one_or_list([*none, *doubted]))}; if not, "
             f"{say.assigned('censored', one_or_list(none))}."
         )
-    return Causes(events, competing, none), warnings
+    return Causes(events, competing, none, status.value_labels), warnings
 
 
-def _named(outcome: str, role: str, value: object, levels: list[Label]) -> tuple[Label, ...]:
+def _named(
+    outcome: str, role: str, value: object, status: Column, levels: list[Label]
+) -> tuple[Label, ...]:
     wanted = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
     if not wanted:
         raise InputError(f"In {outcome}, {role} is empty. Name some of {listing(levels)}.")
     levels = list(dict.fromkeys(levels))
-    places = locate(wanted, levels)
+    codes = {label: code for code, label in status.value_labels.items()}
+    places = locate([codes.get(str(label), label) for label in wanted], levels)
     if -1 in places:
         absent = wanted[places.index(-1)]
         raise InputError(
@@ -120,6 +127,8 @@ def _default_censored(
 ) -> tuple[tuple[Label, ...], list[str]]:
     """Take 0, or else the first level, unless the data suggests that it is an event."""
     ask = f"Name the value for no event in {say.argument('censored')}"
+    if status.value_labels and (labelled := [v for v in levels if is_uneventful(status, v)]):
+        return tuple(labelled), []
     zero = next((level for level in levels if meaning(level) == 0), None)
     if zero is not None:
         doubt = (
@@ -133,19 +142,24 @@ def _default_censored(
             f"an event. {ask}, or confirm with {say.argument('censored', 0)}."
         ]
     first = levels[0]
-    if is_uneventful(first):
+    if is_uneventful(status, first):
         return (first,), []
-    if likely := [level for level in levels if is_uneventful(level) and level not in events]:
+    if likely := [
+        level for level in levels if is_uneventful(status, level) and level not in events
+    ]:
         raise InputError(
             f"{outcome} would take the first level, {mention(first)}, as a censored time. {ask}, "
             f"as in {say.assigned('censored', one_or_list(likely))}."
         )
+    is_sorted = levels == sorted(levels, key=lambda level: str(level).casefold())
+    if status.kind == "category" and not is_sorted:
+        return (first,), []
+    check_blank_status(outcome, status, np.where(status.missing(), np.nan, 1.0))
     doubt = (
         f"{outcome} takes {mention(first)} as a censored time, only because it sorts first. {ask}: "
         f"one of {listing(levels, MOST_CODES)}."
     )
-    is_sorted = levels == sorted(levels, key=lambda level: str(level).casefold())
-    return (first,), [doubt] * (status.kind == "text" or is_sorted)
+    return (first,), [doubt]
 
 
 def _mark_warnings(outcome: str, labels: Labels, events: tuple[Label, ...]) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitr.arrays import Floats, Ints
+from fitr.data.by_arm import columns_in
 from fitr.data.request import Request
 from fitr.data.rows import refuse_missing
 from fitr.data.survival import Times, censoring_notes, fit_times, is_survival
@@ -24,6 +25,7 @@ from fitr.formula.parsing import Atom, quote
 from fitr.formula.translate import Translator
 from fitr.frames import Column, Table
 from fitr.messages import InputError, say
+from fitr.outcomes.events import FEWEST, events
 from fitr.outcomes.horizon import choose_horizon
 from fitr.outcomes.outcome import Outcome
 from fitr.outcomes.survival import ESTIMANDS, TimeToEvent
@@ -52,6 +54,8 @@ def fit_measures(request: Request, table: Table) -> tuple[list[Measure], list[st
             value, its_notes, its_warnings = fit_times(atom, table)
             notes += its_notes
             warnings += its_warnings
+            if not request.encoded:  # or else R has, before it left any row out
+                warnings += value.check_rows(table.unshared())
         elif atom is request.response:
             # R names the user's column, but hands over the outcome as a column of its own.
             columns = [atom.name] if request.encoded else atom.columns
@@ -74,6 +78,9 @@ def read_outcomes(
     primary = measures[0]
     present = [m for m in measures if m is primary or all(c in table for c in m.atom.columns)]
     times = {m.atom.name: m.value.read(table) for m in present if isinstance(m.value, Times)}
+    for measure in present:
+        if isinstance(measure.value, Times):  # new patients are refused as the fit's would be
+            measure.value.check_rows(table.unshared())
     labels = [plain(label) for label in coding.labels]
     ends = {name: (time, event | other) for name, (time, event, other) in times.items()}
     horizon = choose_horizon(ends, arm, labels, request.horizon) if times else np.nan
@@ -88,12 +95,39 @@ def read_outcomes(
             values = _values(name, measure.value, table, measure is primary)
             outcome = Outcome(name, sign * values, sign=sign)
         outcomes.append(replace(outcome, reweight=request.imputes))
+    for name in columns_in(request.cost):
+        for measure, outcome in zip(present, outcomes, strict=True):
+            _refuse_as_cost(table[name], measure, outcome)
     gaps = {outcome.name: outcome.n_missing for outcome in outcomes}
     if request.missing == "raise" and any(gaps.values()):
         refuse_missing({name: count for name, count in gaps.items() if count})
     if gaps[primary.atom.name] == len(table):
         _refuse_empty(primary.atom.name)
     return tuple(outcome for outcome in outcomes if gaps[outcome.name] < len(table))
+
+
+def _refuse_as_cost(cost: Column, measure: Measure, outcome: Outcome) -> None:
+    """Refuse a cost that is an outcome, or settles it. A change score's baseline is neither."""
+    columns = measure.atom.columns
+    is_part = cost.name in columns and (len(columns) == 1 or isinstance(outcome, TimeToEvent))
+    if is_part or _rise_together(cost.numbers("The cost"), outcome.values):
+        raise InputError(
+            f"The cost {cost.name!r} is the outcome {outcome.name!r}, or a part of it. A cost is "
+            "known before treatment, for the arm that a patient did not get too. To weigh what was "
+            "observed afterwards, make the outcome a net benefit, as in "
+            f"{say.formula('I(benefit - 0.5 * harm) ~ age')}."
+        )
+
+
+def _rise_together(first: Floats, second: Floats) -> bool:
+    """Tell whether `second` only rises, or only falls, with `first`, beyond any coincidence."""
+    known = ~np.isnan(first + second)
+    first, second = first[known], second[known]
+    if events(second).sum() < FEWEST:
+        return False
+    steps = np.diff(second[order := np.argsort(first)])
+    is_function = not steps[np.diff(first[order]) == 0].any()
+    return is_function and bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _refuse_empty(name: str) -> None:
@@ -173,7 +207,7 @@ def check_primary(outcome: Outcome, x: Floats, names: list[str]) -> None:
         raise InputError(
             f"The outcome {outcome.name!r} is constant ({np.nanmax(measured):g}) in the rows "
             f"used, so it cannot tell the treatments apart. Check {doubted}, or use another "
-            "outcome."
+            "outcome." + " If blanks mean no, fill them in." * bool(np.nanmax(measured) == 1)
         )
     if np.isnan(values).any():
         values, x = values[~np.isnan(values)], x[~np.isnan(values)]

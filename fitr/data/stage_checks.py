@@ -9,7 +9,7 @@ from fitr.arrays import Bools, Floats, Ints
 from fitr.data.request import Request
 from fitr.data.study import Study
 from fitr.data.survival import is_survival
-from fitr.formula.labels import listing, mention, plain
+from fitr.formula.labels import listing, mention
 from fitr.frames import Column
 from fitr.messages import InputError, say
 
@@ -56,12 +56,12 @@ def timing_warnings(requests: Sequence[Request], eligible: Sequence[str | None])
 
 def eligibility(column: Column) -> Floats:
     """Return 1 for each patient who faces the decision, 0 for the others, and NaN if unknown."""
-    if others := [level for level in column.labels().levels if level not in (0, 1)]:
+    if any(level not in (0, 1) for level in column.labels().levels):
         raise InputError(
             f"eligible must be {say.value(True)} or 1 for those who face the decision, and "
             f"{say.value(False)} or 0 for the others, but {column.name!r} holds "
-            f"{listing(others, 3)}. Make such a column, as in {say.column(column.name)} == "
-            f"{say.value(plain(others[0]))}."
+            f"{listing(column.labels().levels)}. Make such a column, as in "
+            f"{say.column(column.name)} == ..., with the value of those who face it."
         )
     return column.numbers()
 

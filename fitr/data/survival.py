@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from fitr.checks.event_codes import (
     is_uneventful,
     marks_censoring,
 )
+from fitr.checks.follow_up import START_STOP, check_blank_status, gap_warnings, refuse_intervals
 from fitr.data.causes import Causes, fit_causes
 from fitr.formula.degeneracy import check_magnitudes
 from fitr.formula.expressions import Expression, Input, columns_of, evaluate_where_known
@@ -27,19 +27,13 @@ from fitr.formula.parsing import Atom, parse, quote
 from fitr.formula.translate import Translator, function_name
 from fitr.frames import Column, Table
 from fitr.messages import InputError, brief, joined, say
-from fitr.messages.arguments import one_of
+from fitr.messages.arguments import is_number, one_of
 from fitr.outcomes.survival import ESTIMANDS, FollowUp
 
 _CALL = re.compile(r"\s*Surv\s*\(")
 CAUSE_ARGUMENTS = ("cause", "censored")
-_START = re.compile(r"t?[._]?start([._]?time)?|time[._]?(start|[01])", re.IGNORECASE)
 _TIME = re.compile(r"((fu|surv|survival|os|pfs|dfs)[._]?)?(time|days|months)", re.IGNORECASE)
 _EVENT = re.compile(r"status|fustat|event|cens|cnsr|censor(ed)?", re.IGNORECASE)
-_START_STOP = (
-    "Start-stop rows, late entry and interval censoring are not supported. Give each patient one "
-    "row, with the covariates at baseline and the time from treatment to the event or the last "
-    "contact: Surv(time, event)."
-)
 
 
 @dataclass(frozen=True)
@@ -78,6 +72,17 @@ class Times:
                 "the same way."
             )
         return event - (self.coding - 1), np.zeros(len(event), dtype=bool)
+
+    def check_rows(self, table: Table, status: str | None = None) -> list[str]:
+        """Check all the rows that were given, before any are left out. Return any warnings.
+
+        `status` names the user's column, if R has computed the event from it.
+        """
+        clocks, (source, *_) = columns_of(self.time), columns_of(self.event)
+        refuse_intervals(self.name, table, clocks)
+        event, competing = self.events(table)
+        check_blank_status(self.name, table[status or source], event + 2 * competing)
+        return gap_warnings(self.name, clocks, table.incomplete(clocks), event + 2 * competing)
 
     @property
     def cause(self) -> str:
@@ -148,7 +153,7 @@ def arguments(atom: Atom) -> tuple[ast.expr, ast.expr]:
     named = {str(k.arg): k.value for k in call.keywords if k.arg not in CAUSE_ARGUMENTS}
     kind = named.pop("type", ast.Constant("right"))
     if len(call.args) + len(named) > 2 or "time2" in named:
-        raise InputError(f"{atom.name} has more than a time and an event. {_START_STOP}")
+        raise InputError(f"{atom.name} has more than a time and an event. {START_STOP}")
     if not isinstance(kind, ast.Constant) or kind.value not in ("right", "mstate"):
         raise InputError(
             f"{atom.name} has {say.assigned('type', ast.unparse(kind))}, but only right-censored "
@@ -196,7 +201,6 @@ def fit_times(atom: Atom, table: Table) -> tuple[Times, list[str], list[str]]:
         coding, warnings = _event_code(atom.name, clock, status), []
         notes = [f"In {atom.name}, 2 is an event and 1 a censored time, as in R."] * (coding == 2)
     times = Times(atom.name, time, event, coding)
-    _refuse_intervals(times, known)
     sources = set(columns_of(event)) - set(columns_of(time))
     if not given and len(sources) == 1:
         is_named = getattr(event, "name", "") == "equal"
@@ -216,7 +220,7 @@ def _event_code(name: str, time: str, status: Column) -> int:
     if status.kind in ("text", "category"):
         levels = [plain(level) for level in status.labels().levels]
         if any(isinstance(meaning(level), str) for level in levels):
-            raise InputError(_other_labels(name, time, status.name, levels))
+            raise InputError(_other_labels(name, time, status, levels))
     codes = _codes(status.finite_numbers())
     if not set(codes) <= {0, 1} and not set(codes) <= {1, 2}:
         raise InputError(_other_codes(name, time, status.name, codes))
@@ -228,15 +232,15 @@ def _codes(event: Floats) -> list[float]:
     return [int(code) if code.is_integer() else code for code in found]
 
 
-def _other_labels(name: str, time: str, source: str, levels: list[Label]) -> str:
-    column = quote(source)
+def _other_labels(name: str, time: str, status: Column, levels: list[Label]) -> str:
+    column = quote(status.name)
     start = f"The event of {name} has the labels {listing(levels, MOST_CODES)}."
-    events = [level for level in levels if not is_uneventful(level)] or levels
+    events = [level for level in levels if not is_uneventful(status, level)] or levels
     if len(levels) <= 2 or len(events) == 1:
         choices = joined([f"{column} == {say.value(level)}" for level in events], "or")
         return f"{start} Say which is the event: write {choices}."
     none = [level for level in levels if level not in events]
-    return f"{start} Say which is the event. {_competing_advice(time, source, none)}"
+    return f"{start} Say which is the event. {_competing_advice(time, status.name, none)}"
 
 
 def _competing_advice(time: str, source: str, none: Sequence[object]) -> str:
@@ -255,7 +259,7 @@ def _other_codes(name: str, time: str, source: str, codes: list[float]) -> str:
         "or 1 or 2 as in R, with the second for an event."
     )
     if len(codes) > MOST_CODES or any(code % 1 for code in codes) or _TIME.fullmatch(source):
-        return f"{start} The time comes first, and the event second. {_START_STOP}"
+        return f"{start} The time comes first, and the event second. {START_STOP}"
     if marks_censoring(source) and codes[0] == 0:
         return (
             f"{start} In a column of that name, 0 is usually the event, and the other codes are "
@@ -270,27 +274,10 @@ def _other_codes(name: str, time: str, source: str, codes: list[float]) -> str:
     return f"{start} Mark a code for missing as {say.name('NaN')}. {advice}"
 
 
-def _refuse_intervals(times: Times, table: Table) -> None:
-    """Refuse rows that start where another was censored: they are parts of one patient."""
-    time, event, _ = times.read(table)
-    for name in table.names:
-        if not _START.fullmatch(name) or name in columns_of(times.time):
-            continue
-        if table[name].kind == "number":
-            start = table[name].numbers()
-            later = start[start > 0]
-            if len(later) >= 5 and (start < time).all() and np.isin(later, time[~event]).all():
-                raise InputError(
-                    f"{len(later)} rows have a {name!r} at which another row's time in "
-                    f"{times.name} stops, so patients have several rows. {_START_STOP}"
-                )
-
-
 def check_target(horizon: object, estimand: object, censored: bool) -> None:
     """Check `horizon` and `estimand`, which only `censored` outcomes have."""
     one_of("estimand", estimand, ESTIMANDS)
-    is_time = isinstance(horizon, Real) and not isinstance(horizon, bool)
-    if horizon is not None and not (is_time and 0 < horizon < math.inf):  # type: ignore[operator]
+    if horizon is not None and not (is_number(horizon) and 0 < horizon < math.inf):
         raise InputError(
             f"horizon must be one number above zero, in the units of the times, not "
             f"{brief(horizon)}."

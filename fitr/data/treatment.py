@@ -1,6 +1,7 @@
 """The arms: their labels in the data, and the codes 0 to K - 1 inside."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ class Coding:
 
     name: str
     labels: tuple[Any, ...]  # by code
+    value_labels: Mapping[Any, str] = field(default_factory=dict, compare=False)  # by label
 
     @property
     def control(self) -> Any:
@@ -45,6 +47,12 @@ class Coding:
         """The code of each arm, by the name of the policy that gives it to everyone."""
         roles = ("control", "treated") if len(self.labels) == 2 else self.labels
         return {f"all_{roles[arm]!s}": arm for arm in self.order}
+
+    def shown(self, arm: int) -> str:
+        """Return an arm's label for a report, followed by its value label if it has one."""
+        label = self.labels[arm]
+        words = self.value_labels.get(label)
+        return say.bare(label) if words is None else f"{say.bare(label)} ({words})"
 
     def code(self, label: object, lead: str) -> int:
         """Return the code of a label that an argument names. `lead` starts the message."""
@@ -98,7 +106,8 @@ def fit_coding(column: Column, treated: object, control: object, dropped: dict[s
         if control is not None and other == place:
             raise InputError(f"treated and control are both {mention(control)}. Pass one of them.")
         place = 1 - other
-    return Coding(name, (levels[place], *levels[:place], *levels[place + 1 :]))
+    ordered = (levels[place], *levels[:place], *levels[place + 1 :])
+    return Coding(name, ordered, column.value_labels)
 
 
 def _place(subject: str, label: object, name: str, levels: tuple[Any, ...]) -> int:

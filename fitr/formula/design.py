@@ -179,6 +179,7 @@ def _column_factor(name: str, table: Source) -> _Fitted:
     label_checks.check_not_identifier(name, labels, quoted)
     _check_spelling(name, labels)
     notes = label_checks.level_warnings(name, column, labels, quoted)
+    notes = notes or label_checks.stray_label_warnings(name, labels, table.index, quoted)
     return _factor(Factor(name, Input(name), tuple(map(plain, labels.levels))), labels, 0, notes)
 
 

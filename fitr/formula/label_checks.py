@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import Any
 
-from fitr.formula.labels import Labels, listing, meaning, plain
+from fitr.formula.labels import Label, Labels, in_rows, listing, meaning, plain
 from fitr.formula.source import SourceColumn
 from fitr.messages import InputError, say
 
@@ -13,7 +14,9 @@ _DATE_LIKE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}\b")
 _MISSING_MARKS = {".", "na", "n/a", "nan", "null", "#n/a", "<na>", "-", "--", "?", ""}
 _NO_RESULT = re.compile(r"n/?[dekr]$|not? |unk|miss|refus|don.?t|dk$|b[lq]+$|x$", re.IGNORECASE)
 _INVISIBLE = re.compile(r"[\x00\xad\u200b\u2060\ufeff]|\x1b\[[\d;]*m")
-_FEW_LEVELS = 10
+_MARKUP = re.compile(r"""</?[a-zA-Z][^<>]*>|&#?\w+;|^["'`*]+|["'`*.,;]+$""")
+_NO = {"Y": "N", "y": "n", "Yes": "No", "yes": "no", "YES": "NO", "X": "none", "x": "none"}
+_FEW_LEVELS = _AMPLE_LEVEL = 10
 _PLACE = re.compile(r"id$|site|cent(er|re)|clinic|hosp|school|region|code|year", re.IGNORECASE)
 
 
@@ -23,9 +26,13 @@ def check_spelling(name: str, labels: Labels, *, escape: str = "", case: bool = 
     for level, count in zip(labels.levels, labels.counts, strict=True):
         text = _tidied(level)
         if not text:
+            others = [other for other in labels.levels if _tidied(other)]
+            fix = say.label_blanks(name, str(label_for_no(others)))
+            fix = f"If a blank means no or none, give it a label: {fix}."
+            if len(others) != 1:  # or else no patient who is left would differ
+                fix = f"Mark unknown values as missing: {say.blanks_to_missing(name)}. {fix}"
             raise InputError(
-                f"Column {name!r} has the blank label {level!r} in {count} rows. Mark blanks as "
-                f"missing: {say.blanks_to_missing(name)}.{escape}"
+                f"Column {name!r} has the blank label {level!r} in {count} rows. {fix}{escape}"
             )
         other = seen.setdefault(text.casefold() if case else text, level)
         if other is not level:
@@ -34,6 +41,47 @@ def check_spelling(name: str, labels: Labels, *, escape: str = "", case: bool = 
                 f"padding, case or type. Spell them one way: {say.tidy_labels(name, lower=case)}."
                 + escape
             )
+
+
+def label_for_no(levels: Sequence[object]) -> Label:
+    """Return a value for the blanks of a column that records only what did happen."""
+    if not any(isinstance(level, str) for level in levels):
+        return 1 if 0 in levels else 0
+    return next((_NO[level] for level in map(str, levels) if level in _NO), "none")
+
+
+def flag_warnings(name: str, labels: Labels, dropped: int) -> list[str]:
+    """Point out a flag that is "Y" or blank, so that only the patients who have it are left."""
+    is_flag = len(labels.levels) == 1 and (labels.levels[0] in _NO or labels.levels[0] == 1)
+    if not is_flag or dropped < max(5, len(labels.codes) / 10):
+        return []
+    return [
+        f"Column {name!r} is missing in {dropped} rows, which were left out, and is "
+        f"{listing(labels.levels)} in all the others. If a blank means no, fill it in: "
+        f"{say.fill_blanks(name, label_for_no(labels.levels))}. If not, leave the column out."
+    ]
+
+
+def stray_label_warnings(name: str, labels: Labels, rows: Any, quoted: str) -> list[str]:
+    """Point out another level in markup or quotes, and a reference level of one patient."""
+    counts, texts = labels.counts, [str(level) for level in labels.levels]
+    sizes = dict(zip(texts, counts, strict=True))
+    for place, text in enumerate(texts):
+        bare = _MARKUP.sub("", text).strip()
+        if sizes.get(bare, 0) > counts[place]:
+            doubt = f"which may be {bare!r}. If so, write {say.relabel(name, text, bare)}"
+        elif not place and counts[0] == 1 and len(counts) > 2 and counts[1:].min() >= _AMPLE_LEVEL:
+            doubt = (
+                "which is the reference level, so the factor's coefficients cannot be tested. "
+                "Correct it, or merge it with another level"
+            )
+        else:
+            continue
+        return [
+            f"Column {name!r} has the label {text!r} {in_rows(rows[labels.codes == place])}, "
+            f"{doubt}. If it is meant as it is, write {say.factor(quoted)}."
+        ]
+    return []
 
 
 def check_comparison(

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,12 +33,23 @@ class Labels:
         return np.array([*places, -1], dtype=np.intp)[self.codes]
 
 
+def decoded(value: Any) -> Any:
+    """Return bytes as text. SAS files, from which pandas reads bytes, are UTF-8 or Latin-1."""
+    if not isinstance(value, bytes):
+        return value
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value.decode("latin-1")
+
+
 def plain(value: object) -> Label:
     """Return a label that JSON can hold: intervals, dates and the like become their text."""
     if isinstance(value, np.bool_ | np.number | np.str_):
         value = value.item()
+    value = decoded(value)
     if type(value) in (str, int, bool) or (type(value) is float and math.isfinite(value)):
-        return value  # type: ignore[return-value]
+        return value
     return str(value)
 
 
@@ -89,6 +100,12 @@ def _same_in_single(number: float, other: Label) -> bool:
 def mention(label: object) -> str:
     """Return a label for a message."""
     return say.label(plain(label))
+
+
+def in_rows(names: Iterable[object]) -> str:
+    """Return "in rows 3, 17" for a message."""
+    rows = list(names)
+    return f"in row{'s' * (len(rows) > 1)} {listing(rows)}"
 
 
 def listing(values: Sequence[object], most: int = 6) -> str:

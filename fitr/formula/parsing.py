@@ -68,6 +68,18 @@ def quote(name: str) -> str:
     return name if re.fullmatch(rf"(?!\d){_NAME_CHARACTER}+", name) else f"`{name}`"
 
 
+def as_written(name: str, known: Iterable[str]) -> str:
+    """Return the term among `known` that differs from `name` only in spacing or quotes, if any."""
+
+    def tokens(text: str) -> list[str]:
+        found = (token["label"] or "".join(token[0].split()) for token in _TOKEN.finditer(text))
+        return [token.replace('"', "'") for token in found]
+
+    known = list(known)
+    alike = (other for other in known if "(" in other and tokens(other) == tokens(name))
+    return name if name in known else next(alike, name)
+
+
 def parse(text: object, table: Source) -> Formula:
     """Parse `response ~ terms` or `~ terms` over the columns of `table`."""
     if not isinstance(text, str):

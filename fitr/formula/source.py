@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Protocol
+from typing import Any, Protocol
 
 from fitr.arrays import Bools, Floats, Ints
 from fitr.formula.labels import Labels
@@ -40,6 +40,10 @@ class Source(Protocol):
 
     @property
     def names(self) -> list[str]: ...
+
+    @property
+    def index(self) -> Any:
+        """The rows' labels, which a mask selects."""
 
     def require(self, name: str, role: str = "") -> str:
         """Return `name` if it is the name of exactly one column, or else refuse it."""

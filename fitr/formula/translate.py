@@ -239,6 +239,12 @@ class Translator:
                 "a censored time is written Surv(time, event), and is the whole left side of the "
                 f"formula or an entry of {say.argument('secondary')}."
             )
+        if name == "offset":
+            rate = say.formula("I(events / years) ~ age")
+            self.refuse(
+                "no rule or model here has an offset, and the time at risk is no covariate. Leave "
+                f"it out, and make the outcome a rate, as in {rate}."
+            )
         if name == "cluster":
             groups = say.argument("groups")
             self.refuse(f"clusters are not covariates. Name their column in {groups}.")

@@ -1,6 +1,7 @@
 """One column of the user's data, read as numbers or as labels whatever its storage."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fitr.arrays import Bools, Floats, Ints
-from fitr.formula.labels import Labels, listing, meaning
+from fitr.formula.labels import Labels, decoded, listing, meaning, mention, plain
 from fitr.messages import InputError, say
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty"}
@@ -22,6 +23,7 @@ class Column:
 
     name: str
     values: Any
+    value_labels: Mapping[Any, str] = field(default_factory=dict)  # by code, as R's haven has them
 
     @cached_property
     def kind(self) -> str:
@@ -50,6 +52,11 @@ class Column:
         dtype = self.values.dtype
         kinds = {isinstance(meaning(level), str) for level in dtype.categories}
         return dtype.ordered or len(kinds) > 1
+
+    def words(self, code: object) -> str:
+        """Return a value for a message, with its value label if it has one."""
+        label = self.value_labels.get(code)
+        return mention(code) if label is None else f"{mention(code)} ({label})"
 
     def _objects(self) -> Any:
         return np.asarray(self.values, dtype=object)[~self.missing()]
@@ -86,6 +93,14 @@ class Column:
     def _numbers_from_labels(self, role: str) -> Floats:
         labels = self.labels()
         text = [level for level in labels.levels if not isinstance(level, int | float)]
+        is_ordered = self.kind == "category" and self.values.dtype.ordered
+        if is_ordered and all(isinstance(meaning(level), str) for level in labels.levels):
+            scores = say.scores_for_levels(self.name, [*map(plain, self.values.dtype.categories)])
+            raise InputError(
+                f"{role} {self.name!r} must be numeric, but has the ordered levels "
+                f"{listing(labels.levels)}. Give each the number that it is worth. For equal "
+                f"steps upward, use {scores}."
+            )
         if text:
             worst = [cell for cell in text if isinstance(meaning(cell), str)] or text
             raise InputError(
@@ -115,7 +130,7 @@ class Column:
             found, codes = np.unique(values, return_inverse=True)
             return Labels(codes, tuple(found.tolist()))
         codes, found = self._factorized(values)
-        levels = [v.item() if isinstance(v, np.bool_ | np.number) else v for v in found]
+        levels = [v.item() if isinstance(v, np.bool_ | np.number) else decoded(v) for v in found]
         keys = found.codes if self.kind == "category" else _sort_keys(levels)
         order = sorted(range(len(levels)), key=keys.__getitem__)
         codes = Labels(codes, ()).recode(np.argsort(order).tolist())

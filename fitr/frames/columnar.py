@@ -60,9 +60,18 @@ def _from_arrow(table: Any) -> pd.DataFrame:
     if notes := table.schema.pandas_metadata:  # those on absent columns can fail too
         needed = [*table.column_names, *notes["index_columns"]]
         kept = [note for note in notes["columns"] if note.get("field_name", note["name"]) in needed]
+        # pandas cannot read its own note on an Arrow dictionary.
+        kept = [note for note in kept if not note["numpy_type"].startswith("dictionary<")]
         notes |= {"columns": kept, "column_indexes": []}
         table = table.replace_schema_metadata({"pandas": json.dumps(notes)})
     return table.to_pandas()
+
+
+def in_order(values: Any) -> Any:
+    """Return an ordered Arrow dictionary as a categorical, since pandas would sort it as text."""
+    if not getattr(getattr(values.dtype, "pyarrow_dtype", None), "ordered", False):
+        return values
+    return values.__arrow_array__().to_pandas().array
 
 
 def from_polars(series: Any) -> pd.Series:

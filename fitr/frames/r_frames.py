@@ -12,6 +12,7 @@ import pandas as pd
 
 from fitr.messages import InputError
 
+VALUE_LABELS = "fitr_value_labels"  # among a frame's `attrs`: by column, and then by code
 _NA_INTEGER = np.iinfo(np.int32).min
 _NA_INTEGER64 = np.iinfo(np.int64).min
 _TIME_UNITS = {"secs": "s", "mins": "min", "hours": "h", "days": "D", "weeks": "W"}
@@ -30,6 +31,8 @@ def from_r(frame: Any) -> pd.DataFrame:
     # By position, because R allows two columns of one name.
     result = pd.DataFrame({i: values for i, (_, values) in enumerate(columns)}, index=index)
     result.columns = pd.Index([name for name, _ in columns])
+    if labelled := dict(_value_labels(frame)):
+        result.attrs[VALUE_LABELS] = labelled
     return result
 
 
@@ -72,6 +75,19 @@ def _flat_columns(frame: Any, prefix: str) -> Iterator[tuple[str, Any]]:
             values, rows = vector_from_r(column), shape[0]
             for j in range(len(column) // rows if rows else 0):
                 yield f"{name}.{j + 1}", values[j * rows : (j + 1) * rows]
+
+
+def _value_labels(frame: Any) -> Iterator[tuple[str, dict[Any, str]]]:
+    from rpy2.rinterface import ListSexpVector
+
+    columns: Any = ListSexpVector(frame)
+    for name, column in zip(attribute(frame, "names") or (), columns, strict=True):
+        codes = attribute(column, "labels")
+        if codes is not None and codes.typeof.name in ("STRSXP", "INTSXP", "REALSXP"):
+            yield (
+                name,
+                dict(zip(_plain(codes).tolist(), attribute(codes, "names") or (), strict=False)),
+            )
 
 
 def _plain(vector: Any) -> Any:

@@ -13,8 +13,11 @@ import pandas as pd
 from fitr.arrays import Bools, Ints
 from fitr.formula.labels import listing
 from fitr.frames.column import Column
-from fitr.frames.columnar import ArrowColumns, PolarsColumns, from_polars
+from fitr.frames.columnar import ArrowColumns, PolarsColumns, from_polars, in_order
+from fitr.frames.r_frames import VALUE_LABELS, from_r
 from fitr.messages import InputError, say, suggestion
+
+_SAS_ZERO = 2.0**-260  # what pandas makes of a zero in a SAS transport file
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,10 @@ class Table:
                 self._read[name] = Column(name, _array(self.source.read(name)))
             else:
                 label = self.frame.columns[self._places[name][0]]
-                self._read[name] = Column(name, _array(self.frame[label]))
+                labels = self.frame.attrs.get(VALUE_LABELS, {}).get(name, {})
+                self._read[name] = Column(name, _array(self.frame[label]), labels)
         whole = self._read[name]
-        return whole if self.rows is None else Column(name, whole.values[self.rows])
+        return whole if self.rows is None else replace(whole, values=whole.values[self.rows])
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_read": {}}
@@ -191,8 +195,6 @@ def as_table(data: Any) -> Table:
         copy_on_write = int(pd.__version__.split(".")[0]) >= 3
         return Table(data.copy(deep=not copy_on_write))
     if _library(data) == "rpy2":
-        from fitr.frames.r_frames import from_r
-
         return Table(from_r(data))
     if _library(data) == "polars" and hasattr(data, "get_columns"):
         data = data.clone()
@@ -257,6 +259,11 @@ def _from_records(data: Any) -> pd.DataFrame:
 
 
 def _one_dimensional(values: Any, role: str) -> Any:
+    if _library(values) == "polars" and type(values).__name__ == "Expr":
+        raise InputError(
+            f"{role} is a Polars expression, which has no values yet. Pass a column's name, or "
+            "data.select(expression).to_series()."
+        )
     if _library(values) == "polars" and hasattr(values, "null_count") and len(values.shape) == 1:
         return _array(from_polars(values))
     if _library(values) == "pyarrow":
@@ -278,8 +285,11 @@ def _array(series: pd.Series) -> Any:
         return np.asarray(series)
     native = isinstance(series.dtype, np.dtype) and series.dtype.kind not in "Mm"
     if not native:
-        return series.array
-    return np.asarray(series.to_numpy(), dtype=series.dtype.newbyteorder("="))
+        return in_order(series.array)
+    values = np.asarray(series.to_numpy(), dtype=series.dtype.newbyteorder("="))
+    if values.dtype == np.float64 and (zero := values == _SAS_ZERO).any():
+        return np.where(zero, 0.0, values)
+    return values
 
 
 def _library(value: object) -> str:

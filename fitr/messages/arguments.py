@@ -5,7 +5,9 @@ import inspect
 import math
 from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec, TypeGuard, TypeVar
+
+import numpy as np
 
 from fitr.messages.errors import InputError, brief, suggestion
 from fitr.messages.python import joined
@@ -43,8 +45,13 @@ def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     return value
 
 
+def is_number(value: object) -> TypeGuard[float]:
+    """Tell a number from a flag, and from NumPy's durations, which pass for integers."""
+    return isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
+
+
 def finite_number(name: str, value: object, or_else: str = "") -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if not is_number(value) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number{or_else}, not {brief(value)}.")
     return float(value)
 

@@ -108,6 +108,17 @@ class Python:
     def fill_missing(self, name: str, value: object = ...) -> str:
         return f"{self.column(name)}.fillna({self.value(value)})"
 
+    def fill_blanks(self, name: str, value: object) -> str:
+        """A number or a label for the missing values, whatever the column's type."""
+        return f"{self.column(name)}.astype(object).fillna({self.value(value)})"
+
+    def label_blanks(self, name: str, label: str) -> str:
+        """A label for text that is empty."""
+        return f"{self.column(name)}.str.strip().replace('', {label!r})"
+
+    def scores_for_levels(self, name: str, levels: Sequence[object]) -> str:
+        return f"{self.column(name)}.map({self.value({v: k for k, v in enumerate(levels)})})"
+
     def fill_treatment(self, name: str) -> str:
         """A label for those who had no treatment at a stage."""
         return "fillna('none')"

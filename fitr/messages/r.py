@@ -164,6 +164,18 @@ class R:
         column = self.column(name)  # a factor takes no new level
         return f"{column} <- replace(as.character({column}), is.na({column}), {self.value(value)})"
 
+    def fill_blanks(self, name: str, value: object) -> str:
+        if isinstance(value, str):
+            return self.fill_missing(name, value)
+        return self._assign_where(name, "is.na({})", self.value(value))
+
+    def label_blanks(self, name: str, label: str) -> str:
+        column = self.column(name)
+        return f'{column} <- sub("^$", {self.value(label)}, trimws({column}))'
+
+    def scores_for_levels(self, name: str, levels: Sequence[object]) -> str:
+        return f"match({self._values(name)}, {self.value(list(levels))}) - 1"
+
     def fill_treatment(self, name: str) -> str:
         return self.fill_missing(name, "none")
 

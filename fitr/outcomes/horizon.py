@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from decimal import ROUND_DOWN, Context
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ def choose_horizon(
         return _default(arms)
     for (name, label), times in sorted(arms.items(), key=lambda item: _reach(*item[1])):
         if horizon > (reach := _reach(*times)):
+            reach = _rounded_down(reach, 6)  # so that it can be used as it is printed
             raise InputError(
                 f"{say.argument('horizon', float(horizon))} is beyond the follow-up of {name!r}, "
                 f"which ends at {reach:g} in the arm {say.label(label)}, so survival up to it is "
@@ -62,8 +64,11 @@ def _default(arms: Mapping[tuple[str, Any], Times]) -> float:
         )
     if np.mean(time == limit) >= _SHARE_AT_RISK / 2 and np.sum(time == limit) > 1:
         return limit  # a planned visit, or the end of the study
-    digits = 1 - math.floor(math.log10(limit))
-    return min(round(math.floor(limit * 10**digits) / 10**digits, digits), limit)
+    return _rounded_down(limit, 2)
+
+
+def _rounded_down(time: float, digits: int) -> float:
+    return float(Context(digits, ROUND_DOWN).create_decimal(repr(time)))
 
 
 def _well_observed(time: Floats) -> float:

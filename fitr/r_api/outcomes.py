@@ -8,7 +8,7 @@ from typing import Any
 from fitr.data.arguments import as_list, make_request
 from fitr.data.request import Request, check_outcome_names
 from fitr.data.survival import CAUSE_ARGUMENTS, arguments, cause_keywords, is_survival, names_in
-from fitr.formula.parsing import Atom, Formula, quote
+from fitr.formula.parsing import Atom, Formula, as_written, quote
 from fitr.frames import Table
 
 Columns = Mapping[str, Sequence[str]]
@@ -39,10 +39,11 @@ def request_with_times(
     }
     unnamed: dict[str, Any] = {**roles, "secondary": list(written.values()), "minimize": None}
     request = make_request(text, formula, table, **unnamed)
+    names = [request.response.name, *written]
     request = replace(
         request,
         secondary={name: times.get(name) or request.secondary[name] for name in written},
-        minimize=tuple(map(str, as_list(roles["minimize"]))),
+        minimize=tuple(as_written(str(name), names) for name in as_list(roles["minimize"])),
         encoded=True,
     )
     check_outcome_names(request)

@@ -34,6 +34,27 @@ plain_column <- function(x) {
   if (inherits(x, "haven_labelled")) as.vector(unclass(x)) else x
 }
 
+# `x` with the value labels of `from`, which Python uses in its checks and words.
+with_labels <- function(x, from) {
+  labels <- attr(from, "labels", exact = TRUE)
+  if (is.null(labels) || is.object(x) || mode(x) != mode(labels)) {
+    return(x)
+  }
+  structure(x, labels = labels)
+}
+
+check_encoding <- function(x, name) {
+  text <- if (is.factor(x)) levels(x) else if (is.character(x)) x
+  if (!is.null(text) && !all(validEnc(text))) {
+    input_error(
+      "Column '", name, "' has text that is not valid in this session's encoding, such as '",
+      iconv(text[!validEnc(text)][1], "", "ASCII", "byte"), "'. Its file may be in Latin-1. Read ",
+      "it with fileEncoding = \"latin1\", or use ",
+      deparse1(bquote(iconv(data[[.(name)]], "latin1", "UTF-8"))), "."
+    )
+  }
+}
+
 # x[rows] with its class and labels, whether or not the package that defines them is loaded.
 take <- function(x, rows) {
   kept <- attributes(x)
@@ -44,7 +65,7 @@ take <- function(x, rows) {
 # So that the arms are shown and saved as 0 and 1, not 0.0 and 1.0.
 whole_as_integer <- function(x) {
   whole <- is.double(x) && !is.object(x) && all(x == round(x) & abs(x) < 2^31, na.rm = TRUE)
-  if (whole) as.integer(x) else x
+  if (whole) with_labels(as.integer(x), x) else x
 }
 
 one_per_row <- function(x, n, role) {
@@ -70,5 +91,6 @@ unused_name <- function(name, taken) {
 }
 
 as_frame <- function(columns, n) {
-  structure(lapply(columns, plain_column), class = "data.frame", row.names = .set_row_names(n))
+  columns <- lapply(columns, function(x) with_labels(plain_column(x), x))
+  structure(columns, class = "data.frame", row.names = .set_row_names(n))
 }

@@ -30,7 +30,10 @@ check_terms <- function(terms, text) {
   problem <- if (attr(terms, "intercept") == 0) {
     "removes the intercept, but every rule and model here has one. Leave out the '- 1' or '0 +'."
   } else if (!is.null(attr(terms, "offset"))) {
-    "has an offset, which no rule or model here can have. Leave it out."
+    paste(
+      "has an offset, which no rule or model here can have. Leave it out, and make the outcome a",
+      "rate, as in I(events / years) ~ age."
+    )
   } else if (any(vapply(variables_of(terms), is_bar, NA))) {
     "has a '|'. Clusters go in `groups`, and a logical 'or' inside I()."
   } else if (attr(terms, "response") == 1 && length(factors) > 0 && any(factors[1, ] > 0)) {
@@ -70,6 +73,7 @@ design_frame <- function(design, data, outside = emptyenv(), counts = NULL) {
       data_column(data, name, "named in the formula")
     }
   })
+  Map(check_encoding, columns, names(columns))
   if (length(variables_of(design$terms)) == 0) {
     return(structure(data.frame(row.names = seq_len(nrow(data))), terms = design$terms))
   }

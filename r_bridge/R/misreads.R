@@ -4,10 +4,16 @@
 # `data` has the rows that are used, and `table` their columns that arguments name or give.
 check_columns <- function(designs, frames, data, table, resolved, counts) {
   roles <- resolved$roles
+  rows <- attr(data, "row.names")
   if (!is.null(counts)) { # a few copies show that a factor has fewer levels than patients
-    frames <- lapply(frames, function(x) x[rep(seq_along(counts), pmin(counts, 6)), , drop = FALSE])
+    copies <- rep(seq_along(counts), pmin(counts, 6))
+    frames <- lapply(frames, function(x) x[copies, , drop = FALSE])
+    rows <- rows[copies]
   }
-  by_design <- Map(check_design, designs, frames, list(data), list(roles))
+  before <- attr(table, "before")
+  labelled <- vapply(before$data, inherits, NA, "haven_labelled") # `[` keeps labels only with haven
+  data[labelled] <- lapply(as.list(before$data)[labelled], take, before$used)
+  by_design <- Map(check_design, designs, frames, list(data), list(roles), list(rows))
   by_design <- c(by_design, lapply(resolved$sources, function(source) {
     check_calls(calls_in(source$code), source$inputs, source$env, data)
   }))
@@ -19,21 +25,25 @@ check_columns <- function(designs, frames, data, table, resolved, counts) {
       check_event_code(table[[event]], resolved$columns[[event]], name)
       by_design <- c(by_design, check_condition(table[[event]], name, data, source))
     }
+    times <- resolved$columns[resolved$times[[name]]]
+    by_design <- c(by_design, check_follow_up(times, name, before, source))
   }
+  by_design <- c(by_design, check_flags(designs, data, before$dropped))
   omega <- if (is.list(resolved$omega)) Filter(is.character, resolved$omega)
   numbers <- column_names(c(roles[c("secondary", "weights", "cost", "baseline")], omega))
   numbers <- intersect(numbers, names(table))
   columns <- c(as.list(data)[setdiff(names(data), numbers)], table[numbers])
   columns <- structure(columns, class = "data.frame", row.names = attr(data, "row.names"))
-  unique(as.character(unlist(c(by_design, check_codes(columns, quantities(designs, numbers))))))
+  codes <- check_codes(columns, quantities(designs, numbers), strays = TRUE)
+  unique(as.character(unlist(c(by_design, codes))))
 }
 
-check_design <- function(design, frame, data, roles) {
+check_design <- function(design, frame, data, roles, rows) {
   variables <- variables_of(design$terms)
-  covariates <- inputs_of(design, variables_of(stats::delete.response(design$terms)))
+  covariates <- covariates_of(design)
   calls <- unlist(lapply(variables, calls_in))
   c(
-    check_labels(design, frame),
+    check_labels(design, frame, rows),
     check_calls(calls, design$inputs, environment(design$terms), data),
     call_python(
       "check_identifiers",
@@ -41,6 +51,38 @@ check_design <- function(design, frame, data, roles) {
       roles = Filter(is.character, roles[c("weights", "freq_weights", "groups", "propensity")])
     )
   )
+}
+
+# `before` has the `data` and its `rows` from before any was left out.
+check_follow_up <- function(times, outcome, before, source) {
+  offered <- function(columns) as_frame(lapply(columns, take, before$rows), length(before$rows))
+  behind <- function(k) own_columns(before$data, all.vars(source$parts[[k]]), is.atomic)
+  starts <- call_python("misreads.start_columns", names = I(names(before$data)))
+  if (length(starts) > 0) {
+    stops <- c(times[1], behind(1))
+    columns <- c(stops, own_columns(before$data, starts, is.numeric))
+    columns <- offered(columns[!duplicated(names(columns))])
+    call_python("misreads.intervals", outcome = outcome, data = columns, stops = I(names(stops)))
+  }
+  status <- if (length(behind(2)) == 1) behind(2)
+  columns <- c(times, status)
+  columns <- offered(columns[!duplicated(names(columns))])
+  if (anyNA(columns[1:2])) {
+    call_python(
+      "misreads.follow_up",
+      outcome = outcome, data = columns, times = I(names(times)), status = names(status)
+    )
+  }
+}
+
+check_flags <- function(designs, data, dropped) {
+  covariates <- unlist(lapply(designs, covariates_of))
+  columns <- own_columns(data, intersect(covariates, names(dropped)), is.atomic)
+  if (length(columns) > 0) call_python("misreads.flags", data = columns, dropped = dropped)
+}
+
+covariates_of <- function(design) {
+  inputs_of(design, variables_of(stats::delete.response(design$terms)))
 }
 
 # An event such as status == 1, of which Python sees only the result.
@@ -64,10 +106,7 @@ check_events <- function(event, outcome, designs, data, source) {
   if (sum(counts >= 8) < 2) { # a rare event can coincide with a rare level
     return(NULL)
   }
-  covariates <- unlist(lapply(designs, function(design) {
-    inputs_of(design, variables_of(stats::delete.response(design$terms)))
-  }))
-  columns <- own_columns(data, covariates, is.atomic)
+  columns <- own_columns(data, unlist(lapply(designs, covariates_of)), is.atomic)
   for (name in names(columns)) {
     known <- !is.na(columns[[name]]) & !is.na(event)
     by_status <- lapply(split(columns[[name]][known], event[known], drop = TRUE), unique)
@@ -85,13 +124,16 @@ check_calls <- function(calls, inputs, env, data) {
 }
 
 # A call such as factor(x) declares that the labels are meant.
-check_labels <- function(design, frame) {
+check_labels <- function(design, frame, rows) {
   bare <- vapply(variables_of(design$terms), is.name, NA)
   labels <- vapply(frame, function(x) is.character(x) || is.factor(x), NA)
   times <- vapply(frame, inherits, NA, c("Date", "POSIXt", "difftime"))
   suspects <- ((bare & labels) | times) & seq_along(frame) != attr(design$terms, "response")
-  complete <- stats::na.omit(frame[suspects])
-  if (any(suspects) && nrow(complete) > 0) call_python("check_labels", data = complete)
+  known <- if (any(suspects)) stats::complete.cases(frame[suspects])
+  if (any(known)) {
+    rows <- data.frame(name = rows[known])
+    call_python("check_labels", data = frame[known, suspects, drop = FALSE], rows = rows)
+  }
 }
 
 # x == "Yes", x %in% c("a", "b") or x > 0.2, where x is a column.
@@ -135,7 +177,7 @@ check_conversion <- function(call, data) {
 }
 
 # `named` has, for each column to check, the numbers that a formula names and so deals with.
-check_codes <- function(data, named, training = NULL) {
+check_codes <- function(data, named, training = NULL, strays = FALSE) {
   columns <- own_columns(data, names(named), is.numeric)
   known <- own_columns(training, names(columns), is.numeric)
   ends <- function(x) suppressWarnings(range(x, na.rm = TRUE))
@@ -148,7 +190,7 @@ check_codes <- function(data, named, training = NULL) {
   call_python(
     "check_codes",
     data = columns, rows = data.frame(name = attr(data, "row.names")), named = lapply(named, I),
-    training = if (length(known) > 0) known
+    training = if (length(known) > 0) known, strays = strays
   )
 }
 

@@ -30,12 +30,17 @@ use_rows <- function(frames, required, data, subset, na.action, counts, impute) 
   }
   offered <- rows
   rows <- rows[places]
+  kept <- Map(frames, needs, f = function(frame, names) {
+    frame <- frame[rows, , drop = FALSE]
+    frame[names] <- as.list(complete)[names] # na.action may have filled values in
+    frame
+  })
+  last <- length(frames)
+  kept[[last]][] <- Map(with_labels, kept[[last]], frames[[last]])
+  # check_columns() asks whether the rows that were lost differ from the others.
+  attr(kept[[last]], "before") <- list(data = data, rows = offered, used = rows, dropped = dropped)
   list(
-    frames = Map(frames, needs, f = function(frame, names) {
-      frame <- frame[rows, , drop = FALSE]
-      frame[names] <- as.list(complete)[names] # na.action may have filled values in
-      frame
-    }),
+    frames = kept,
     rows = rows, offered = offered, n_dropped = sum(patients), dropped = dropped,
     n_avoidable = sum(patients[stats::complete.cases(lost[required$design])]),
     na.action = attr(complete, "na.action")

@@ -34,7 +34,7 @@ def refused(pattern):
         ({"arm": 1}, r"'arm' has only one arm, 1.*include patients from both"),
         ({"arm": 1 * (ROWS < 3)}, r"Arm 1 of the treatment 'arm' has too few.*4 folds: 3.*cv=3"),
         ({"arm": ["a", "a ", "b"] * 40}, r"'arm' has the labels 'a' and 'a '.*strip"),
-        ({"arm": ["", "b"] * 60}, r"'arm' has the blank label ''.*missing"),
+        ({"arm": ["", "b"] * 60}, r"'arm' has the blank label ''.*give it a label"),
         ({"y": 2.5}, r"outcome 'y' is constant \(2.5\).*another outcome"),
         ({"y": spoiled("y", np.inf)}, r"'y' is infinite in 1 of 120 rows.*replace"),
         ({"y": spoiled("y", 1e200)}, r"'y' has values of size 1.0e\+200.*Rescale"),

@@ -343,7 +343,11 @@ def test_the_advice_for_an_outcome_of_two_labels_works(data, kind):
             {"treatment": "treat", "propensity": 2 / 3},
         ),
         ("opt", "Birthweight ~ Age + BMI + Clinic + BL.PD.avg", {"treatment": "Group"}),
-        ("nhefs", "wt82_71 ~ sex + age + race + smokeyrs + wt71", {"treatment": "qsmk"}),
+        (
+            "nhefs",
+            "wt82_71 ~ sex + age + race + smokeyrs + wt71",
+            {"treatment": "qsmk", "propensity": "~ sex + age"},
+        ),
     ],
 )
 def test_the_bundled_trials_raise_no_warning(load, formula, options):

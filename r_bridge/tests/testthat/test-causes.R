@@ -36,7 +36,7 @@ test_that("every way to name a cause gives the same numbers, also for new patien
   expected <- numbers(timed(Surv(time, status, cause = 2) ~ age))
   wanted <- "death"
   for (formula in c(
-    Surv(os, cause = wanted) ~ age, Surv(time, coded, cause = 3, censored = 1) ~ age,
+    Surv(os, cause = wanted) ~ age, Surv(time, coded, cause = "Dead") ~ age,
     Surv(time, status, type = "mstate", cause = 2) ~ age,
     Surv(time, as.character(state), cause = "death", censored = "censored") ~ age
   )) {

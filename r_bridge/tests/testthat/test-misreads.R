@@ -49,7 +49,8 @@ test_that("a table's Freq passed as weights is warned of", {
   cells <- as.data.frame(UCBAdmissions)
   fit <- function(...) quick(I(Admit == "Admitted") ~ Dept, cells, treatment = "Gender", ...)
   expect_warned(fit(weights = Freq), "look like counts.*freq_weights")
-  expect_equal(nobs(expect_silent(fit(freq_weights = Freq))), 4526)
+  expect_warned(counted <- fit(freq_weights = Freq), "'Gender' depends on 'Dept")
+  expect_equal(nobs(counted), 4526)
 })
 
 test_that("a cost may differ by patient", {
