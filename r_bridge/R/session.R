@@ -6,18 +6,19 @@ PYTHONS_VARIABLES <- "^(R_SESSION_INITIALIZED$|LD_LIBRARY_PATH$|KMP_|PYTHON|RETI
 # rpy2 starts an Rscript and copies its variables, reticulate puts its Python first on the PATH,
 # and Python sets the locale.
 keeping_session <- function(code) {
-  variables <- function() {
+  locale <- Sys.getlocale("LC_CTYPE")
+  variables <- function() { # which also puts the locale back
+    Sys.setlocale("LC_CTYPE", "C") # in any other, Sys.getenv() may fail on a stray byte
+    on.exit(Sys.setlocale("LC_CTYPE", locale))
     all <- as.list(Sys.getenv())
     all[!grepl(PYTHONS_VARIABLES, names(all))]
   }
   before <- variables()
-  locale <- Sys.getlocale("LC_CTYPE")
   on.exit({
     after <- variables()
     Sys.unsetenv(setdiff(names(after), names(before)))
     changed <- before[!mapply(identical, before, after[names(before)])]
     if (length(changed) > 0) do.call(Sys.setenv, changed)
-    if (Sys.getlocale("LC_CTYPE") != locale) Sys.setlocale("LC_CTYPE", locale)
   })
   Sys.setenv(R_ENVIRON_USER = nullfile(), R_PROFILE_USER = nullfile()) # which have run already
   code
