@@ -1,7 +1,7 @@
 """Censored times whose rows are not one patient each, or are incomplete because of the event."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -72,22 +72,44 @@ def check_blank_status(outcome: str, status: Column, endings: Floats) -> None:
 
 def gap_warnings(outcome: str, times: Sequence[str], lacking: Bools, endings: Floats) -> list[str]:
     """Refuse, or point out, times that are `lacking` for one of the `endings` and not the rest."""
-    known, found = ~np.isnan(endings), []
+    for counts, is_total in _excesses(lacking, endings):
+        text = (
+            f"In {outcome}, the time ({listing(times)}) is missing for {counts}. Without them the "
+            "risk is wrong, and no imputation can mend that. Give every patient the time of their "
+            "event, or else of their last contact. Files often keep the two in separate columns."
+        )
+        if is_total:
+            raise InputError(text)
+        return [text]
+    return []
+
+
+def drop_warnings(outcome: str, dropped: Bools, endings: Floats) -> list[str]:
+    """Refuse, or point out, rows that are `dropped` for one of the `endings` and not the rest."""
+    for counts, is_total in _excesses(dropped, endings):
+        text = (
+            f"In {outcome}, missing values leave out {counts}, so the risk is wrong. Leave out any "
+            "covariate that was recorded after treatment. For gaps in baseline covariates or in "
+            f"another outcome, pass {say.argument('missing', 'impute')}."
+        )
+        if is_total:
+            raise InputError(text)
+        return [text]
+    return []
+
+
+def _excesses(lost: Bools, endings: Floats) -> Iterator[tuple[str, bool]]:
+    """Yield the counts of each ending that is `lost` too often, and whether nearly all is."""
+    known = ~np.isnan(endings)
     for code, who in enumerate(("without an event", "with the event", "with a competing event")):
-        own, others = lacking[endings == code], lacking[known & (endings != code)]
+        own, others = lost[endings == code], lost[known & (endings != code)]
         if own.sum() < _BY_DESIGN or not len(others):
             continue
-        text = (
-            f"In {outcome}, the time ({listing(times)}) is missing for {own.sum()} of the "
-            f"{len(own)} patients {who}, and for {others.sum()} of the {len(others)} others. "
-            "Without them the risk is wrong, and no imputation can mend that. Give every patient "
-            "the time of their event, or else of their last contact. Files often keep the two in "
-            "separate columns."
-        )
-        excess, share = own.mean() - others.mean(), lacking[known].mean()
-        if own.mean() >= _NEARLY_ALL and others.mean() < 0.5:
-            raise InputError(text)
+        share = lost[known].mean()
         error = np.sqrt(share * (1 - share) * (1 / len(own) + 1 / len(others)))
-        if excess > max(_LEAST_DIFFERENCE, _LEAST_Z * error):
-            found.append(text)
-    return found[:1]
+        if own.mean() - others.mean() > max(_LEAST_DIFFERENCE, _LEAST_Z * error):
+            counts = (
+                f"{own.sum()} of the {len(own)} patients {who}, against {others.sum()} of the "
+                f"{len(others)} others"
+            )
+            yield counts, bool(own.mean() >= _NEARLY_ALL and others.mean() < 0.5)

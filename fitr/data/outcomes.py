@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fitr.arrays import Floats, Ints
+from fitr.arrays import Bools, Floats, Ints
 from fitr.data.by_arm import columns_in
 from fitr.data.request import Request
 from fitr.data.rows import refuse_missing
@@ -55,7 +55,7 @@ def fit_measures(request: Request, table: Table) -> tuple[list[Measure], list[st
             notes += its_notes
             warnings += its_warnings
             if not request.encoded:  # or else R has, before it left any row out
-                warnings += value.check_rows(table.unshared())
+                warnings += value.check_rows(table.unshared(), _to_be_dropped(request, table))
         elif atom is request.response:
             # R names the user's column, but hands over the outcome as a column of its own.
             columns = [atom.name] if request.encoded else atom.columns
@@ -69,6 +69,12 @@ def fit_measures(request: Request, table: Table) -> tuple[list[Measure], list[st
             warnings += left_side.warnings
         measures.append(Measure(atom, value, sign))
     return measures, notes, warnings
+
+
+def _to_be_dropped(request: Request, table: Table) -> Bools | None:
+    """Mark, among all the rows that were given, those that lack a covariate or the outcome."""
+    needed = [*request.response.columns, *(c for own in request.formulas for c in own.columns)]
+    return None if request.imputes else table.unshared().incomplete(needed)
 
 
 def read_outcomes(

@@ -18,10 +18,16 @@ from fitr.checks.event_codes import (
     is_uneventful,
     marks_censoring,
 )
-from fitr.checks.follow_up import START_STOP, check_blank_status, gap_warnings, refuse_intervals
+from fitr.checks.follow_up import (
+    START_STOP,
+    check_blank_status,
+    drop_warnings,
+    gap_warnings,
+    refuse_intervals,
+)
 from fitr.data.causes import Causes, fit_causes
 from fitr.formula.degeneracy import check_magnitudes
-from fitr.formula.expressions import Expression, Input, columns_of, evaluate_where_known
+from fitr.formula.expressions import Expression, Input, Membership, columns_of, evaluate_where_known
 from fitr.formula.labels import Label, listing, meaning, plain
 from fitr.formula.parsing import Atom, parse, quote
 from fitr.formula.translate import Translator, function_name
@@ -73,16 +79,21 @@ class Times:
             )
         return event - (self.coding - 1), np.zeros(len(event), dtype=bool)
 
-    def check_rows(self, table: Table, status: str | None = None) -> list[str]:
+    def check_rows(
+        self, table: Table, dropped: Bools | None = None, status: str | None = None
+    ) -> list[str]:
         """Check all the rows that were given, before any are left out. Return any warnings.
 
-        `status` names the user's column, if R has computed the event from it.
+        `dropped` marks those that will be. `status` names the user's column, if R has computed
+        the event from it.
         """
         clocks, (source, *_) = columns_of(self.time), columns_of(self.event)
         refuse_intervals(self.name, table, clocks)
         event, competing = self.events(table)
-        check_blank_status(self.name, table[status or source], event + 2 * competing)
-        return gap_warnings(self.name, clocks, table.incomplete(clocks), event + 2 * competing)
+        endings, lacking = event + 2 * competing, table.incomplete(clocks)
+        check_blank_status(self.name, table[status or source], endings)
+        found = gap_warnings(self.name, clocks, lacking, endings)
+        return found if found or dropped is None else drop_warnings(self.name, dropped, endings)
 
     @property
     def cause(self) -> str:
@@ -203,7 +214,7 @@ def fit_times(atom: Atom, table: Table) -> tuple[Times, list[str], list[str]]:
     times = Times(atom.name, time, event, coding)
     sources = set(columns_of(event)) - set(columns_of(time))
     if not given and len(sources) == 1:
-        is_named = getattr(event, "name", "") == "equal"
+        is_named = isinstance(event, Membership) or getattr(event, "name", "") == "equal"
         column, events = known[sources.pop()], times.events(known)[0]
         warnings += event_warnings(atom.name, clock, column, events, is_named=is_named)
     return times, notes, [*term.warnings, *warnings]
@@ -295,7 +306,8 @@ def censoring_notes(outcome: str, covariates: list[str], table: Table) -> list[s
         return []
     return [
         f"The outcome {outcome!r} is taken as fully observed. If {name!r} marks censored times, "
-        f"the results are biased: write Surv({quote(outcome)}, {quote(name)})."
+        f"the results are biased: write Surv({quote(outcome)}, {quote(name)}"
+        f"{' == 0' * marks_censoring(name)})."
         for name in table.names
         if _EVENT.fullmatch(name) and name not in covariates and table[name].codes().max() == 1
     ][:1]

@@ -64,6 +64,8 @@ def fit_design(terms: tuple[Term, ...], table: Source, owner: str, fill: bool = 
     matrix = encoder.matrix(table)
     low, high = matrix.min(axis=0), matrix.max(axis=0)
     check_magnitudes(encoder.names, low, high)
+    flags = (low == 0) & (high == 1) & ~((matrix > 0) & (matrix < 1)).any(axis=0)
+    encoder = replace(encoder, flags=frozenset(itertools.compress(encoder.names, flags)))
     constant, collinear = find_aliased(matrix, low, high) if terms else ([], [])
     notes = [
         f"Left out of {owner} as {cause}: {listing([encoder.names[j] for j in places], 12)}."

@@ -36,6 +36,8 @@ class Encoder:
     array_columns: tuple[str, ...] | None = None  # what a bare array holds; None: frames only
     # Levels that one patient alone had, as (variable, level). Saving warns of them.
     lone_levels: tuple[tuple[str, Label], ...] = field(default=(), compare=False)
+    # The features that were only ever 0 or 1, for the rule in words. No rule file holds them.
+    flags: frozenset[str] = field(default=frozenset(), compare=False)
 
     @property
     def names(self) -> list[str]:

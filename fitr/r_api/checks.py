@@ -56,11 +56,13 @@ def events(
     return event_warnings(outcome, time, status, np.array(event, dtype=float), is_named=is_named)
 
 
-def follow_up(outcome: str, data: pd.DataFrame, times: list[str], status: str | None) -> list[str]:
+def follow_up(
+    outcome: str, data: pd.DataFrame, times: list[str], dropped: list[bool], status: str | None
+) -> list[str]:
     """Check R's `times` on all the rows. `status` names the user's column behind the event."""
     table = as_table(data)
     atom = times_atom(outcome, times, table)
-    return fit_times(atom, table)[0].check_rows(table, status)
+    return fit_times(atom, table)[0].check_rows(table, np.array(dropped), status)
 
 
 def intervals(outcome: str, data: pd.DataFrame, stops: list[str]) -> None:

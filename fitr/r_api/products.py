@@ -21,7 +21,7 @@ def over_parts(encoder: Encoder, columns: list[str], products: list[list[Any]]) 
         pairs = [_component(part) for part in parts_of[_column(encoder, feature)]]
         product = tuple((places.setdefault(variable, len(places)), k) for variable, k in pairs)
         features.append(Feature(feature.name, product))
-    return Encoder(tuple(places), tuple(features))
+    return Encoder(tuple(places), tuple(features), flags=encoder.flags)
 
 
 def factors(encoder: Encoder, groups: list[list[str]]) -> tuple[tuple[int, ...], ...]:

@@ -53,7 +53,7 @@ check_design <- function(design, frame, data, roles, rows) {
   )
 }
 
-# `before` has the `data` and its `rows` from before any was left out.
+# `before` has the `data`, the `rows` of its subset, and those of them that are `used`.
 check_follow_up <- function(times, outcome, before, source) {
   offered <- function(columns) as_frame(lapply(columns, take, before$rows), length(before$rows))
   behind <- function(k) own_columns(before$data, all.vars(source$parts[[k]]), is.atomic)
@@ -67,10 +67,12 @@ check_follow_up <- function(times, outcome, before, source) {
   status <- if (length(behind(2)) == 1) behind(2)
   columns <- c(times, status)
   columns <- offered(columns[!duplicated(names(columns))])
-  if (anyNA(columns[1:2])) {
+  dropped <- !before$rows %in% before$used
+  if (anyNA(columns[1:2]) || any(dropped)) {
     call_python(
       "misreads.follow_up",
-      outcome = outcome, data = columns, times = I(names(times)), status = names(status)
+      outcome = outcome, data = columns, times = I(names(times)), dropped = I(dropped),
+      status = names(status)
     )
   }
 }

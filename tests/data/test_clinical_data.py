@@ -70,7 +70,27 @@ def test_times_that_are_often_missing_warn_only_if_that_depends_on_the_event(dat
     some = ROWS % 3 == 0
     assert not read(data.assign(time=data["time"].mask(some))).warnings
     (warning,) = read(data.assign(time=data["time"].mask(some & (data["status"] == 0)))).warnings
-    assert "patients without an event, and for 0 of" in warning
+    assert "patients without an event, against 0 of" in warning
+
+
+def test_a_covariate_that_is_missing_because_of_the_event_is_pointed_out(data):
+    late = data.assign(x=data["x"].mask(data["status"] == 1))
+    assert "recorded after treatment" in refusal(late)
+    assert "another outcome" in refusal(late, "x", "weight", secondary=SURV)
+    often = data.assign(x=data["x"].mask((data["status"] == 1) & (ROWS % 2 == 0)))
+    assert "with the event, against 0 of" in read(often).warnings[0]
+    assert_events(read(often, missing="impute"), data)
+    assert not read(data.assign(x=data["x"].mask(ROWS % 2 == 0))).warnings
+
+
+def test_the_advice_for_any_event_and_for_a_plain_time_gives_the_events(data):
+    kinds = data.assign(kind=data["status"] * (1 + ROWS % 2))
+    named = kinds.assign(kind=np.where(data["status"], kinds["kind"], ["alive", "lost"] * 150))
+    for frame in (kinds, named):
+        event = refusal(frame, "Surv(time, kind)").partition("the event is ")[2].rstrip(".")
+        assert_events(read(frame, f"Surv(time, {event})"), data)
+    adam = data.assign(CNSR=1 - data["status"]).drop(columns="status")
+    assert_events(read(adam, read(adam, "time").notes[0].partition("write ")[2].rstrip(".")), data)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,8 @@ test_that("rows are not dropped because of their event", {
   blank <- transform(trial, time = ifelse(dead == 1, time, NA))
   expect_refusal(read(Surv(time, dead) ~ age, blank), "patients without an event")
   expect_refusal(read(y ~ age, blank, secondary = Surv(time, dead)), "patients without an event")
+  late <- transform(trial, age = ifelse(dead == 1, NA, age))
+  expect_refusal(read(Surv(time, dead) ~ age, late), "recorded after treatment")
   for (no in c("", NA)) {
     flagged <- transform(trial, flag = ifelse(dead == 1, "Y", no))
     formula <- Surv(time, flag == "Y") ~ age
