@@ -74,9 +74,10 @@ def gap_warnings(outcome: str, times: Sequence[str], lacking: Bools, endings: Fl
     """Refuse, or point out, times that are `lacking` for one of the `endings` and not the rest."""
     for counts, is_total in _excesses(lacking, endings):
         text = (
-            f"In {outcome}, the time ({listing(times)}) is missing for {counts}. Without them the "
-            "risk is wrong, and no imputation can mend that. Give every patient the time of their "
-            "event, or else of their last contact. Files often keep the two in separate columns."
+            f"In {outcome}, the time ({listing(times)}) is missing for {counts}. If the event is "
+            "the reason, the risk is wrong without them, and no imputation can mend that. Give "
+            "every patient the time of their event, or else of their last contact. Files often "
+            "keep the two in separate columns."
         )
         if is_total:
             raise InputError(text)

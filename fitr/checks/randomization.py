@@ -43,7 +43,8 @@ def randomization_warnings(
                 f"of the confounders as {say.argument('propensity')}. If they were randomized in "
                 f"different ratios or by cluster, pass {say.argument('strata')} or "
                 f"{say.argument('groups')}. If only some patients were, leave out the others, or "
-                f"in a sequence of decisions name those patients in {say.argument('eligible')}."
+                f"in a sequence of decisions name those patients in {say.argument('eligible')}. "
+                "Dropping incomplete rows can also unbalance the arms."
             ]
     return []
 

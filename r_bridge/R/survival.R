@@ -155,6 +155,7 @@ times_or_value <- function(value, name, data, env) {
 # hold a copy, so it uses nothing of this package.
 survival_columns <- function(..., type, cause, censored) {
   columns <- lapply(list(...), unclass)
+  names(columns) <- vapply(substitute(list(...))[-1], deparse1, "")
   codes <- function(x) if (is.character(x)) match(x, x, incomparables = NA) else x
   do.call(cbind, lapply(columns, codes))
 }
