@@ -8,7 +8,7 @@ WITH := $(VENV)/.with-
 WITH_R := $(if $(shell command -v Rscript),$(VENV)/.rpy2)
 
 .PHONY: demo test setup lint docs vignettes examples installs oldest bench paper calibration accuracy trees \
-  incomplete stages who_gains judging power
+  incomplete stages who_gains judging power harm
 
 demo: $(WITH)datasets $(WITH)plot
 	@$(BIN)/python examples/opt.py
@@ -56,7 +56,7 @@ oldest:
 bench: $(WITH)test
 	$(BIN)/python -m benchmarks.speed
 
-paper calibration incomplete stages who_gains judging power: $(WITH)test
+paper calibration incomplete stages who_gains judging power harm: $(WITH)test
 	$(BIN)/python -m benchmarks.$@
 
 accuracy trees: $(WITH)bench

@@ -19,6 +19,7 @@ from fitr.learn.cross_validation import CrossValidation
 from fitr.learn.curved_rival import curved_and_linear
 from fitr.learn.fit import Fit
 from fitr.messages import InputError, say, warn
+from fitr.rules.origin import Origin
 from fitr.sample import Sample
 
 _CLEAR = 0.05  # the two-sided level of advice, whatever that of the intervals
@@ -116,12 +117,12 @@ class Analysis(Appraisal):
         study = with_propensities(study, self.settings.seed)
         rewards = self._rewards_of(study)
         about_data = (*study.warnings, *new_data_warnings(study, study.kept, self.study))
-        for message in (*about_data, *rewards.pseudo.warnings()):
+        rules = self.applied(study.sample)
+        over = Origin(quotas=self.fitted.quotas).overspending(rules["fitted"].arms, study.coding)
+        about_rule = (f"{text} The lottery beside it spends as much as it does." for text in over)
+        for message in (*about_data, *rewards.pseudo.warnings(), *about_rule):
             warn(message)
-        rules, limits = (
-            self.applied(study.sample),
-            (self.settings.constraint, self.settings.max_harm),
-        )
+        limits = self.settings.constraint, self.settings.max_harm
         return Evaluation(study, rewards, rules, self.primary, *limits, self.study.sample)
 
     def applied(self, sample: Sample) -> dict[str, AppliedRule]:

@@ -23,6 +23,7 @@ from fitr.nuisance.folds import subsample
 from fitr.plans import plan_of
 from fitr.rules.gaussian import GaussianScore
 from fitr.rules.linear import LinearScore
+from fitr.rules.origin import Origin, Quota
 from fitr.rules.questions import leaf_of
 from fitr.rules.rule import Rule
 from fitr.rules.score import Decision
@@ -39,7 +40,7 @@ class FittedRule:
     def __init__(self, study: Study, fit: Fit) -> None:
         self.study, self.fit = study, fit
 
-    @property
+    @cached_property
     def rule(self) -> Rule:
         """The rule on its own."""
         return self._rule(self.study.encoder, self.fit.learned.decision)
@@ -55,6 +56,12 @@ class FittedRule:
     def arms(self) -> Ints:
         """What it recommends to the study's patients."""
         return self.fit.learned.decision.arms(self.study.sample.x, self.study.sample.allowed)
+
+    @property
+    def quotas(self) -> tuple[Quota, ...]:
+        """Its budgets, with what it may be expected to spend on other such patients."""
+        limits = self.fit.settings.constraint.limits.items()
+        return tuple(Quota.of(arm, share, self.arms) for arm, share in limits)
 
     @property
     def plan(self) -> int | None:
@@ -86,7 +93,11 @@ class FittedRule:
         return read_new(self.study, data, **options)
 
     def _rule(self, encoder: Encoder, decision: Decision) -> Rule:
-        return Rule(encoder, self.study.coding, decision, self.study.restriction)
+        study = self.study
+        inputs = {*encoder.inputs, *study.restriction.inputs}
+        ranges = {name: own for name, own in study.ranges.items() if name in inputs}
+        origin = Origin.of(encoder, study.kept.given, ranges, self.quotas)
+        return Rule(encoder, study.coding, decision, study.restriction, origin)
 
     def _shuffled(self) -> tuple[Callable[[Floats], Floats], Floats, dict[str, list[int]]]:
         """Return a score, the columns that it takes, and those of them that move together."""
@@ -101,7 +112,7 @@ class FittedRule:
 class FittedLinear(FittedRule):
     """It was learned over a column for every level of a factor, and is folded onto the terms."""
 
-    @property
+    @cached_property
     def rule(self) -> Rule:
         return self._rule(self.study.written, self.decision)
 
@@ -165,7 +176,7 @@ class FittedTree(FittedRule):
         self._columns, self.tree = over_own_columns(learned, study)
         self.min_leaf = TreeForm(fit.settings).least_leaf(len(study.sample))
 
-    @property
+    @cached_property
     def rule(self) -> Rule:
         return self._rule(self.study.encoder.select(self._columns), Decision(self.tree))
 

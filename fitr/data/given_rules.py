@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fitr.arrays import Floats
+from fitr.checks.ranges import Range
 from fitr.data.by_arm import ByArm, by_arm, columns_in, is_by_arm, numbers
 from fitr.frames import Column, Table
 from fitr.messages import InputError, say
@@ -29,6 +30,11 @@ class ScoringRule:
 
     rule: Any
     trained_on: Floats | None = None
+
+    @property
+    def ranges(self) -> Mapping[str, Range]:
+        """Those of its own study, if it is one of fitr's rules."""
+        return getattr(getattr(self.rule, "_origin", None), "ranges", {})
 
     def apply(self, table: Table, source: str) -> ArmScores:
         try:

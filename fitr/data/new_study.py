@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from fitr.checks.ranges import blank_warnings, range_warnings
 from fitr.data import advice
 from fitr.data.arguments import amounts
 from fitr.data.by_arm import columns_in, costs
 from fitr.data.given_rules import rule_columns
-from fitr.data.new_data import table_for
+from fitr.data.new_data import filled_inputs, table_for
 from fitr.data.reading import needed_columns, read_sample
 from fitr.data.recommendations import recommendations, rule_warnings
 from fitr.data.request import Request
@@ -63,6 +64,8 @@ def read_new(study: Study, data: Any, *, agreement: bool = False, propensity: An
     sample, outcomes = read_sample(request, reading, kept.table, matrices, not agreement, agreement)
     sample = replace(sample, allowed=study.restriction.allowed(kept.table, sample.n_arms))
     warnings = advice.column_warnings(request, reading.quantities, kept, study.kept.given)
+    warnings += range_warnings(kept.given, study.ranges, study.kept.given)
+    warnings += blank_warnings(kept.given, filled_inputs(study.encoder))
     compared = {} if agreement else recommendations(request, kept.table, reading.coding)
     warnings += rule_warnings(compared, reading.coding)
     if not agreement:

@@ -1,13 +1,15 @@
 """What a given rule says of a study's patients, in that study's arms."""
 
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from fitr.arms import CONTROL, NO_ARM, recommend, votes
 from fitr.arrays import Floats, Ints
+from fitr.checks.ranges import range_warnings
 from fitr.core.contrasts import plain
-from fitr.data.given_rules import ArmScores, GivenRule
+from fitr.data.given_rules import ArmScores, GivenRule, ScoringRule
 from fitr.data.request import Request
 from fitr.data.treatment import Coding
 from fitr.formula.labels import locate, mention
@@ -58,6 +60,13 @@ def recommendations(request: Request, table: Table, coding: Coding) -> dict[str,
                 "say which arm those patients get, or leave their rows out of the data."
             )
     return found
+
+
+def stranger_warnings(rules: Mapping[str, GivenRule], table: Table) -> Iterator[str]:
+    """Name the patients who lie far outside the study behind a fitted rule."""
+    for name, rule in rules.items():
+        ranges = rule.ranges if isinstance(rule, ScoringRule) else {}
+        yield from (f"For the rule {name!r}: {text}" for text in range_warnings(table, ranges))
 
 
 def rule_warnings(found: dict[str, Recommendation], coding: Coding) -> list[str]:

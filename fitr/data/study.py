@@ -1,18 +1,26 @@
 """A study: the checked arrays that the learner needs, and how to put the labels back on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from fitr.arrays import Floats
 from fitr.checks.false_arms import dose_notes
+from fitr.checks.missing_codes import quantities
+from fitr.checks.ranges import Range, ranges_of
 from fitr.checks.separation import check_overlap
 from fitr.data import advice
 from fitr.data.new_data import checked_table
 from fitr.data.outcomes import check_primary, fit_measures
 from fitr.data.reading import Reading, needed_columns, read_sample
-from fitr.data.recommendations import Recommendation, recommendations, rule_warnings
+from fitr.data.recommendations import (
+    Recommendation,
+    recommendations,
+    rule_warnings,
+    stranger_warnings,
+)
 from fitr.data.request import Request
 from fitr.data.restriction import Restriction, fit_restriction
 from fitr.data.restriction_checks import restriction_warnings
@@ -118,6 +126,12 @@ class Study:
         names = [*self.written.inputs, *self.encoder.inputs, *self.restriction.inputs]
         return pd.DataFrame({name: table[name].values for name in names}, self.index)
 
+    @cached_property
+    def ranges(self) -> dict[str, Range]:
+        """The range of each column that the rule reads as a number."""
+        parts = *self.encoder.variables, *self.restriction.conditions.values()
+        return ranges_of(self.kept.given, quantities(parts))
+
     @property
     def logit_penalty(self) -> Floats | float | None:
         """The penalty, if a logit alone gives the propensities. Shares have only an intercept."""
@@ -132,10 +146,10 @@ class Study:
         return encoder
 
     def to_score(self, data: Any) -> Table:
-        """Return new patients, with a warning of any code for missing, or else the user's rows."""
+        """Return new patients, with a warning of any that are doubtful, or else the user's rows."""
         if data is None:
             return self.kept.given
-        return checked_table(self.encoder, data, self.kept.given)
+        return checked_table(self.encoder, data, self.ranges, self.kept.given)
 
 
 def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = None) -> Study:
@@ -194,6 +208,7 @@ def fit_study(request: Request, table: Table, dropped: dict[str, int] | None = N
     warnings += advice.patient_warnings(request, coding, sample, kept)
     compared = recommendations(request, rows, coding)
     warnings += rule_warnings(compared, coding)
+    warnings += stranger_warnings(request.rules | request.compared, kept.given)
     warnings += restriction_warnings(sample, restriction, coding, compared)
     distinct = tuple(dict.fromkeys(warnings))
     return Study(

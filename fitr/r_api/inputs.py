@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fitr.analysis.fitting import prepare
+from fitr.checks.ranges import Range
 from fitr.data.by_arm import ByArm
 from fitr.data.given_rules import ColumnsRule
 from fitr.data.request import Request, check_covariates
@@ -50,6 +51,10 @@ class RStudy(Study):
     @property
     def filled(self) -> dict[str, int]:
         return self.filled_in_r | super().filled
+
+    @property
+    def ranges(self) -> dict[str, Range]:
+        return {}  # R checks the user's own columns
 
     def in_user_terms(self, encoder: Encoder) -> Encoder:
         parts = self.parts

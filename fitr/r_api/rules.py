@@ -1,10 +1,14 @@
 """Rules as the text that R keeps, and restated over the data's own columns for a file."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from fitr.checks.missing_codes import quantities
+from fitr.checks.ranges import blank_warnings, range_warnings, ranges_of
+from fitr.data.new_data import filled_inputs
 from fitr.formula.encoder import Encoder
 from fitr.formula.expressions import Input
 from fitr.formula.variables import Variable
@@ -13,15 +17,15 @@ from fitr.messages import InputError
 from fitr.r_api.inputs import Record
 from fitr.r_api.products import over_parts
 from fitr.rules.file.reader import rule_from_text
-from fitr.rules.file.writer import rule_to_text
 from fitr.rules.gaussian import GaussianScore
+from fitr.rules.origin import Origin
 from fitr.rules.restriction_words import restriction_lines
 from fitr.rules.rule import Rule
 
 
 def rule_to_json(rule: Rule) -> str:
     """Return the text of the rule's file."""
-    return rule_to_text(rule._encoder, rule._coding, rule._decision, rule._restriction)
+    return rule._text()
 
 
 def rule_from_json(text: str) -> Rule:
@@ -63,11 +67,59 @@ def scores(rule: Rule, data: pd.DataFrame) -> pd.Series | pd.DataFrame:
 
 
 def over_data_columns(
-    rule: Rule, columns: list[str], products: list[list[Record]], lone: list[list[str]]
+    rule: Rule,
+    columns: list[str],
+    products: list[list[Record]],
+    training: pd.DataFrame,
+    lone: Sequence[list[str]] = (),
 ) -> Rule:
-    """`products` gives the parts of each of the design's `columns`, `lone` the rarest levels."""
-    encoder = over_parts(rule._encoder, columns, products)
-    lone_levels = tuple((name, level) for name, level in lone)
-    return Rule(
-        replace(encoder, lone_levels=lone_levels), rule._coding, rule._decision, rule._restriction
+    """`products` gives the parts of each of the design's `columns`, `lone` the rarest levels.
+
+    `training` has the study's values of those parts.
+    """
+    lone_levels, table = tuple((name, level) for name, level in lone), as_table(training)
+    encoder = replace(over_parts(rule._encoder, columns, products), lone_levels=lone_levels)
+    ranges = ranges_of(
+        table, quantities([*encoder.variables, *rule._restriction.conditions.values()])
     )
+    origin = Origin.of(encoder, table, ranges, rule._origin.quotas)
+    return Rule(encoder, rule._coding, rule._decision, rule._restriction, origin)
+
+
+def explained(rule: Rule, data: pd.DataFrame, restate: Record | None) -> pd.DataFrame:
+    """Return `Rule.explain` by the user's own columns, with more arms one below the other."""
+    sources = {}
+    if restate is not None:
+        rule = over_data_columns(rule, **restate)
+        sources = {own["column"]: own["inputs"] for parts in restate["products"] for own in parts}
+    frame = rule._explained(as_table(data), sources)
+    if frame.columns.nlevels == 1:
+        return frame
+    return pd.concat([frame[arm] for arm in rule.labels[1:]], ignore_index=True)
+
+
+def stranger_warnings(
+    rule: Rule,
+    data: pd.DataFrame,
+    rows: pd.DataFrame,
+    training: pd.DataFrame | None,
+    blank: list[str],
+) -> list[str]:
+    """Check new patients against a fit's `training` columns, or else what a rule file remembers.
+
+    `rows` has R's row names. A fit names the covariates that may not all be `blank`.
+    """
+    table = as_table(data.set_axis(rows.iloc[:, 0]))
+    ranges, known = rule._origin.ranges, None
+    if training is None:
+        blank = filled_inputs(rule._encoder)
+    else:
+        known = as_table(training)
+        ranges = ranges_of(known, known.names)
+    return [*range_warnings(table, ranges, known), *blank_warnings(table, blank)]
+
+
+def budget_warnings(rule: Rule, counts: list[int]) -> list[str]:
+    """Check how many new patients get each arm."""
+    arms = np.repeat(np.arange(len(counts)), counts)
+    return list(rule._origin.overspending(arms, rule._coding))

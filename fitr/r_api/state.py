@@ -12,6 +12,7 @@ from fitr.learn.learned import Learned, Tuning
 from fitr.messages import InputError
 from fitr.r_api.rules import rule_from_json
 from fitr.rules.file.writer import rule_to_text
+from fitr.rules.origin import Origin
 from fitr.rules.score import Decision
 from fitr.rules.tree import TreeScore
 
@@ -24,9 +25,8 @@ def write(learned: Learned, study: Study) -> str:
     """Return everything but the rule itself, which is stored as a rule file's text."""
 
     def as_rule(decision: Decision | None) -> Any:
-        return decision and json.loads(
-            rule_to_text(study.encoder, study.coding, decision, Restriction())
-        )
+        bare = Restriction(), Origin()
+        return decision and json.loads(rule_to_text(study.encoder, study.coding, decision, *bare))
 
     # The rule's own file has only the formula's columns, or those that a tree asks about.
     is_partial = study.restated or isinstance(learned.decision.score, TreeScore)

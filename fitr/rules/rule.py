@@ -1,6 +1,7 @@
 """A treatment rule on its own: all that is needed to recommend, and nothing about the study."""
 
 import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,19 @@ from fitr.data.restriction import Restriction
 from fitr.data.treatment import Coding
 from fitr.formula.encoder import Encoder
 from fitr.formula.labels import listing
+from fitr.frames import Table
 from fitr.messages import InputError, warn
 from fitr.plans import withheld
+from fitr.rules.explained import part_frame, question_frame
+from fitr.rules.explanation import contributions
 from fitr.rules.file.disk import read_text, write_text
 from fitr.rules.file.reader import rule_from_text
 from fitr.rules.file.writer import rule_to_text
 from fitr.rules.names import arm_name
+from fitr.rules.origin import Origin
 from fitr.rules.restriction_words import restriction_lines
 from fitr.rules.score import Decision
+from fitr.rules.tree import TreeScore
 
 
 class Rule:
@@ -29,10 +35,15 @@ class Rule:
     """
 
     def __init__(
-        self, encoder: Encoder, coding: Coding, decision: Decision, restriction: Restriction
+        self,
+        encoder: Encoder,
+        coding: Coding,
+        decision: Decision,
+        restriction: Restriction,
+        origin: Origin,
     ) -> None:
         self._encoder, self._coding, self._decision = encoder, coding, decision
-        self._restriction = restriction
+        self._restriction, self._origin = restriction, origin
 
     def __repr__(self) -> str:
         score, inputs = self._decision.score, listing(self._encoder.inputs) or "no column"
@@ -70,9 +81,10 @@ class Rule:
         Warns
         -----
         FitrWarning
-            If a value such as 999 or -9 stands far from the rest of its column in `data`.
+            If a value such as 999 or -9 stands far from the rest of its column in `data`, or a
+            patient lies far outside the study's range, or misses every covariate.
         """
-        table = checked_table(self._encoder, data)
+        table = checked_table(self._encoder, data, self._origin.ranges)
         others = self.labels[1:]
         scores = np.full((len(others), len(table)), np.nan)
         for rows, block in self._encoder.blocks(table):
@@ -104,9 +116,54 @@ class Rule:
         -------
         Series
             The treatment's own labels, on the data's index. Missing where the score is.
+
+        Warns
+        -----
+        FitrWarning
+            Also if these patients overspend the rule's budget by more than chance would.
         """
         scores = self.decision_function(data)
-        return self._coding.decode(recommend(scores.to_numpy().T), scores.index)
+        arms = recommend(scores.to_numpy().T)
+        for message in self._origin.overspending(arms, self._coding):
+            warn(message)
+        return self._coding.decode(arms, scores.index)
+
+    def explain(self, data: Any) -> pd.DataFrame:
+        """Say why each patient gets their recommendation.
+
+        Parameters
+        ----------
+        data : DataFrame or dict
+            As for `decision_function`.
+
+        Returns
+        -------
+        DataFrame
+            On the data's index. ``baseline`` is the score of a patient who has the study's average
+            of every covariate, and each covariate's column is how far it moves this patient's score
+            from there (its Shapley value). They add up to the score. With three or more arms the
+            columns are (arm, covariate). Under `allowed`, a last column is minus infinity for an
+            arm that is withheld. These describe the rule, and are not causes of the benefit.
+
+            A tree gives ``question_1`` and so on: its questions, as this patient answered them.
+
+        Examples
+        --------
+        >>> import fitr
+        >>> trial = fitr.simulation.paper_scenario("S1").draw(200, seed=0)
+        >>> rule = fitr.fit("R1 ~ X1 + X2", trial, treatment="A").rule
+        >>> list(rule.explain(trial))
+        ['baseline', 'X1', 'X2']
+        """
+        return self._explained(checked_table(self._encoder, data, self._origin.ranges), {})
+
+    def _explained(self, table: Table, sources: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+        encoder, score, coding = self._encoder, self._decision.folded, self._coding
+        met = self._restriction.met(table, len(self.labels)) if self._restriction else None
+        if isinstance(score, TreeScore):
+            return question_frame(encoder, score, coding, table, met)
+        parts = contributions(encoder, score, self._origin.means, table, sources)
+        return part_frame(*parts, coding, table, met)
 
     def describe(self) -> str:
         """Return the rule in words, in the treatment's own labels and the covariates' own units.
@@ -131,7 +188,7 @@ class Rule:
             If the file tells of single patients. A Gaussian rule is made of training rows'
             covariates, and any rule lists its factors' levels.
         """
-        text = rule_to_text(self._encoder, self._coding, self._decision, self._restriction)
+        text = self._text()
         try:
             rule_from_text(text)
         except InputError as error:
@@ -148,6 +205,10 @@ class Rule:
                 "Merge rare levels before sharing it if they could identify anyone."
             )
         write_text(_checked(path), text)
+
+    def _text(self) -> str:
+        parts = self._encoder, self._coding, self._decision, self._restriction, self._origin
+        return rule_to_text(*parts)
 
 
 def load_rule(path: str | os.PathLike[str]) -> Rule:

@@ -55,6 +55,10 @@ class TreeScore(Score):
         ]
         return [*lines, *gap_lines(encoder)]
 
+    def paths(self, encoder: Encoder) -> list[list[str]]:
+        """Return the answers on the way to each leaf."""
+        return [[*map(str, path)] for path in _paths(encoder, self.root)]
+
     def second_choices(self, coding: Coding, restricted: Collection[int]) -> list[str]:
         lines, several = [], np.ptp(self.leaf_arms) > 0
         for line, order in enumerate(np.argsort(-by_arm(self.scores), axis=0, kind="stable").T, 1):

@@ -53,6 +53,9 @@ prepare <- function(formula, data, arguments, options, subset, na.action) {
   table <- with_coding(table, coding)
   warnings <- c(warnings, coding_warnings(coding))
   notes <- c(left$note, as.character(Map(coding_words, coding, names(coding))))
+  fits <- Filter(function(rule) inherits(rule, "fitr"), do.call(c, unname(arguments[RULE_ROLES])))
+  loaded <- Filter(function(rule) inherits(rule, "fitr_rule"), c(resolved$rules, resolved$compared))
+  for (rule in c(fits, loaded)) warn_of_new_patients(rule, kept)
   added <- with_given_rules(table, resolved$rules, kept, judged = FALSE)
   roles$secondary_rules <- added$roles
   added <- with_given_rules(added$table, resolved$compared, kept, judged = TRUE)
@@ -216,6 +219,6 @@ read_new_patients <- function(fit, data, agreement = FALSE, propensity = NULL) {
     table[names(columns)] <- columns
   }
   others <- if (!agreement) inputs$roles$secondary
-  for (message in check_codes(data, quantities(designs, others), fit$model)) warn(message)
+  warn_of_new_patients(fit, data, quantities(designs[names(designs) != "rule"], others))
   as_frame(with_patients(table, data), nrow(data))
 }

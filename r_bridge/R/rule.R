@@ -26,12 +26,11 @@ fitr_save_rule <- function(x, path) {
   if (inherits(x, "fitr_rule")) {
     call_python("save_rule", rule = x$json, path = as_path(path))
   } else {
-    restate <- all_products(checked(x)$predictor$design, x$model)
-    parts <- parts_of(restate, if (is_tree(x)) x$asked else restate$columns)
+    parts <- used_parts(checked(x), all_products(x$predictor$design, x$model))
     for (refusal in unlist(lapply(parts, `[[`, "refusal"))) {
       input_error("This rule cannot be shared as a file, because ", refusal)
     }
-    restate$lone <- lone_levels(x, unlist(lapply(parts, `[[`, "variable")))
+    restate <- c(restated(x), list(lone = lone_levels(x, unlist(lapply(parts, `[[`, "variable")))))
     call_python("save_rule", rule = x$predictor$json, path = as_path(path), restate = restate)
   }
   invisible(path)

@@ -24,7 +24,8 @@ which is positive where the rule gives the \code{treated} arm.}
 A vector with one element for each row. With three or more arms the scores are a matrix,
 with a column for each arm against the control. They are \code{NA} where a covariate is missing,
 unless the fit had \code{missing = "impute"}. A factor level that the rule has not seen is an error,
-and a code for missing such as 999 gets a warning. A tree needs only the columns that it asks
+and a code for missing such as 999, a value far outside the study's range or an overspent budget
+gets a warning. A tree needs only the columns that it asks
 about. An arm that a patient is not \code{allowed} scores \code{-Inf}.
 }
 \description{

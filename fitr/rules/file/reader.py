@@ -35,11 +35,13 @@ from fitr.rules.file.disk import parse_json
 from fitr.rules.file.fields import MAX_ENTRIES, Field
 from fitr.rules.gaussian import GaussianScore
 from fitr.rules.linear import LinearScore
+from fitr.rules.origin import Origin
 from fitr.rules.score import Decision, Score
 from fitr.rules.tree import TreeScore
 
 FORMAT = "fitr-rule"
 VERSION = 3  # the newest
+ORIGIN = "fitr_study"  # under "about", which earlier releases pass over
 SCORE_KINDS: tuple[type[Score], ...] = (LinearScore, GaussianScore, TreeScore, BoostedScore)
 VARIABLE_KINDS: dict[str, type[Variable]] = {
     "number": Variable,
@@ -53,7 +55,7 @@ VARIABLE_KINDS: dict[str, type[Variable]] = {
 _MAX_WORK = 300_000  # components and operations, over all variables
 
 
-def rule_from_text(text: str) -> tuple[Encoder, Coding, Decision, Restriction]:
+def rule_from_text(text: str) -> tuple[Encoder, Coding, Decision, Restriction, Origin]:
     """Return the parts of a rule. An `InputError`'s message completes "cannot be loaded: "."""
     document = Field(parse_json(text))
     if not document.has("format") or document["format"].value != FORMAT:
@@ -71,7 +73,10 @@ def rule_from_text(text: str) -> tuple[Encoder, Coding, Decision, Restriction]:
     encoder = _encoder(document, version, form.fewest_terms)
     coding = _coding(document["treatment"], version)
     score = form.from_json(document["score"], len(encoder.features), len(coding.labels) - 1)
-    return encoder, coding, Decision(score), _restriction(document, coding, version)
+    origin = Origin()
+    if document.has("about") and document["about"].has(ORIGIN):
+        origin = Origin.from_json(document["about"][ORIGIN], encoder, len(coding.labels))
+    return encoder, coding, Decision(score), _restriction(document, coding, version), origin
 
 
 def _restriction(document: Field, coding: Coding, version: int) -> Restriction:

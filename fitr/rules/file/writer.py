@@ -10,14 +10,15 @@ from fitr.formula.encoder import Encoder
 from fitr.formula.expressions import Expression, Input, Membership, Operation
 from fitr.formula.labels import plain
 from fitr.formula.variables import Missing, Variable
-from fitr.rules.file.reader import FORMAT, VARIABLE_KINDS
+from fitr.rules.file.reader import FORMAT, ORIGIN, VARIABLE_KINDS
+from fitr.rules.origin import Origin
 from fitr.rules.score import Decision
 
 _KIND_NAMES = {kind: name for name, kind in VARIABLE_KINDS.items()}
 
 
 def rule_to_text(
-    encoder: Encoder, coding: Coding, decision: Decision, restriction: Restriction
+    encoder: Encoder, coding: Coding, decision: Decision, restriction: Restriction, origin: Origin
 ) -> str:
     """Return JSON whose numbers read back to the same bits, in the oldest version that can."""
     control, *others = map(plain, coding.labels)
@@ -41,6 +42,8 @@ def rule_to_text(
             {"arm": plain(coding.labels[arm]), "condition": _variable(condition)}
             for arm, condition in restriction.conditions.items()
         ]
+    if origin != Origin():
+        document["about"] = {ORIGIN: origin.to_json()}
     return _layout(document, "") + "\n"
 
 
@@ -66,7 +69,7 @@ def _expression(expression: Expression) -> Any:
 def _layout(value: Any, indent: str) -> str:
     """Give each variable, term, landmark and leaf one line, so that a person can read the file."""
     inner = indent + "  "
-    if isinstance(value, dict) and (len(indent) < 4 or "yes" in value):
+    if isinstance(value, dict) and (len(indent) < 4 or "yes" in value or "ranges" in value):
         lines = [f'{inner}"{key}": {_layout(entry, inner)}' for key, entry in value.items()]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list) and value and isinstance(value[0], dict | list):

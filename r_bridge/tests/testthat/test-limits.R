@@ -22,10 +22,11 @@ for (k in seq_along(jobs)) {
   test_that(paste("limits give Python's numbers with seed", job$arguments$seed), {
     ours <- suppressWarnings(classes = "fitr_warning", {
       fit <- reopened(do.call(fitr, c(job$arguments, list(data = job$data))))
-      list(
+      parts <- Filter(is.double, fitr_explain(fit, job$new))
+      without_nulls(list(
         scores = pmax(predict(fit, job$new, "score"), -1e9), gain = fitr_gain(fit),
-        new_value = fitr_value(fit, job$new)
-      )
+        new_value = fitr_value(fit, job$new), parts = if (!is_tree(fit)) pmax(as.matrix(parts), -1e9)
+      ))
     })
     expect_tables(ours, theirs[[k]])
   })
