@@ -14,7 +14,7 @@ from benchmarks.pages import command_line, publish, table
 from fitr.parallel import run_tasks
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGES = {"adjust": "sites", "coverage": "evaluate", "qini": "who-gains", "validate": "sites"}
+PAGES = {"adjust": "sites", "coverage": "evaluate", "qini": "accuracy", "validate": "sites"}
 N, HORIZON = 600, 1.5
 DESIGNS = {
     "Normal outcome": {},

@@ -1,4 +1,4 @@
-"""Measure the results on who gains, and update docs/who-gains.md."""
+"""Measure the results on who gains, and update docs/accuracy.md."""
 
 import argparse
 from collections.abc import Iterator
@@ -95,7 +95,7 @@ def main() -> None:
         rows, count, write = _PARTS[part]
         tasks = [Task(row, k, part) for k in range(arguments.studies or count) for row in rows]
         block = write(run(replicate, tasks, arguments.file, arguments.jobs))
-        publish(Path("docs/who-gains.md"), {part: block})
+        publish(Path("docs/accuracy.md"), {part: block})
 
 
 if __name__ == "__main__":

@@ -234,7 +234,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(**about)
     parts = ["expected", "calibration", "interaction", "speed"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--data", type=Path, help="the folder of ACIC's files")
+    parser.add_argument("--trials", type=Path, help="the folder of ACIC's files")
     parser.add_argument("--jobs", type=int, help="joblib workers")
     parser.add_argument(
         "--file",
@@ -243,12 +243,12 @@ def main() -> None:
         help="finished studies, which are not run again; delete it after changing fitr",
     )
     arguments = parser.parse_args()
-    counts = {_PLANTED: 200} | dict.fromkeys(_OUTSIDE if arguments.data else (), 16)
+    counts = {_PLANTED: 200} | dict.fromkeys(_OUTSIDE if arguments.trials else (), 16)
     counts |= dict.fromkeys(EXPECTED, 50) | dict.fromkeys(SHAPES, 8)
     studies = {
         "expected": (counts, expected_tables),
         "calibration": (dict.fromkeys(CALIBRATED, 60), calibration_table),
-        "interaction": (dict.fromkeys(CONSTANT, 120), interaction_table),
+        "interaction": (dict.fromkeys(CONSTANT, 80), interaction_table),
     }
     for part in arguments.parts:
         if part == "speed":
@@ -256,7 +256,7 @@ def main() -> None:
         else:
             counts, write = studies[part]
             tasks = [Task(row, k, part) for row, count in counts.items() for k in range(count)]
-            task = partial(replicate, arguments.data)
+            task = partial(replicate, arguments.trials)
             blocks = write(run(task, tasks, arguments.file, arguments.jobs))
         publish(Path("docs/accuracy.md"), blocks)
 
