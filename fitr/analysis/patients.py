@@ -37,7 +37,8 @@ class Patients:
     @cached_property
     def _cates(self) -> Cates:
         fit, sample = self.analysis.fit, self.analysis.rewards.pseudo.sample
-        return Cates(sample, fit.settings, fit.learned.boosts)
+        grown = fit.learned.boosts if sample.allowed is None else {}  # they must be of all patients
+        return Cates(sample, fit.settings, grown)
 
     def effects(self, outcome: str, x: Floats) -> Floats:
         """Return the (K - 1, n) effects of these patients."""
@@ -58,10 +59,11 @@ class Patients:
     @cached_property
     def held_out_rule(self) -> HeldOutRule:
         """What the folds' rules recommend."""
-        x, count = self._study.sample.x, len(self.folds.training_rows)
+        sample, count = self._study.sample, len(self.folds.training_rows)
         decisions = self.analysis.cross_validation.decisions("decision")[:count]
-        arms = self.folds.by_fold([decision.arms(x) for decision in decisions]).held_out[0]
-        return HeldOutRule(arms, self._held_out([np.atleast_2d(own(x)) for own in decisions]))
+        arms = [decision.arms(sample.x, sample.allowed) for decision in decisions]
+        scores = [np.atleast_2d(decision(sample.x, sample.allowed)) for decision in decisions]
+        return HeldOutRule(self.folds.by_fold(arms).held_out[0], self._held_out(scores))
 
     def held_out_effects(self, outcome: str) -> Floats:
         """Return the (K - 1, n) effects by the folds' CATE models."""
@@ -91,7 +93,7 @@ class Patients:
 
         Groups that one covariate would also give are let pass, unless they bear a result's `name`.
         """
-        sample, decision = self._study.sample, self.analysis.fit.learned.decision
+        sample = self._study.sample
         rows = random_rows(len(sample), _MOST_COMPARED, seed=0)
         codes, x = codes[rows], sample.x[rows]
         results = (*sample.outcomes, self._study.coding.name, "score", "effect", "recommendation")
@@ -102,16 +104,16 @@ class Patients:
             return "recommendations"
         if not is_named and are_plain(codes, x):
             return None
-        for source, contrasts in self._results(decision(x), rows):
+        for source, contrasts in self._results(rows):
             contrasts = np.atleast_2d(contrasts)
             if any(are_ranges_of(codes, row) for row in (*contrasts, contrasts.max(axis=0))):
                 return source
         return None
 
-    def _results(self, scores: Floats, rows: Ints) -> Iterator[tuple[str, Floats]]:
+    def _results(self, rows: Ints) -> Iterator[tuple[str, Floats]]:
         """What is slow to compute is compared only if it has been asked for."""
-        yield "scores", scores
         done, x = vars(self), self._study.sample.x[rows]
+        yield "scores", self.analysis.held_out.rule.margins[..., rows]
         if "held_out_rule" in done:
             yield "held-out scores", self.held_out_rule.scores[:, rows]
         for name in self._study.sample.outcomes:

@@ -47,5 +47,5 @@ def are_plain(codes: Ints, x: Floats, few_levels: bool = False) -> bool:
 def _changes(codes: Ints, values: Floats | Ints) -> int | None:
     """Count the changes of group as the values rise, unless equal values differ in their group."""
     order = np.argsort(values)
-    changed = np.diff(codes[order]) != 0
-    return None if (changed & (np.diff(values[order]) == 0)).any() else int(changed.sum())
+    changed, values = np.diff(codes[order]) != 0, values[order]
+    return None if (changed & (values[1:] == values[:-1])).any() else int(changed.sum())

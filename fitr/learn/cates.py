@@ -39,7 +39,7 @@ class Cates:
             settings, recipe="auto", penalty="auto", kernel="gaussian", constraint=UNCONSTRAINED
         )
         with single_threaded_blas():
-            sample = pseudo_outcomes(replace(sample, cost=None), settings.seed).sample
+            sample = pseudo_outcomes(replace(sample, cost=None, allowed=None), settings.seed).sample
             sample = sample.with_each_outcome(lambda own: replace(own, boost=grown.get(own.name)))
             self._sample = sample = self._with_means(as_learned(sample, self._settings))
             outcomes = [sample.outcome, *(other.outcome for other in sample.secondary)]

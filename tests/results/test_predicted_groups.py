@@ -152,3 +152,14 @@ def test_groups_within_clusters_get_the_paired_test(fit, trial):
     z = stats.norm.isf(np.array([table.p_interaction[0], paired]) / 2)
     assert z[0] == pytest.approx(z[1], abs=1.2)
     assert z[0] > 1
+
+
+@pytest.mark.slow
+def test_a_restriction_binds_held_out_recommendations_but_no_effect(fit, data, res):
+    limited = fit(data, minimize="y", allowed={"drug": "z > 0"}, **QUICK)
+    found = limited.held_out()
+    assert (found.recommendation == "drug").equals((found.score > 0) & (data.z > 0))
+    assert np.isneginf(found.score[data.z <= 0]).all()
+    pd.testing.assert_frame_equal(limited.expected(), res.expected())
+    with pytest.warns(fitr.FitrWarning, match="own scores"):
+        limited.subgroups(limited.decision_function() > 0.5)
