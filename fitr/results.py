@@ -9,6 +9,7 @@ import pandas as pd
 from fitr.analysis.analysis import Analysis
 from fitr.messages.arguments import checked_methods
 from fitr.report.tables import fit as fit_tables
+from fitr.report.tables.frontier import frontier_frame
 from fitr.report.tables.values import gain_frame, value_frame
 from fitr.report.who_gains import WhoGains
 from fitr.rules.rule import Rule
@@ -248,6 +249,33 @@ class FITRResults(WhoGains):
             ``std_err_<outcome>`` and ``agreement_<secondary>``, all held out.
         """
         return fit_tables.path_frame(self._analysis, estimator)
+
+    def frontier(
+        self, outcome: str | None = None, caps: Any = None, *, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Estimate what the best rule gains and what harm it does, at each cap on that harm.
+
+        Parameters
+        ----------
+        outcome : str, optional
+            The secondary outcome that may be harmed. Default: the only one, or the only one that
+            `max_harm` names. The fit's other limits stay as they are.
+        caps : list of float, optional
+            Values for `max_harm`. Default: round steps from 0 to the harm of treating everyone,
+            and the fit's own cap.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            Columns outcome, cap, share, benefit, benefit_lower, benefit_upper, harm, harm_lower,
+            harm_upper and lottery. `share` get any arm but the control. `benefit` is how much the
+            primary outcome improves, before any cost, and `harm` how much `outcome` worsens, both
+            held out and against the control for all. `lottery` is the benefit of the best policy
+            under that cap that ignores the covariates.
+        """
+        return frontier_frame(self._analysis, outcome, caps, alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """State the rule, what it gains and how sure that is, with the tables behind that.

@@ -64,7 +64,7 @@ class Capper:
             lambda by: fusion_of(training.under_caps(priced.times(by)), arms).solve(tuning),
             lambda scores: limits.are_kept(training.arms(scores)),
         )
-        return Capped(training.under_caps(own), minimum, tuple((multiple * prices).tolist()))
+        return Capped(training.under_caps(priced), minimum, tuple((multiple * prices).tolist()))
 
     def net_of_harm(self, own: Objective, caps: Mapping[str, float]) -> Objective:
         """Return a smooth objective less the harms, at the prices that its effects need."""

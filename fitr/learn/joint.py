@@ -14,7 +14,7 @@ from fitr.learn.criteria import HeldOutScores
 from fitr.learn.forms import check_memory
 from fitr.learn.fusion import fusion_of
 from fitr.learn.learned import Learned, Tuning, secondary_arms
-from fitr.learn.learner import as_learned, conclude, sepl_rule
+from fitr.learn.learner import as_learned, conclude
 from fitr.learn.objective import Minimum
 from fitr.learn.settings import Settings
 from fitr.learn.training import Training
@@ -88,7 +88,10 @@ def _fit(
         conclude(training, tunings[k], rules.fits[k], rules.others(k))
         for k, training in enumerate(trainings)
     ]
-    sepl = [None if rough else sepl_rule(*pair) for pair in zip(trainings, tunings, strict=True)]
+    sepl = [
+        None if rough else training.decision(training.primary.score(tuning))
+        for training, tuning in zip(trainings, tunings, strict=True)
+    ]
     return tuple(
         replace(rule, sepl=own, converged=rule.converged and rules.settled)
         for rule, own in zip(learned, sepl, strict=True)

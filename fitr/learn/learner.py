@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fitr.arrays import Ints
 from fitr.learn import notes
 from fitr.learn.capping import Capper
 from fitr.learn.forms import check_memory
@@ -37,14 +38,11 @@ def learn(sample: Sample, settings: Settings) -> Learned:
         training = Training(sample, settings, rough=False)
         secondary = training.secondary_rules(tuning)
         capper, caps = Capper(training, tuning, list(settings.max_harm)), settings.max_harm
-        if caps:
-            unfused = capper.solve(replace(tuning, mu=0.0), secondary_arms(sample, secondary), caps)
-            sepl = training.decision(unfused.minimum.score())
-        else:
-            sepl = sepl_rule(training, tuning)
+        arms = secondary_arms(sample, secondary)
+        sepl = training.decision(capper.solve(replace(tuning, mu=0.0), arms, caps).minimum.score())
         if training.unfused(tuning) is not training.primary:
             training.primary.release_features()  # the fused rule gets its own
-        learned = replace(_fit(capper, tuning, secondary, caps), sepl=sepl)
+        learned = replace(_fit(capper, tuning, secondary, arms, caps), sepl=sepl)
         if settings.kernel != "linear":
             boosts = {name: own.boost for name, own in sample.outcomes.items() if own.boost}
             learned = replace(learned, boosts=boosts)
@@ -72,25 +70,20 @@ def at_each_cap(
         training = Training(as_learned(sample, settings), settings, rough=True)
         secondary = training.secondary_rules(tuning) if pulled else learned.secondary
         capper = Capper(training, tuning, list(caps[0]))
-        return [_fit(capper, tuning, secondary, own) for own in caps]
+        arms = secondary_arms(training.sample, secondary)
+        return [_fit(capper, tuning, secondary, arms, own) for own in caps]
 
 
 def among_choosers(sample: Sample, settings: Settings) -> tuple[Sample, Settings]:
     """Leave out the patients who may have only the control. They spend nothing of any limit."""
-    if sample.allowed is None or (choose := sample.allowed[:, 1:].any(axis=1)).all():
-        return _unrestricted_if_all(sample), settings
+    if (allowed := sample.allowed) is None:
+        return sample, settings
+    choose = allowed[:, 1:].any(axis=1)
     share = float(np.average(choose, weights=sample.weights))
     caps = {name: cap / share for name, cap in settings.max_harm.items()}
     settings = replace(settings, constraint=settings.constraint.among(share), max_harm=caps)
-    return _unrestricted_if_all(sample.take(np.flatnonzero(choose))), settings
-
-
-def _unrestricted_if_all(sample: Sample) -> Sample:
-    return (
-        sample
-        if sample.allowed is None or not sample.allowed.all()
-        else replace(sample, allowed=None)
-    )
+    sample = replace(sample, allowed=None if allowed[choose].all() else allowed)
+    return sample if choose.all() else sample.take(np.flatnonzero(choose)), settings
 
 
 def as_learned(sample: Sample, settings: Settings) -> Sample:
@@ -121,18 +114,13 @@ def for_resampling(sample: Sample, settings: Settings, regrown: bool = False) ->
         return sample.with_each_outcome(fixed)
 
 
-def sepl_rule(training: Training, tuning: Tuning) -> Decision:
-    """Return the rule that uses no secondary outcome."""
-    return training.decision(training.primary.score(tuning))
-
-
 def _fit(
     capper: Capper,
     tuning: Tuning,
     secondary: tuple[Decision | None, ...],
+    arms: Sequence[Ints],
     caps: Mapping[str, float],
 ) -> Learned:
-    arms = secondary_arms(capper.training.sample, secondary)
     training, fused, prices = capper.solve(tuning, arms, caps)
     return replace(conclude(training, tuning, fused, secondary), prices=prices)
 

@@ -22,8 +22,11 @@ def outcome_model_name(outcome: OutcomeFit) -> str:
 
 def omega_sentences(training: Training) -> Iterator[str]:
     """Explain each estimated omega that came out below zero."""
-    for other, correlation in zip(training.sample.secondary, training.correlations, strict=True):
+    found = zip(training.sample.secondary, training.correlations, strict=True)
+    for other, correlation in found:
         if correlation is None or correlation >= 0 or training.settings.method == "sepl":
+            continue
+        if other.name in training.settings.max_harm and training.is_capped:
             continue
         if training.settings.defaults.flip_negative_omega:
             paper = say.argument("recipe", "paper")

@@ -23,6 +23,8 @@ from fitr.sample import Sample
 class Training:
     """SepL for the primary outcome and for each secondary one, on the same patients."""
 
+    is_capped = False  # whether a cap on harm binds
+
     def __init__(self, sample: Sample, settings: Settings, rough: bool) -> None:
         self.sample, self.settings = sample, settings
         self.primary = objective_of(OutcomeFit(sample, settings, rough))
@@ -88,6 +90,7 @@ class Training:
         capped, names = copy(self), self.settings.max_harm
         pairs = zip(self.sample.secondary, self.omegas, strict=True)
         capped.omegas = [0.0 if other.name in names else omega for other, omega in pairs]
+        capped.is_capped = True
         capped.primary = capped._pooled = objective
         return capped
 

@@ -20,10 +20,10 @@ from fitr.rules.names import arm_name
 _RULES = {"fitted": "the rule", "sepl": "the unfused rule", "lottery": "the lottery"}
 
 
-def policy_words(coding: Coding, name: str, allowed: Bools | None = None) -> str:
+def policy_words(study: Study, name: str) -> str:
     """Put the name that a policy has in frames into words."""
-    arm = coding.single_treatments.get(name)
-    return _RULES.get(name, name) if arm is None else _plan_words(coding, Plan(arm), "all", allowed)
+    arm = study.coding.single_treatments.get(name)
+    return _RULES.get(name, name) if arm is None else plan_words(study, arm)
 
 
 def _plan_words(coding: Coding, plan: Plan, whom: str, allowed: Bools | None) -> str:

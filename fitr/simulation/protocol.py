@@ -17,6 +17,7 @@ from fitr.messages.arguments import whole_number
 from fitr.model import FITR
 from fitr.nuisance.folds import split
 from fitr.parallel import run_tasks
+from fitr.plans import Plan
 from fitr.policy import Policy
 from fitr.rewards import Rewards
 
@@ -115,7 +116,8 @@ def _repeat(analyses: list[Analysis], folds: int, number: int) -> Floats:
         sample, by_fold = analysis.study.sample, []
         for train, test in parts:
             decision = analysis.fit.afresh(sample.take(train)).learned.decision
-            by_fold.append(_values(first, test, decision.arms(sample.x[test])))
+            rows = sample.take(test)
+            by_fold.append(_values(first, test, decision.arms(rows.x, rows.allowed)))
         values.append(np.mean(by_fold, axis=0))
     return np.array(values)
 
@@ -139,7 +141,7 @@ def _value_rows(analysis: Analysis, names: list[str], values: Floats) -> list[tu
     study = analysis.study
     everyone = np.arange(len(study.sample))
     single = {
-        name: _values(analysis, everyone, np.full(len(everyone), arm))
+        name: _values(analysis, everyone, Plan(arm).arms(study.sample.allowed, len(everyone)))
         for name, arm in study.coding.single_treatments.items()
     }
     rows: list[tuple[Any, ...]] = []

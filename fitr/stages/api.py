@@ -171,6 +171,10 @@ def _reasons() -> dict[str, str]:
     return {
         "budget": "how many face a later decision depends on the earlier rules, so a limit that "
         "was met in the study would not hold under them",
+        "max_harm": "the harm at a later decision depends on the earlier rules, so a cap that was "
+        "met in the study would not hold under them",
+        "allowed": "mark the patients who have a choice at each stage with its "
+        + say.argument("eligible"),
         "cost": "subtract what each patient's treatments cost from their outcome, as in "
         f"{say.formula('I(y - spent)')}, which charges every stage",
         "adjust": "name those covariates in the formula of the stage at which they are known",

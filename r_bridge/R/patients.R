@@ -75,7 +75,7 @@ about_patients <- function(fit, what, newdata, level = NULL) {
   design <- without_response(checked(fit)$predictor$design)
   table <- fit$state$inputs$table[0, ] # terms such as splines cannot be made of no rows
   if (nrow(newdata) > 0) table <- as_frame(design_columns(design, newdata), nrow(newdata))
-  for (message in check_codes(newdata, quantities(list(design)), fit$model)) warn(message)
+  warn_of_new_patients(fit, newdata)
   options <- list(data = table, alpha = if (!is.null(level)) as_alpha(level))
   list(value = evaluate(fit, what, options, resampling = TRUE), names = row.names(newdata))
 }

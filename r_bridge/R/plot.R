@@ -19,6 +19,7 @@
 #' | `"subgroups"` | The effects within groups, as a forest plot | `level`, `by`, `newdata` |
 #' | `"benefit_curve"` | The gain at each share treated | `level`, `outcome`, `data`, `propensity` |
 #' | `"calibration"` | The effects by group of predicted effect | `level`, `outcome`, `groups` |
+#' | `"frontier"` | The benefit and harm at each cap on harm | `level`, `outcome`, `caps` |
 #'
 #' @param x,object A fit from [fitr()].
 #' @param which The plot, or the start of its name.
@@ -35,6 +36,7 @@
 #'   on which the rule depends most.
 #' @param by,newdata As in [fitr_subgroups()].
 #' @param groups As in [fitr_calibration()].
+#' @param caps As in [fitr_frontier()].
 #' @param data,propensity For `"subgroups"` and `"benefit_curve"`, as in [fitr_subgroups()]. For
 #'   `"boundary"`, the patients to draw in place of the fit's own.
 #' @return `autoplot()` returns a ggplot, and `plot()` a data frame, invisibly:
@@ -44,6 +46,7 @@
 #'   * `"path"`, `"subgroups"`: those of [fitr_fusion_path()] and [fitr_subgroups()];
 #'   * `"benefit_curve"`, `"tuning"`: the rows drawn of [fitr_benefit_curve()] and `fit$cv_results`;
 #'   * `"calibration"`: the rows drawn of [fitr_calibration()];
+#'   * `"frontier"`: that of [fitr_frontier()];
 #'   * `"boundary"`: the two columns and `.treatment` of the patients drawn, at most 1,000;
 #'   * `"overlap"`: each `arm`'s `share` in the bin `from`, `to`; with more arms, quartiles;
 #'   * `"survival"`: `outcome`, `policy`, `time` and `survival`.
@@ -61,11 +64,11 @@ plot.fitr <- function(x,
                       which = c(
                         "rule", "value", "path", "coefficients", "importance", "tuning",
                         "boundary", "tree", "overlap", "survival", "subgroups", "benefit_curve",
-                        "calibration"
+                        "calibration", "frontier"
                       ),
                       level = 0.95, ..., outcome = NULL, estimator = NULL, standardize = TRUE,
                       parameter = NULL, covariates = NULL, by = NULL, data = NULL,
-                      propensity = NULL, newdata = NULL, groups = 4) {
+                      propensity = NULL, newdata = NULL, groups = 4, caps = NULL) {
   given <- graphical_parameters(...)
   made <- make_plot(x, which, environment(), parent.frame())
   draw_base(as_picture(made$chart, given[["ylim"]]), given)
@@ -78,7 +81,7 @@ plot.fitr <- function(x,
 autoplot.fitr <- function(object, which = "rule", level = 0.95, ..., outcome = NULL,
                           estimator = NULL, standardize = TRUE, parameter = NULL,
                           covariates = NULL, by = NULL, data = NULL, propensity = NULL,
-                          newdata = NULL, groups = 4) {
+                          newdata = NULL, groups = 4, caps = NULL) {
   refuse_dots(...)
   as_ggplot(as_picture(make_plot(object, which, environment(), parent.frame())$chart))
 }
@@ -95,7 +98,7 @@ autoplot.fitr_joint <- function(object, ...) checked(object)
 
 PLOT_ARGUMENTS <- c(
   "level", "outcome", "estimator", "standardize", "parameter", "covariates", "by", "data",
-  "propensity", "newdata", "rule", "groups"
+  "propensity", "newdata", "rule", "groups", "caps"
 )
 
 # The `chart` and the `frame`. `method` holds the arguments, and was called from `env`.
@@ -246,6 +249,11 @@ plot_calibration <- function(fit, level, outcome = NULL, groups = 4) {
   frame <- table[names(table) != "arm"]
   reply <- chart_of(fit, "calibration", frame = frame, outcome = outcome, alpha = as_alpha(level))
   with_frame(reply, table[table$outcome == reply$frame$outcome[1], ])
+}
+
+plot_frontier <- function(fit, level, outcome = NULL, caps = NULL) {
+  table <- fitr_frontier(fit, outcome, caps, level)
+  with_frame(chart_of(fit, "frontier", frame = table, alpha = as_alpha(level)), table)
 }
 
 plot_benefit_curve <- function(fit, level, outcome = NULL, data = NULL, propensity = NULL,

@@ -8,7 +8,7 @@
 \method{plot}{fitr}(
   x,
   which = c("rule", "value", "path", "coefficients", "importance", "tuning", "boundary",
-    "tree", "overlap", "survival", "subgroups", "benefit_curve", "calibration"),
+    "tree", "overlap", "survival", "subgroups", "benefit_curve", "calibration", "frontier"),
   level = 0.95,
   ...,
   outcome = NULL,
@@ -20,7 +20,8 @@
   data = NULL,
   propensity = NULL,
   newdata = NULL,
-  groups = 4
+  groups = 4,
+  caps = NULL
 )
 
 \method{autoplot}{fitr}(
@@ -37,7 +38,8 @@
   data = NULL,
   propensity = NULL,
   newdata = NULL,
-  groups = 4
+  groups = 4,
+  caps = NULL
 )
 }
 \arguments{
@@ -69,6 +71,8 @@ on which the rule depends most.}
 \code{"boundary"}, the patients to draw in place of the fit's own.}
 
 \item{groups}{As in \code{\link[=fitr_calibration]{fitr_calibration()}}.}
+
+\item{caps}{As in \code{\link[=fitr_frontier]{fitr_frontier()}}.}
 }
 \value{
 \code{autoplot()} returns a ggplot, and \code{plot()} a data frame, invisibly:
@@ -79,6 +83,7 @@ on which the rule depends most.}
 \item \code{"path"}, \code{"subgroups"}: those of \code{\link[=fitr_fusion_path]{fitr_fusion_path()}} and \code{\link[=fitr_subgroups]{fitr_subgroups()}};
 \item \code{"benefit_curve"}, \code{"tuning"}: the rows drawn of \code{\link[=fitr_benefit_curve]{fitr_benefit_curve()}} and \code{fit$cv_results};
 \item \code{"calibration"}: the rows drawn of \code{\link[=fitr_calibration]{fitr_calibration()}};
+\item \code{"frontier"}: that of \code{\link[=fitr_frontier]{fitr_frontier()}};
 \item \code{"boundary"}: the two columns and \code{.treatment} of the patients drawn, at most 1,000;
 \item \code{"overlap"}: each \code{arm}'s \code{share} in the bin \code{from}, \code{to}; with more arms, quartiles;
 \item \code{"survival"}: \code{outcome}, \code{policy}, \code{time} and \code{survival}.
@@ -105,6 +110,7 @@ returns it as a ggplot.
    \code{"subgroups"} \tab The effects within groups, as a forest plot \tab \code{level}, \code{by}, \code{newdata} \cr
    \code{"benefit_curve"} \tab The gain at each share treated \tab \code{level}, \code{outcome}, \code{data}, \code{propensity} \cr
    \code{"calibration"} \tab The effects by group of predicted effect \tab \code{level}, \code{outcome}, \code{groups} \cr
+   \code{"frontier"} \tab The benefit and harm at each cap on harm \tab \code{level}, \code{outcome}, \code{caps} \cr
 }
 }
 \examples{

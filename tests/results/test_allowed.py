@@ -94,6 +94,16 @@ def test_a_restricted_rule_can_be_judged_and_fused_toward():
         fitr.evaluate("y ~ 1", other, rules={"all": lambda d: "C"}, **options)
 
 
+def test_effects_still_describe_those_who_may_not_have_the_arm():
+    d = trial(1200, noise=0.3)
+    res = fit(d, "y ~ x1 + egfr")
+    assert res.effects()["y"][d["egfr"] < 30].max() < -2
+    assert not np.any((res.held_out()["recommendation"] == "C") & (d["egfr"] <= 40))
+    labels = [label.get_text() for label in res.plot_values().get_yticklabels()]
+    assert any("who may have it" in " ".join(label.split()) for label in labels)
+    assert res.plot_boundary().get_title().startswith("Decision boundary")
+
+
 def test_an_arm_that_the_trial_itself_withheld_is_not_taken_as_randomized():
     d = trial(400).assign(arm=lambda d: d["arm"].where(d["egfr"] > 40, "A"))
     with pytest.warns(fitr.FitrWarning, match="Not one of the .* who fail egfr > 40 had 'C'"):

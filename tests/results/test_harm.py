@@ -7,7 +7,6 @@ from scipy.optimize import linprog
 
 import fitr
 from fitr.constraints.harm import HarmCaps
-from fitr.report.tables.frontier import frontier_frame
 
 FORMULA = "y ~ x1 + x2 + x3"
 
@@ -122,12 +121,28 @@ def test_a_rule_cannot_win_by_doing_more_harm():
 
 
 def test_the_frontier_follows_the_caps_and_has_the_summarys_row(capped):
-    frame = frontier_frame(capped._analysis, None, [0.4, 0.1, 0.2], 0.05)
+    frame = capped.frontier(caps=[0.4, 0.1, 0.2])
     assert frame["cap"].tolist() == [0.1, 0.2, 0.4]
     assert frame[["share", "benefit", "harm", "lottery"]].diff().iloc[1:].gt(0).all(axis=None)
     assert frame["cap"].between(frame["harm_lower"], frame["harm_upper"]).all()
     gains = capped.gain().query("policy == 'all_control'")
     assert frame.loc[1, ["benefit", "harm"]].tolist() == gains["estimate"].tolist()
+    curve = next(
+        line for line in capped.plot_frontier(caps=0.2).lines if "rule" in line.get_label()
+    )
+    assert curve.get_xydata().tolist() == [frame.loc[1, ["harm", "benefit"]].tolist()]
+
+
+def test_one_cause_of_death_can_be_capped():
+    rng, d = np.random.default_rng(0), trial(1500)
+    rates = np.array([0.3 * np.exp(-d["a"]), 0.1 + 0.3 * d["a"] * (d["x2"] > 0), 0.1 + 0 * d["a"]])
+    times = rng.exponential(1 / rates)
+    d["t"], d["cause"] = times.min(axis=0), np.array([1, 2, 0])[times.argmin(axis=0)]
+    options = {"treatment": "a", "horizon": 2, "estimand": "survival"}
+    options |= {"secondary": "Surv(t, cause, cause=2)", "max_harm": {"Surv(t,cause,cause=2)": 0.05}}
+    treated = fitr.fit("Surv(t, cause, cause=1) ~ x1 + x2", d, **options).predict()
+    assert treated[d["x2"] < -0.5].mean() > 0.9
+    assert treated[d["x2"] > 0.5].mean() < 0.1
 
 
 @pytest.mark.slow

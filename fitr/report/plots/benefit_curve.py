@@ -42,7 +42,7 @@ def _chart(evaluation: Evaluation, curve: pd.DataFrame, outcome: str, alpha: flo
     study = evaluation.study
     percent, two_arms = 100 * curve["share"], study.sample.n_arms == 2
     arm, control = (arm_name(study.coding, code) for code in (lottery_arm(evaluation), CONTROL))
-    by_rule = folded(f"ranked by {policy_words(study.coding, evaluation.name)} ({level(alpha)})")
+    by_rule = folded(f"ranked by {policy_words(study, evaluation.name)} ({level(alpha)})")
     by_lot = "chosen by lottery" if two_arms else folded(f"by lottery, all given {arm}")
     marks = [
         zero("y"),

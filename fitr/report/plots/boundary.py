@@ -157,6 +157,8 @@ def _scores(covariates: PlottedColumns, parts: list[pd.DataFrame]) -> list[Float
     """Return each part's (arms, patients) scores, with the control's zeros, from one call."""
     rows = pd.concat(parts, ignore_index=True)
     scores = np.vstack([np.zeros(len(rows)), covariates.score(rows).T])
+    # An arm that is withheld scores minus infinity, through which no contour can be drawn.
+    scores[scores == -np.inf] = -2 * np.abs(scores).max(initial=1.0, where=np.isfinite(scores))
     return np.split(scores, np.cumsum([len(part) for part in parts[:-1]]), axis=1)
 
 

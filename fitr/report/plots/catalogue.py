@@ -11,6 +11,7 @@ from fitr.report.plots.boundary import boundary_plot
 from fitr.report.plots.calibration import calibration_plot
 from fitr.report.plots.chart import Plot
 from fitr.report.plots.coefficients import coefficients_plot, importance_plot
+from fitr.report.plots.frontier import frontier_plot
 from fitr.report.plots.fusion_path import path_plot
 from fitr.report.plots.overlap import overlap_plot
 from fitr.report.plots.subgroups import subgroups_plot
@@ -32,4 +33,5 @@ PLOTS: dict[str, Callable[..., Plot]] = {
     "subgroups": subgroups_plot,
     "benefit_curve": benefit_plot,
     "calibration": calibration_plot,
+    "frontier": frontier_plot,
 }

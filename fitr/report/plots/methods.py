@@ -110,6 +110,25 @@ class Plots:
         """
         return self._draw("tree", ax)
 
+    def plot_frontier(
+        self,
+        ax: Axes | None = None,
+        *,
+        outcome: str | None = None,
+        caps: Any = None,
+        alpha: float = 0.05,
+    ) -> Axes:
+        """Plot `frontier`: each cap's benefit against its harm, beside the lottery.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. Default: a new figure.
+        outcome, caps, alpha
+            As in `frontier`.
+        """
+        return self._draw("frontier", ax, outcome=outcome, caps=caps, alpha=alpha)
+
     def plot_overlap(self, ax: Axes | None = None) -> Axes:
         """Plot the distribution of the propensities in each arm.
 

@@ -58,7 +58,7 @@ def _chart(evaluation: Evaluation, curves: pd.DataFrame) -> Chart:
             style = {"colour": colour, "dash": "dashed", "width": 1.6}
         else:
             style = {"colour": BLACK, "dash": lines[name][0], "width": lines[name][1]}
-        label, every = folded(policy_words(study.coding, name)), max(len(curve) // _MARKERS, 1)
+        label, every = folded(policy_words(study, name)), max(len(curve) // _MARKERS, 1)
         heights = percent[curve.index]
         marks.append(Mark("steps", curve["time"], heights, every, label=label, **style))
     return Chart(

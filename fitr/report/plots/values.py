@@ -22,7 +22,7 @@ def values_plot(
     if frame is None:
         frame = value_frame(evaluation, evaluation.policies.items(), estimator, alpha)
     values = frame[frame["outcome"] == outcome]
-    y = rows(policy_words(study.coding, name) for name in values["policy"])
+    y = rows(policy_words(study, name) for name in values["policy"])
     colours = [BLUE] + [GREY] * (len(values) - 1)
     low, high = values["ci_lower"], values["ci_upper"]
     marks = [

@@ -67,7 +67,7 @@ def against_given(comparison: Comparison) -> list[str]:
     """Say how the rule does against each of the other rules that were given."""
     evaluation = comparison.evaluation
     others = (name for name in evaluation.study.compared if name != evaluation.name)
-    names = (policy_words(evaluation.study.coding, name) for name in others)
+    names = (policy_words(evaluation.study, name) for name in others)
     return [f"With {name!r}, the difference is {_difference(comparison, name)}" for name in names]
 
 
@@ -99,7 +99,7 @@ def _gain(comparison: Comparison) -> str:
         return f"Too few patients followed {rule} to compare it with {rival}."
     own, theirs = comparison.deciding["value"].iloc[0], comparison.deciding.loc[rival, "value"]
     measure, difference = _measure(comparison), _difference(comparison, rival)
-    if rival == policy_words(evaluation.study.coding, "lottery"):
+    if rival == policy_words(evaluation.study, "lottery"):
         rival += f" ({lottery_words(evaluation)})"
     alternative = "the best alternative"
     alternative += " that ignores the covariates" * bool(against_given(comparison))

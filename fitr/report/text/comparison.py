@@ -82,14 +82,14 @@ class Comparison:
         """The rule, the other policies of `value`, and any further rival that the words cite."""
         evaluation, study = self.evaluation, self.evaluation.study
         coding, given, plan = study.coding, study.compared, evaluation.rule.plan
-        own = policy_words(coding, evaluation.name)
+        own = policy_words(study, evaluation.name)
         if plan is not None and evaluation.name not in given:
             own = f"rule: {plan_words(study, plan)}"
         named = {own: self._fitted}
         for name, policy in list(self.evaluation.policies.items())[1:]:
             if policy.is_same_as(self._fitted) and name not in given:
                 continue
-            words = policy_words(coding, name, study.sample.allowed)
+            words = policy_words(study, name)
             if name == "lottery" and evaluation.lottery:
                 words = self._words(evaluation.lottery)
             elif name in coding.single_treatments and words not in self.rivals:
@@ -159,10 +159,9 @@ class Comparison:
         return named
 
     def _words(self, shares: Shares) -> str:
-        coding, lottery = self.evaluation.study.coding, self.evaluation.lottery
-        if shares == lottery and max(shares) < 1:
-            return policy_words(coding, "lottery")
-        return mixture_words(self.evaluation.study, shares)
+        study = self.evaluation.study
+        is_lottery = shares == self.evaluation.lottery and max(shares) < 1
+        return policy_words(study, "lottery") if is_lottery else mixture_words(study, shares)
 
     def _mixture(self, shares: Shares) -> Policy:
         return Policy.at_random(self.evaluation.study.sample, shares)

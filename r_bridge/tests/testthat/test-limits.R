@@ -8,7 +8,8 @@ jobs <- lapply(cases(1:3), function(seed) {
     treatment = "arm", control = "placebo", secondary = "sleep", minimize = "sleep",
     max_harm = list(sleep = 0.02), allowed = list(drug = "(bmi < 29) | (sex == 'F')"),
     groups = maybe("clinic"), weights = maybe("w"), missing = if (seed %% 3 == 1) "impute",
-    cost = maybe(0.1), budget = maybe(0.4), depth = if (seed %% 4 == 2) 2, seed = seed
+    cost = maybe(0.1), budget = maybe(0.4), depth = if (seed %% 4 == 2) 2, seed = seed,
+    cv = 2, repeats = 1
   )))
   list(
     kind = "limits", arguments = arguments, data = make_study(seed, arms),
@@ -25,6 +26,7 @@ for (k in seq_along(jobs)) {
       parts <- Filter(is.double, fitr_explain(fit, job$new))
       without_nulls(list(
         scores = pmax(predict(fit, job$new, "score"), -1e9), gain = fitr_gain(fit),
+        frontier = fitr_frontier(fit, caps = c(0.02, 0.1)),
         new_value = fitr_value(fit, job$new), parts = if (!is_tree(fit)) pmax(as.matrix(parts), -1e9)
       ))
     })
@@ -70,6 +72,7 @@ test_that("print() reports the harm, and a restricted fit can be judged and draw
   check <- fitr_evaluate(y ~ age + bmi, other, treatment = arm, rules = list(ours = fit))
   expect_equal(fitr_value(check)$estimate[1], fitr_value(fit, other)$estimate[1])
   withr::local_pdf(NULL)
+  expect_identical(plot(fit, "frontier", caps = 0.01), fitr_frontier(fit, caps = 0.01))
   shown <- plot(fit, "boundary")
   expect_true(all(shown$bmi[shown$.treatment == "drug"] < 29))
 })
