@@ -52,17 +52,19 @@ def price_of(benefit: Floats, harm: Floats, cap: float) -> float:
 def planted_trial(seed: int) -> tuple[pd.DataFrame, Truth]:
     """Real patients and outcomes, with a planted benefit and harm. Higher is better on both."""
     rng = np.random.default_rng(seed)
-    patients, outcomes = planted._load(planted.COHORTS[str(rng.choice(list(planted.COHORTS)))])
-    x = np.clip(planted._standardized(patients.to_numpy()), -3, 3)
+    patients, outcomes = planted.load_cohort(
+        planted.COHORTS[str(rng.choice(list(planted.COHORTS)))]
+    )
+    x = np.clip(planted.standardized(patients.to_numpy()), -3, 3)
     n = min(int(rng.choice([400, 800, 1500])), len(x))
     gains, loses = (
-        planted._pattern(str(rng.choice(["one", "few", "risk"])), x, own, rng) for own in outcomes.T
+        planted.pattern(str(rng.choice(["one", "few", "risk"])), x, own, rng) for own in outcomes.T
     )
     shared = rng.choice([0, 0.5])
     effects = 0.3 + 0.25 * gains, -0.3 - 0.15 * (shared * gains + np.sqrt(1 - shared**2) * loses)
     rows, arm = rng.choice(len(x), n, replace=False), rng.random(n) < 0.5
     (benefit, y), (change, z) = (
-        planted._plant(own, effect, x, rows, arm, rng)
+        planted.plant(own, effect, x, rows, arm, rng)
         for own, effect in zip(outcomes.T, effects, strict=True)
     )
     y, z = np.array([y, z]) / outcomes.std(axis=0)[:, None]

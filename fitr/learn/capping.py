@@ -15,7 +15,7 @@ from fitr.arrays import Floats, Ints
 from fitr.cate.model import Auxiliary, CatePosterior
 from fitr.cate.stacking import Stacked
 from fitr.constraints.harm import HarmCaps
-from fitr.core.contrasts import plain
+from fitr.core.contrasts import by_arm, plain
 from fitr.core.trees.forest import Forest
 from fitr.learn.benefits import trust_in_rewards
 from fitr.learn.fusion import fusion_of
@@ -27,6 +27,9 @@ from fitr.nuisance.pseudo_outcomes import pseudo_outcomes
 _STEPS = (1.25, 2.0, 4.0)  # by which the prices are moved, until two rules straddle the caps
 _HALVINGS, _TINY = 16, np.finfo(float).tiny
 _LEAST_PRICE = 0.05  # of the typical one, where the rule's form breaks a cap that its effects keep
+_CLEAR_GAIN = 0.01
+
+_Keeps = Callable[[Floats], bool]  # whether these scores keep the caps
 
 
 class Capped(NamedTuple):
@@ -57,12 +60,14 @@ class Capper:
             capped = training.under_caps(own.within(limits))
             return Capped(capped, fusion_of(capped, arms).solve(tuning), tuple(prices.tolist()))
         broken = limits.excess(training.arms(free.fitted_scores())) > 0
-        least = _LEAST_PRICE * limits.typical_prices(self._gains(own))
+        gains = by_arm(self._gains(own))
+        least = _LEAST_PRICE * limits.typical_prices(gains)
         prices = np.where(prices > 0, prices, broken * least)
         priced = self._priced(own, prices)
         multiple, minimum = _straddled(
             lambda by: fusion_of(training.under_caps(priced.times(by)), arms).solve(tuning),
             lambda scores: limits.are_kept(training.arms(scores)),
+            lambda scores: float(np.choose(training.arms(scores), gains).sum()),
         )
         return Capped(training.under_caps(priced), minimum, tuple((multiple * prices).tolist()))
 
@@ -175,11 +180,13 @@ def _weighted_sum(parts: Sequence[tuple[float, CatePosterior]]) -> CatePosterior
 
 
 def _straddled(
-    solve: Callable[[float], Minimum], keeps: Callable[[Floats], bool]
+    solve: Callable[[float], Minimum], keeps: _Keeps, gain: Callable[[Floats], float]
 ) -> tuple[float, Minimum]:
     """Return the multiple of the prices at which the rule just keeps the caps, and that rule.
 
     Scores are nearly linear in the prices, so it lies between two rules on either side of the caps.
+    A form that cannot follow the effects may jump between those, so each is also tried with
+    another cutoff.
     """
     near = 1.0, solve(1.0)
     kept = keeps(near[1].fitted_scores())
@@ -189,15 +196,27 @@ def _straddled(
             break
         near = far
     else:
-        if kept:
-            return near
-        coef = near[1].solution.coef.copy()  # the control for all does no harm
-        coef[..., 0] -= 2 * np.abs(near[1].fitted_scores()).max()
-        far = near[0], near[1].with_coef(coef)
+        return near if kept else (near[0], _between(_for_all(near[1], -1), near[1], keeps)[1])
     (high, under), (low, over) = (near, far) if kept else (far, near)
-    start, change = under.fitted_scores(), over.fitted_scores() - under.fitted_scores()
-    part = 0.0
+    part, mixed = _between(under, over, keeps)
+    found = [mixed, _between(_for_all(over, -1), over, keeps)[1]]
+    found.append(_between(under, _for_all(under, 1), keeps)[1])
+    gains = np.array([gain(own.fitted_scores()) for own in found])
+    gains[0] += _CLEAR_GAIN * abs(gains[0])
+    return high + part * (low - high), found[int(np.argmax(gains))]
+
+
+def _between(under: Minimum, over: Minimum, keeps: _Keeps) -> tuple[float, Minimum]:
+    """Go from a rule that keeps the caps toward one that does not, as far as they are kept."""
+    start, part = under.fitted_scores(), 0.0
+    change = over.fitted_scores() - start
     for step in 0.5 ** np.arange(1, _HALVINGS + 1):
         part += step * keeps(start + (part + step) * change)
-    coef = under.solution.coef + part * (over.solution.coef - under.solution.coef)
-    return high + part * (low - high), under.with_coef(coef)
+    return part, under.with_coef((1 - part) * under.solution.coef + part * over.solution.coef)
+
+
+def _for_all(rule: Minimum, side: int) -> Minimum:
+    """Move the scores until everyone is treated, or if `side` is -1 until nobody is."""
+    coef = rule.solution.coef.copy()
+    coef[..., 0] += 2 * side * np.abs(rule.fitted_scores()).max()
+    return rule.with_coef(coef)
