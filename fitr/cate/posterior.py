@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from fitr.arrays import Floats, Ints
 from fitr.cate.prior import GIVEN, LINES, SMALLEST_SIZE, Prior, prior
@@ -51,11 +51,12 @@ class Evidence:
             root = _covariance_root(self.gram, precision)
             return root @ ((self.score + shift) @ root), np.einsum("ij,ij->i", root, root)
         assert self.root is not None
-        scaled = self.root / precision[:, None]
-        solved = np.linalg.solve(np.eye(scaled.shape[1]) + self.root.T @ scaled, scaled.T)
-        total = self.score + shift
-        mean = total / precision - scaled @ (solved @ total)
-        return mean, 1 / precision - np.einsum("ji,ij->j", scaled, solved)
+        spread = precision**-0.5
+        scaled, total = self.root * spread[:, None], (self.score + shift) * spread
+        inverse_root = _covariance_root(scaled.T @ scaled, np.ones(scaled.shape[1]))
+        learned = blas.dtrmm(1.0, inverse_root, scaled.T, trans_a=True, overwrite_b=True)
+        mean = spread * (total - (learned @ total) @ learned)
+        return mean, (1 - np.einsum("ij,ij->j", learned, learned)) / precision
 
     def deviations(self, precision: Floats) -> Floats:
         """Return rows whose outer products add up to the coefficients' covariance.
