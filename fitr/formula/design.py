@@ -22,6 +22,7 @@ from fitr.formula.variables import Factor, Missing, Variable
 from fitr.machine import total_memory
 from fitr.messages import InputError, say, suggestion
 
+_LEAST_COPIES = 4  # of its design, which any analysis holds at once
 _FEWEST_GAPS = 10  # for an indicator to have something to learn from
 
 
@@ -107,11 +108,11 @@ def _features(
 
 
 def _check_size(rows: int, columns: int) -> None:
-    if 16 * rows * columns > total_memory() or columns > 1_000_000:
+    if 8 * _LEAST_COPIES * rows * columns > total_memory() or columns > 1_000_000:
         raise InputError(
             f"The formula makes {columns:,} columns of {rows:,} rows "
-            f"({8 * rows * columns / 1e9:.1f} GB), too many to fit in memory. Use fewer "
-            "interactions, or merge the levels of large factors."
+            f"({8 * rows * columns / 1e9:.1f} GB, of which a fit holds several copies), too many "
+            "to fit in memory. Use fewer interactions, or merge the levels of large factors."
         )
 
 

@@ -16,6 +16,7 @@ from fitr.learn.trees.columns import BinnedColumns
 from fitr.learn.trees.grow import Grower
 from fitr.machine import total_memory
 from fitr.messages import InputError, say
+from fitr.nuisance.models.automatic import least_memory
 from fitr.rules.gaussian import GaussianSpace
 from fitr.rules.linear import LinearSpace
 from fitr.rules.score import Score
@@ -183,16 +184,20 @@ def forms_tried(settings: Settings) -> list[Form]:
 
 
 def check_memory(sample: Sample, settings: Settings) -> None:
-    """Raise `InputError` if the feature matrix and its Hessians exceed the machine's memory."""
+    """Raise `InputError` if the feature matrix and its Hessians exceed the memory."""
     rows, width = sample.x.shape
     features, fix = forms_tried(settings)[-1].size(rows, width)
     needed = 8 * (2 * rows * (features + width) + 3 * features**2)
     if settings.shrinks_rewards:  # the CATE model has a coefficient for each covariate and arm
         coefficients = width * (sample.n_arms - 1)
         needed = max(needed, 8 * 3 * coefficients * min(coefficients, rows))
+    if settings.outcome_model == "auto":
+        modelling = 8 * 2 * rows * width + least_memory(rows, width)
+        if modelling > needed:
+            needed, fix = modelling, "Use fewer covariates, or merge the levels of large factors."
     if needed > _SURELY_FITS and needed > (available := total_memory()):
         raise InputError(
             f"A rule with {features:,} features on {rows:,} patients needs about "
-            f"{needed / 1e9:,.0f} GB of memory, and this machine has {available / 1e9:,.0f} GB. "
+            f"{needed / 1e9:,.1f} GB of memory, and there is room for {available / 1e9:,.1f} GB. "
             + fix
         )

@@ -3,8 +3,10 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+import fitr
 from fitr import machine
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="The limits are Linux's.")
@@ -41,6 +43,13 @@ def test_the_tightest_control_group_counts(tmp_path, monkeypatch, membership, fi
     monkeypatch.setattr(machine, "_PROCESS", tmp_path)
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
     assert machine.total_memory() == limit
+
+
+def test_the_outcome_models_memory_counts(monkeypatch):
+    monkeypatch.setattr("fitr.learn.forms.total_memory", lambda: 2e8)
+    data = {f"x{j}": x for j, x in enumerate(np.random.default_rng(0).normal(size=(120, 30_000)))}
+    with pytest.raises(fitr.InputError, match=r"about 0.3 GB.*room for 0.2 GB.*fewer covariates"):
+        fitr.fit("x0 ~ . - arm", data | {"arm": np.arange(30_000) % 2}, treatment="arm")
 
 
 @pytest.mark.slow

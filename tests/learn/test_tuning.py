@@ -75,7 +75,7 @@ def test_the_cutoff_spends_as_much_of_the_budget_as_it_can(seed, budget):
 
 def test_a_request_beyond_memory_is_refused_with_the_alternative(fit, draw, monkeypatch):
     monkeypatch.setattr("fitr.learn.forms.total_memory", lambda: 1e9)
-    with pytest.raises(fitr.InputError, match=r"needs about 16 GB.*Use rank=500"):
+    with pytest.raises(fitr.InputError, match=r"needs about 16.0 GB.*Use rank=500"):
         fit(draw(20_000), kernel="gaussian", rank=20_000)
 
 

@@ -66,6 +66,11 @@ class Automatic:
         return regression.means(family, fit._replace(coef=coef))
 
 
+def least_memory(rows: int, width: int) -> int:
+    """Return the bytes that the search for terms takes: each column's blocks, and their terms."""
+    return 8 * 10 * min(rows, MOST_ROWS) * width
+
+
 def arm_coding(sample: Sample) -> Floats:
     """Return each contrast's value under each arm. No arm is the reference.
 
