@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -41,6 +41,7 @@ class Sample:
     stratum_flags: Floats | None = None  # (n, q) indicators of the largest strata
     cost: Floats | None = None  # (n, K), in the units of `outcome`, and not yet charged to it
     allowed: Bools | None = None  # (n, K): who may be recommended each arm; None: everyone
+    names: Mapping[str, Sequence[str]] | None = None  # of the columns of each formula's field
 
     def __len__(self) -> int:
         return len(self.arm)

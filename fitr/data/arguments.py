@@ -23,6 +23,7 @@ from fitr.frames import Table, as_table
 from fitr.frames.table import is_frame
 from fitr.messages import InputError, brief, say, suggestion
 from fitr.messages.arguments import one_of
+from fitr.nuisance.estimators import offers
 from fitr.nuisance.models import NAMES as MODEL_NAMES
 
 
@@ -59,7 +60,7 @@ def make_request(
     if isinstance(propensity, type):
         name = propensity.__name__
         raise InputError(f"propensity is the class {name}. Call it to make a model: {name}().")
-    classifier = propensity if hasattr(propensity, "predict_proba") else None
+    classifier = propensity if offers(propensity, "predict_proba") else None
     if classifier is not None and not formula.terms:
         raise InputError(
             f"propensity is a classifier, but the formula {text!r} gives it no covariates. Name "

@@ -68,7 +68,8 @@ def with_levels(study: Study, every_level: bool) -> Study:
             encoder = restated[name].encoder
         encoders[name], matrices[name] = encoder, x
     reading = replace(study.reading, encoders=encoders, restated=restated)
-    return replace(study, sample=replace(study.sample, **matrices), reading=reading)
+    sample = replace(study.sample, names=reading.names, **matrices)
+    return replace(study, sample=sample, reading=reading)
 
 
 def with_propensities(study: Study, seed: int) -> Study:

@@ -31,6 +31,11 @@ class Reading:
     restated: dict[str, Restated] = field(default_factory=dict)  # likewise, where cells were added
 
     @property
+    def names(self) -> dict[str, list[str]]:
+        """The names of each design's columns."""
+        return {design: encoder.names for design, encoder in self.encoders.items()}
+
+    @property
     def quantities(self) -> Quantities:
         """The columns that the formulas read as numbers."""
         variables = (part for encoder in self.encoders.values() for part in encoder.variables)
@@ -97,5 +102,6 @@ def read_sample(
         confounders=matrices.get("confounders"),
         outcome_design=matrices.get("outcome_design"),
         adjusters=matrices.get("adjusters"),
+        names=reading.names,
     )
     return with_strata(sample, request, reading.coding, table) if observed else sample, outcomes

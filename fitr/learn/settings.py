@@ -21,6 +21,7 @@ from fitr.messages.arguments import (
     share_of_patients,
     whole_number,
 )
+from fitr.nuisance.estimators import offers
 from fitr.nuisance.models import NAMES
 from fitr.nuisance.partitions import CrossFitting
 from fitr.parallel import run_tasks
@@ -308,8 +309,8 @@ def _outcome_model(model: Any, defaults: Recipe) -> Any:
     if isinstance(model, str):
         if model in NAMES:
             return model
-    elif hasattr(model, "fit") and hasattr(model, "predict") and not isinstance(model, type):
-        if hasattr(model, "predict_proba"):
+    elif hasattr(model, "fit") and offers(model, "predict") and not isinstance(model, type):
+        if offers(model, "predict_proba"):
             raise InputError(
                 "outcome_model is a classifier, which predicts labels and not E(R|X). "
                 "Pass a regressor, also for a binary outcome."

@@ -28,6 +28,8 @@ class Clone:
 
 def offers(estimator: Any, method: str) -> bool:
     """Whether it will have the method once fitted. A stack hides it until it has a final model."""
+    if not hasattr(estimator, "fit"):  # such as a frame, whose columns are attributes
+        return hasattr(estimator, method)
     if hasattr(estimator, "steps"):
         return offers(estimator.steps[-1][1], method)
     is_open = getattr(estimator, "final_estimator", False) is None

@@ -87,6 +87,30 @@ def test_the_seed_reaches_splitters_and_candidates_but_not_the_users_own():
     assert tree.random_state is None
 
 
+@pytest.mark.slow
+def test_a_fit_takes_stacks_and_names_the_formulas_columns():
+    def only(names, model):
+        return make_pipeline(make_column_transformer(("passthrough", names)), model)
+
+    options = {"formula": "visits ~ age + site", "adjust": "~ extra"}
+    by_name, by_place = (
+        fit(outcome_model=only(a, Ridge()), propensity=only(b, LogisticRegression()), **options)
+        for a, b in ((["extra", "site[T.b]"], ["age"]), ([3, 1], [0]))
+    )
+    np.testing.assert_allclose(by_name.params, by_place.params)
+    pd.testing.assert_frame_equal(by_name.value(DATA[:100]), by_place.value(DATA[:100]))
+    with pytest.raises(fitr.InputError, match=r"'age', 'site\[T.b\]', 'site\[T.c\]', 'site\[a\]'"):
+        fitr.fit(
+            "visits ~ age + site", DATA, treatment="arm", outcome_model=only(["site"], Ridge())
+        )
+    stacked = fit(
+        outcome_model=StackingRegressor([("ridge", Ridge())], cv=2),
+        propensity=StackingClassifier([("logit", LogisticRegression())], cv=2),
+        weights=WEIGHTS,
+    )
+    assert np.isfinite(stacked.params).all()
+
+
 def test_a_stack_offers_what_its_default_final_model_will():
     stack = StackingClassifier([("logit", LogisticRegression())])
     assert offers(StackingRegressor([("ridge", Ridge())]), "predict")

@@ -34,7 +34,8 @@ def column_names(sample: Sample, designs: tuple[str, ...]) -> list[str]:
     names: list[str] = []
     for design in designs:
         if (block := getattr(sample, design)) is not None:
-            names += [f"{design}_{j}" for j in range(block.shape[1])]
+            own = (sample.names or {}).get(design)
+            names += own or [f"{design}_{j}" for j in range(block.shape[1])]
     return names
 
 
