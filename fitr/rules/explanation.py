@@ -35,7 +35,7 @@ def contributions(
         for own in encoder.variables
     ]
     names = [*dict.fromkeys(name for own in encoder.inputs for name in sources.get(own, [own]))]
-    means = means or [np.zeros(own.width) for own in encoder.variables]
+    means = means or [[0.0] * own.width for own in encoder.variables]
     baseline = np.atleast_2d(score(_Walk(encoder, means, None).x))
     parts = np.full((len(baseline), 1 + len(names), len(table)), np.nan)
     is_exact = isinstance(score, LinearScore) and all(
