@@ -17,7 +17,7 @@ START_STOP = (
     "contact: Surv(time, event)."
 )
 _START = re.compile(
-    r"(t|time|day)?[._]?(start|begin|entry|enter|from)([._]?(time|day|t))?|(t|time)[._]?[01]",
+    r"(t|time|day)?[._]?(start|begin|entry|enter|from)([._]?(time|day|t))?|time[._]?[01]|_t0",
     re.IGNORECASE,
 )
 _BY_DESIGN = 5  # so many rows do not all do the same by chance
