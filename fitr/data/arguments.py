@@ -18,7 +18,7 @@ from fitr.data.survival import (
     is_survival,
     survival_atom,
 )
-from fitr.formula.parsing import Atom, Formula, column_atom, parse
+from fitr.formula.parsing import Atom, Formula, as_written, column_atom, parse
 from fitr.frames import Table, as_table
 from fitr.frames.table import is_frame
 from fitr.messages import InputError, brief, say, suggestion
@@ -96,6 +96,8 @@ def make_request(
         learns=learns,
     )
     check_target(horizon, estimand, any(map(is_survival, request.outcomes)))
+    names = [request.response.name, *request.secondary_names]
+    request = replace(request, minimize=tuple(as_written(name, names) for name in request.minimize))
     check_outcome_names(request)
     check_covariates(request, formula, "the covariates")
     if isinstance(request.propensity, Formula):

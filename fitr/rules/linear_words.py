@@ -37,6 +37,9 @@ def linear_lines(encoder: Encoder, coding: Coding, coefficients: Floats, digits:
     slopes[:, [feature.product[0][1] for feature in encoder.features]] = coefs
     if isinstance(variable, Factor):
         lines = _by_level(variable, coding, recommend(intercepts[:, None] + slopes))
+    elif encoder.names[0] in encoder.flags:
+        flag = Factor(variable.name, variable.expression, (0, 1))
+        lines = _by_level(flag, coding, recommend(intercepts[:, None] + slopes * [0, 1]))
     else:
         lines = _by_threshold(variable.name, coding, intercepts, slopes[:, 0], digits)
     if variable.fill is not None and len(lines) > 1:

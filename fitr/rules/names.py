@@ -16,7 +16,7 @@ def arm_name(coding: Coding, arm: int) -> str:
     """Name an arm by its label, after the treatment's name unless the labels speak alone."""
     labels = coding.labels
     speak = all(isinstance(meaning(v), str) and str(v).lower() not in _ANSWERS for v in labels)
-    label = say.bare(coding.labels[arm])
+    label = coding.shown(arm)
     return label if speak else f"{coding.name} = {label}"
 
 

@@ -281,6 +281,23 @@ def test_a_propensity_is_judged_under_the_weights():
     assert "by weight has arm = 1" in read(sampled, "y", weights="w", propensity=0.3).warnings[0]
 
 
+def test_minimize_ignores_spacing(data):
+    study = read(data, "I(y/weight)", secondary="Surv(time,status)", minimize=["I(y/weight)", SURV])
+    assert [outcome.sign for outcome in study.outcomes] == [-1, -1]
+
+
+@pytest.mark.slow
+def test_repeated_visits_are_rows_and_a_flag_is_worded_as_one(data):
+    visits = data.assign(id=ROWS // 3, arm=ROWS // 3 % 2, smokes=ROWS // 6 % 2)
+    visits["y"] += 3 * visits["arm"] * (visits["smokes"] - 0.3)
+    res = fitr.fit("y ~ smokes", visits, treatment="arm", groups="id", cv=2, repeats=1)
+    text = " ".join(res.summary().as_text().split())
+    assert "Patients: 100 by id, in 300 rows (150 had" in text
+    assert "arm = 1 to 150 rows" in text
+    assert "Give arm = 0 if smokes is 0. Give arm = 1 if smokes is 1." in text
+    assert res.rule.describe() == "Give arm = 0 if smokes is 0.\nGive arm = 1 if smokes is 1."
+
+
 def test_a_term_is_known_whatever_its_spacing_and_quotes():
     known = ["I(n / yr)", "Surv(t, s, cause='a b')", "a b"]
     assert as_written("I(n/yr)", known) == known[0]

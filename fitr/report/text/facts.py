@@ -7,6 +7,7 @@ import numpy as np
 from fitr.analysis.analysis import Analysis
 from fitr.analysis.appraisal import Appraisal
 from fitr.analysis.fitted import FittedTree
+from fitr.checks.repeats import count_patients
 from fitr.constraints.constraint import Constraint
 from fitr.data.by_arm import ByArm, columns_in, describe
 from fitr.data.study import Study
@@ -133,7 +134,9 @@ def _patients(study: Study) -> str:
     sample = study.sample
     counts = [f"{np.sum(sample.arm == arm)} had {name}" for arm, name in _arms(study)]
     text = f"{len(sample)} ({', '.join(counts)})"
-    if sample.groups is not None:
+    if (patients := count_patients(study.kept.table, study.request.groups)) < len(sample):
+        text = f"{patients} by {study.request.groups}, in {len(sample)} rows ({', '.join(counts)})"
+    elif sample.groups is not None:
         text += f" in {len(np.unique(sample.groups))} clusters of {study.request.groups}"
     if (column := study.request.freq_weights) is not None:
         text += f", from {len(study.kept.given)} rows, counted by {column}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from fitr.analysis.fitted import FittedLinear, FittedRule, FittedTree
 from fitr.arrays import Floats, Ints
+from fitr.checks.repeats import count_patients
 from fitr.data.study import Study
 from fitr.messages import joined
 from fitr.report.names import plan_words
@@ -79,12 +80,14 @@ def recommended(study: Study, arms: Ints) -> str:
     coding, weights = study.coding, study.sample.weights
     counts = np.bincount(arms, minlength=len(coding.labels))
     shares = np.bincount(arms, weights, len(coding.labels))
+    repeats = count_patients(study.kept.table, study.request.groups) < len(arms)
+    unit = " rows" if repeats else " patients"
     if np.ptp(arms) == 0:
-        return f"{arm_name(coding, arms[0])} to all {counts.sum()} patients"
+        return f"{arm_name(coding, arms[0])} to all {counts.sum()}{unit}"
     weighted = " by weight" if np.ptp(weights) else ""
     order = coding.order
     parts = [
-        f"{arm_name(coding, arm)} to {counts[arm]}{' patients' * (k == 0)} "
+        f"{arm_name(coding, arm)} to {counts[arm]}{unit * (k == 0)} "
         f"({percent(shares[arm] / shares.sum())}{weighted})"
         for k, arm in enumerate(arm for arm in order if counts[arm])
     ]

@@ -47,6 +47,7 @@ test_that("value labels are used", {
   expect_warning(quick(data = trial, budget = 0.3), "2 \\(Placebo\\) as the treated.*control = 2")
   fit <- expect_no_warning(quick(data = trial, budget = 0.3, control = 2))
   expect_lte(mean(unclass(predict(fit)) == 1), 0.3)
+  expect_match(fit$opening$Recommends, "arm = 1 (Drug) to", fixed = TRUE)
   trial$pain <- labelled(rep(1:5, 32), None = 1, `Don't know` = 5)
   expect_match(read(y ~ pain, trial)$warnings, "5 \\(Don't know\\) in rows 5, 10")
 })
@@ -72,6 +73,11 @@ test_that("an outcome is refused as a cost, and minimize ignores spacing", {
   expect_refusal(quick(log(time) ~ age, trial, cost = time), "known before treatment")
   rate <- I(dead / time) ~ age
   expect_equal(coef(quick(rate, trial, minimize = "I(dead / time)")), -coef(quick(rate, trial)))
+})
+
+test_that("a flag is worded as one", {
+  trial$y <- trial$y + 9 * (trial$arm == "drug") * (trial$dead - 0.3)
+  expect_match(quick(y ~ dead, trial)$opening$Rule, "Give drug if dead is 1.", all = FALSE)
 })
 
 test_that("Latin-1 text is refused with a fix that works", {
