@@ -8,7 +8,7 @@ WITH := $(VENV)/.with-
 WITH_R := $(if $(shell command -v Rscript),$(VENV)/.rpy2)
 
 .PHONY: demo test setup lint docs vignettes examples installs oldest bench paper calibration accuracy trees \
-  incomplete stages who_gains judging power harm
+  incomplete stages who_gains judging power harm patients
 
 demo: $(WITH)datasets $(WITH)plot
 	@$(BIN)/python examples/opt.py
@@ -58,6 +58,9 @@ bench: $(WITH)test
 
 paper calibration incomplete stages who_gains judging power harm: $(WITH)test
 	$(BIN)/python -m benchmarks.$@
+
+patients: $(WITH)test
+	$(BIN)/python -m benchmarks.who_gains.patients
 
 accuracy trees: $(WITH)bench
 	$(BIN)/python -m benchmarks.$@

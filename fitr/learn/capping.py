@@ -69,6 +69,8 @@ class Capper:
             lambda scores: limits.are_kept(training.arms(scores)),
             lambda scores: float(np.choose(training.arms(scores), gains).sum()),
         )
+        if not training.arms(minimum.fitted_scores()).any():  # nor should a new patient be treated
+            minimum = _for_all(minimum, -1)
         return Capped(training.under_caps(priced), minimum, tuple((multiple * prices).tolist()))
 
     def net_of_harm(self, own: Objective, caps: Mapping[str, float]) -> Objective:

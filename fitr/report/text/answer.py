@@ -124,7 +124,7 @@ def _conclusion(comparison: Comparison) -> str:
     if evaluation.lottery is not None:
         rivals = f"the best policy within the {_limits(evaluation)} that ignores the covariates"
     elif evaluation.study.restriction:
-        rivals += " for all who may have it"
+        rivals += ", given to all who may have it,"
     cost = comparison.cost  # costs by arm come in brackets
     net = f", net of the cost {'' if cost.startswith('(') else 'of '}{cost}" if cost else ""
     subject = "personalising" if evaluation.study.request.learns else comparison.subject

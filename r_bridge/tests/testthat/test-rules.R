@@ -28,7 +28,8 @@ test_that("a secondary rule that does not fit this trial is refused", {
   expect_refusal(quick(secondary_rules = other), "must be a list")
   # It recommends only the label that both trials have.
   shifted <- quick(sleep ~ age, transform(trial, arm = as.integer(arm), age = age + 100))
-  expect_refusal(borrow(shifted, data = transform(trial, arm = as.integer(arm) - 1)), "labels 2")
+  recoded <- transform(trial, arm = as.integer(arm) - 1)
+  expect_warning(expect_refusal(borrow(shifted, data = recoded), "labels 2"), "'age' is far outside")
 })
 
 test_that("a rule file gives the fit's scores for any contrasts and interactions", {
@@ -56,7 +57,7 @@ test_that("R-only terms say why they cannot be shared, and write nothing", {
 
 test_that("saving warns of a level that one patient had", {
   data <- transform(trial, job = c("astronaut", rep(c("nurse", "clerk"), length.out = 159)))
-  fit <- quick(y ~ age + job, data)
+  expect_warning(fit <- quick(y ~ age + job, data), "reference level")
   expect_warning(fitr_save_rule(fit, withr::local_tempfile()), "astronaut", class = "fitr_warning")
 })
 
