@@ -65,7 +65,8 @@ def fit(
     formula : str
         The primary outcome and the covariates of the rule: ``"outcome ~ age + sex"``. A
         right-censored time is ``"Surv(time, event) ~ age + sex"``, where an event is 1 of 0/1,
-        True, or 2 of 1/2. A longer time is better.
+        True, or 2 of 1/2. A longer time is better. The time to one cause among competing risks is
+        ``Surv(time, status, cause=2)``, with ``censored=`` if no event is not coded as 0.
     data : DataFrame
         One row for each patient. It is not modified.
     treatment : str

@@ -174,7 +174,11 @@ class _Smoother:
         kept = squares / (squares + _RIDGES[:, None])
         errors = max(np.square(values).sum() - fitted.sum(), 0.0) + np.square(1 - kept) @ fitted
         freedom = np.maximum(len(self._share) - 1 - kept.sum(axis=1), 1e-9)
-        coef = (along / (squares + _RIDGES[np.argmin(errors / np.square(freedom))])) @ self._axes.T
+        ridge = _RIDGES[np.argmin(errors / np.square(freedom))]
+        coef = (along / (squares + ridge)) @ self._axes.T
+        # Squaring the features has cost digits, which a step on the residuals wins back.
+        gradient = (values - coef @ self._features) @ self._features.T - ridge * coef
+        coef += (gradient @ self._axes / (squares + ridge)) @ self._axes.T
         coef[:, 0] += level - coef @ self._center
         return coef
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fitr.data.study import Study
 from fitr.formula.labels import listing
+from fitr.formula.parsing import as_written
 from fitr.messages import InputError, brief, say, suggestion
 from fitr.messages.arguments import finite_number
 
@@ -37,9 +38,8 @@ def harm_caps(value: Any, study: Study) -> dict[str, float]:
 def secondary_named(name: str, study: Study, role: str) -> str:
     """Return the secondary outcome that has data and this name, but for spaces."""
     primary, *names = (outcome.name for outcome in study.outcomes)
-    for own in sorted(names, key=lambda own: own != name):
-        if own.replace(" ", "") == name.replace(" ", ""):
-            return own
+    if (own := as_written(name, names)) in names:
+        return own
     found = f"Those with data are {listing(names)}." if names else "The fit has none with data."
     if name == primary:
         found = "It is the primary outcome."

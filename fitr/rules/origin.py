@@ -47,6 +47,7 @@ class Origin:
     ranges: Mapping[str, Range] = field(default_factory=dict)
     means: tuple[tuple[float, ...], ...] = ()  # of each variable's components
     quotas: tuple[Quota, ...] = ()
+    flags: tuple[str, ...] = ()  # the terms that were only ever 0 or 1
 
     @classmethod
     def of(
@@ -55,7 +56,7 @@ class Origin:
         """Describe the study's patients, as far as this encoder reads them."""
         rows = table.take(np.arange(0, len(table), -(-len(table) // _MOST_AVERAGED)))
         means = tuple(_means(variable, rows) for variable in encoder.variables)
-        return cls(ranges, means, quotas)
+        return cls(ranges, means, quotas, tuple(k for k in encoder.names if k in encoder.flags))
 
     def overspending(self, arms: Ints, coding: Coding) -> Iterator[str]:
         """Say which budgets these recommendations exceed by more than chance would."""
@@ -77,12 +78,13 @@ class Origin:
             "ranges": [{"column": name, **own._asdict()} for name, own in self.ranges.items()],
             "means": self.means,
             "budgets": [quota._asdict() for quota in self.quotas],
+            "flags": self.flags,
         }
 
     @classmethod
     def from_json(cls, field: Field, encoder: Encoder, n_arms: int) -> Origin:
         """Read and check that."""
-        field.allow("ranges", "means", "budgets")
+        field.allow("ranges", "means", "budgets", "flags")
         ranges, quotas = {}, []
         for entry in field["ranges"].entries(0, MAX_ENTRIES):
             entry.allow("column", *Range._fields)
@@ -94,7 +96,8 @@ class Origin:
         count = len(encoder.variables)
         pairs = zip(field["means"].entries(count, count), encoder.variables, strict=True)
         means = tuple(tuple(own.numbers(variable.width).tolist()) for own, variable in pairs)
-        return cls(ranges, means, tuple(quotas))
+        flags = (entry.text() for entry in field["flags"].entries(0, MAX_ENTRIES))
+        return cls(ranges, means, tuple(quotas), tuple(flags))
 
 
 def _means(variable: Variable, table: Table) -> tuple[float, ...]:

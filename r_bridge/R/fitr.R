@@ -23,7 +23,9 @@
 #'   not successes and failures.
 #' * A right-censored time is a call of `Surv()` or a `Surv` object. A call needs no survival
 #'   package, and is safer: it refuses a third status code, which an object has turned into `NA`.
-#'   Counting-process, left-censored, interval-censored and multi-state times are refused.
+#'   For one cause among competing risks write `Surv(time, status, cause = )`, or
+#'   `Surv(os, cause = )` for a multi-state object. Counting-process, left-censored and
+#'   interval-censored times are refused.
 #'
 #' @section Multiple imputation:
 #' `mice::pool(with(imputed, fitr(...)))` pools the coefficients of linear rules. Impute within each

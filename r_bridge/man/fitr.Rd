@@ -217,7 +217,9 @@ there are more than two. The fit prints the coding. As for any outcome, 1 is bet
 not successes and failures.
 \item A right-censored time is a call of \code{Surv()} or a \code{Surv} object. A call needs no survival
 package, and is safer: it refuses a third status code, which an object has turned into \code{NA}.
-Counting-process, left-censored, interval-censored and multi-state times are refused.
+For one cause among competing risks write \code{Surv(time, status, cause = )}, or
+\code{Surv(os, cause = )} for a multi-state object. Counting-process, left-censored and
+interval-censored times are refused.
 }
 }
 

@@ -89,6 +89,12 @@ def test_a_tree_gives_the_questions_that_it_asked(tmp_path):
     assert found["not_allowed"].fillna("").tolist() == ["B", "", ""]
 
 
+def test_a_file_words_a_flag_as_a_flag(tmp_path):
+    res = fit(trial().assign(old=lambda d: 1 * (d["age"] > 62)), "y ~ old")
+    assert reloaded(res, tmp_path).describe() == res.rule.describe()
+    assert "if old is 1" in res.rule.describe()
+
+
 def test_a_released_file_explains_from_its_intercept(tmp_path):
     res = fit(d := trial())
     res.rule.save(path := tmp_path / "rule.json")

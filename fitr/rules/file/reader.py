@@ -76,6 +76,7 @@ def rule_from_text(text: str) -> tuple[Encoder, Coding, Decision, Restriction, O
     origin = Origin()
     if document.has("about") and document["about"].has(ORIGIN):
         origin = Origin.from_json(document["about"][ORIGIN], encoder, len(coding.labels))
+        encoder = replace(encoder, flags=frozenset(origin.flags))
     return encoder, coding, Decision(score), _restriction(document, coding, version), origin
 
 
