@@ -44,6 +44,7 @@ installs: $(WITH)dev $(WITH_R)
 	$(BIN)/python -m pytest -m installs -rsfE tests/install
 
 # The Python tests at the lower bounds in pyproject.toml, which have wheels up to Python 3.12.
+# TESTS=tests/data runs some of them.
 oldest:
 	$(PYTHON) -m venv --clear $(OLDEST)
 	sed -nE '/^dependencies/,/^test/ s/.*"([a-z-]+)(\[.*\])?>=([0-9.]+)".*/\1==\3/p' \
@@ -51,7 +52,7 @@ oldest:
 	echo "pyarrow<26  # later ones need NumPy 2, and do not tell pip" >> $(OLDEST)/pins.txt
 	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt ".[test]"
 	$(OLDEST)/bin/pytest -q --disable-warnings -p no:cacheprovider --ignore tests/r \
-	  -m "not installs and not slow"
+	  -m "not installs and not slow" $(TESTS)
 
 bench: $(WITH)test
 	$(BIN)/python -m benchmarks.speed

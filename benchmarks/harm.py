@@ -107,11 +107,9 @@ DESIGNS = [
 
 def learn(data: pd.DataFrame, truth: Truth, capped: bool = True, **options) -> fitr.FITRResults:
     formula, caps = f"y ~ {' + '.join(truth.patients)}", {"z": truth.cap} if capped else None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return fitr.fit(
-            formula, data, treatment="a", propensity=0.5, secondary="z", max_harm=caps, **options
-        )
+    warnings.simplefilter("ignore", fitr.FitrWarning)  # a whole population has its extremes
+    options |= {"treatment": "a", "propensity": 0.5, "secondary": "z", "max_harm": caps}
+    return fitr.fit(formula, data, **options)
 
 
 def ridge_effects(data: pd.DataFrame, patients: pd.DataFrame, outcome: str) -> Floats:

@@ -14,9 +14,11 @@ import fitr
 from fitr.arms import CONTROL
 from fitr.arrays import Floats, Ints
 from fitr.data.treatment import Coding
+from fitr.frames import as_table
 from fitr.messages import InputError
 from fitr.messages.errors import collect_warnings
 from fitr.results import FITRResults
+from fitr.rules.rule import Rule
 from fitr.simulation.scenario import TREATMENT, Scenario
 
 
@@ -238,7 +240,8 @@ def _recommended(rule: Any, x: pd.DataFrame, coding: Coding) -> Ints:
             "a learner must return a fitr result or a function of the covariates' data frame, "
             f"not {type(rule).__name__}."
         )
-    returned = decide(x.copy())
+    # Test patients come from the study's own population, so none is a stranger to warn of.
+    returned = decide(as_table(x) if isinstance(rule, FITRResults | Rule) else x.copy())
     return (
         _arms_of_scores(returned, len(x)) if by_score else _arms_of_labels(returned, len(x), coding)
     )

@@ -213,6 +213,7 @@ def test_on_any_design_a_compared_rule_has_the_value_that_evaluate_gives_it(seed
     offered |= {"missing": "impute", "propensity": "~ x", "cost": 0.1, "budget": 0.5}
     offered |= {"freq_weights": "count", "secondary": "w", "outcome_model": "ols"}
     options = {name: value for name, value in offered.items() if rng.random() < 0.4}
+    options["repeats"] = 2
     formula = f"{rng.choice(['y', 'Surv(time, event)'])} ~ x + z"
     rules = {"given": lambda d: np.where(d.x > 0, "B", "A")}
     check = judge(data, rules, formula, **options)

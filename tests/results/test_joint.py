@@ -35,7 +35,7 @@ def test_fusion_draws_the_rules_together(trial, method):
 def test_each_result_reports_on_its_own_outcome(trial, words):
     data = trial()
     data.loc[::10, "s"] = np.nan
-    rules = joint(data, cost=0.1, mu=0.1)
+    rules = joint(data, cost=0.1, mu=0.1, repeats=1)
     res = rules["s"]
     assert list(res.value().outcome.unique()) == ["s", "y"]
     assert list(res.gain(trial(seed=1)).outcome.unique()) == ["s", "y"]

@@ -116,8 +116,8 @@ def test_a_released_file_explains_from_its_intercept(tmp_path):
         ({"hb": lambda d: d["hb"] / 10}, r"'hb'.*in all 200 rows"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:Column .age. has the value")
 def test_strangers_are_named_wherever_they_enter(tmp_path, change, message):
+    warnings.filterwarnings("ignore", ".* has the value 760")  # a stray among its own rows too
     res, new = fit(trial()), trial(200, 1).assign(**change)
     rule = reloaded(res, tmp_path)
     for enter in (res.predict, res.effects, res.value, res.agreement, rule.predict, rule.explain):

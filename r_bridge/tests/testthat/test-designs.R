@@ -101,7 +101,8 @@ test_that("gaps are filled as in Python, and in a rule file", {
   expect_identical(tail(names(coef(fit)), 2), c("missing(age)", "missing(site)"))
   expect_false(anyNA(predict(fit, new)))
   curved <- quick(y ~ splines::ns(age, 2) + site, gappy, missing = "impute")
-  expect_equal(scores(curved, data.frame(age = NA, site = NA)), scores(curved, new)[1])
+  expect_warning(blank <- scores(curved, data.frame(age = NA, site = NA)), "Every covariate")
+  expect_equal(blank, suppressWarnings(scores(curved, new))[1])
   for (fit in list(fit, quick(y ~ stage * age + site:smoker, gappy, missing = "impute"))) {
     path <- fitr_save_rule(fit, withr::local_tempfile())
     expect_equal(scores(fitr_load_rule(path), new), scores(fit, new))
