@@ -63,7 +63,8 @@ class Evaluation(Evaluator):
         outcomes = sorted(study.outcomes, key=lambda outcome: outcome.name != primary)
         super().__init__(rewards, outcomes, earlier or study.sample)
         self.study, self.rules, self.primary, self.constraint = study, rules, primary, constraint
-        self.caps = caps or {}
+        # New patients may lack a capped outcome.
+        self.caps = {name: cap for name, cap in (caps or {}).items() if name in self.outcomes}
         self.name, self.rule = next(iter(rules.items()))
         self.appended = [name for name in study.compared if name not in rules]
 

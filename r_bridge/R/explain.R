@@ -45,7 +45,7 @@ fitr_explain <- function(x, newdata) {
 # What Python needs to restate a fit's rule over the parts of its design's columns.
 restated <- function(fit) {
   restate <- all_products(fit$predictor$design, fit$model)
-  columns <- part_columns(fit, restate, list2DF(own_data(fit)), fit$model)
+  columns <- part_columns(fit, restate, training_data(fit), fit$model)
   c(restate, list(training = as_frame(columns, nrow(fit$model))))
 }
 
@@ -57,7 +57,13 @@ used_parts <- function(fit, restate) {
 part_columns <- function(fit, restate, data, frame) {
   columns <- rule_columns(fit$predictor[["conditions"]], data)
   for (part in used_parts(fit, restate)) {
-    x <- if (is.null(part$refusal)) rule_columns(part$column, data)[[1]] else frame[[part$variable]]
+    # A fit of format 1 holds factor(x), and not x.
+    is_held <- part$column %in% names(data) || isTRUE(part$missing)
+    x <- if (is.null(part$refusal) && is_held) {
+      rule_columns(part$column, data)[[1]]
+    } else {
+      frame[[part$variable]]
+    }
     if (NCOL(x) > 1) x <- x[, match(part$column, paste0(part$variable, suffixes(x)))]
     columns[[part$column]] <- take(x, seq_len(nrow(data)))
   }

@@ -66,7 +66,7 @@ warn_of_new_patients <- function(x, data, named = NULL) {
   if (length(columns) == 0 || nrow(data) == 0) {
     return(invisible())
   }
-  training <- if (is_fit) own_columns(list2DF(own_data(x)), names(own), is.numeric)
+  training <- if (is_fit) own_columns(training_data(x), names(own), is.numeric)
   fills <- is_fit && identical(x$state$inputs$roles$missing, "impute")
   found <- call_python(
     "rules.strangers",
@@ -74,6 +74,10 @@ warn_of_new_patients <- function(x, data, named = NULL) {
     training = training, blank = I(if (fills) setdiff(inputs, rule[["conditions"]]) else character())
   )
   for (message in found) warn(message)
+}
+
+training_data <- function(fit) {
+  structure(own_data(fit), class = "data.frame", row.names = .set_row_names(nrow(fit$model)))
 }
 
 rule_columns <- function(names, data) {

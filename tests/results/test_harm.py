@@ -105,6 +105,14 @@ def test_the_lottery_spends_the_cap(capped):
     assert "The data cannot show that the harm to z is within its cap" in text
 
 
+def test_new_patients_need_not_have_the_capped_outcome(capped):
+    new = trial(300, seed=1)
+    whole, without = (capped.value(own) for own in (new, new.drop(columns="z")))
+    assert without.equals(
+        whole.query("outcome == 'y' and policy != 'lottery'").reset_index(drop=True)
+    )
+
+
 def test_each_fold_sets_its_own_price(capped):
     prices = {fold.learned.prices for fold in capped._analysis.cross_validation.fits}
     assert len(prices) == 4

@@ -15,6 +15,22 @@ test_that("the parts go by the data's own columns, and add up to the score", {
   expect_equal(fitr_explain(from_file(fit), trial), parts)
 })
 
+test_that("a matrix and a date can be covariates", {
+  trial$both <- cbind(trial$age, trial$bmi)
+  trial$seen <- as.Date("2020-01-01") + seq_len(nrow(trial))
+  fit <- quick(y ~ both + as.numeric(seen), trial)
+  parts <- fitr_explain(fit, trial[1:3, ])
+  expect_named(parts, c("baseline", "both", "seen"))
+  expect_equal(unname(rowSums(parts)), predict(fit, trial[1:3, ], "score"))
+})
+
+test_that("a fit that holds only its model frame can be saved as a rule", {
+  trial$grade <- as.integer(trial$stage)
+  fit <- quick(y ~ age + factor(grade), trial)
+  fit$covariates <- NULL
+  expect_equal(predict(from_file(fit), trial, "score"), predict(fit, trial, "score"))
+})
+
 test_that("a tree gives its questions, from the columns that it asks about", {
   fit <- fitr(y ~ age + site, trial, treatment = arm, depth = 1, seed = 1)
   found <- fitr_explain(fit, data.frame(age = c(25, 65)))
