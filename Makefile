@@ -15,7 +15,7 @@ demo: $(WITH)datasets $(WITH)plot
 
 test: $(WITH)test $(WITH_R)
 	@$(if $(WITH_R),,echo "R is not installed, so the R tests are skipped.")
-	$(BIN)/python -m pytest -n 2 --dist loadfile -rsfE
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder -rsfE
 
 # Installs what the checks need. Run it before running several of them side by side.
 setup: $(WITH)dev $(WITH_R)
